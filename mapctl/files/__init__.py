@@ -1,0 +1,1 @@
+"""Image formats, PSF and curve files, configs, and atomic writes."""

@@ -1,0 +1,1 @@
+"""The restoration methods and MAP solvers, and the table that names them."""

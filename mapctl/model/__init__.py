@@ -1,0 +1,1 @@
+"""The forward model g = s(Hf) + n: the PSF, the blur, the response and the noise."""

@@ -1,0 +1,63 @@
+"""How numbers are stored: the sample type and the range that it can hold."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from mapctl.arrays import Array, Image
+
+
+@dataclass(frozen=True)
+class Samples:
+    """A sample type. `high` is below the type's maximum in, say, a 12-bit TIFF."""
+
+    dtype: np.dtype[Any]
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, dtype: DTypeLike, high: float | None = None) -> "Samples":
+        kind = np.dtype(dtype).newbyteorder("=")
+        if kind.kind == "f":
+            return cls(kind, -math.inf, math.inf)
+        if kind.kind == "b":
+            return cls(kind, 0, 1)
+        limits = np.iinfo(kind)
+        return cls(kind, limits.min, limits.max if high is None else high)
+
+    @property
+    def is_integer(self) -> bool:
+        return self.dtype.kind != "f"
+
+    @property
+    def full_scale(self) -> float:
+        """The stored value that a response curve sees as 1."""
+        return float(self.high) if self.is_integer else 1.0
+
+    def converted(self, dtype: str) -> "Samples":
+        """The samples that a value of `--dtype` asks for."""
+        return self if dtype == "same" else Samples.of(dtype)
+
+    def store(self, values: Image, source: "Samples") -> tuple[Array, int]:
+        """Store values that are in the units of `source`, and count those that were clipped.
+
+        To or from float the numbers are kept, and between integer types the brightness.
+        """
+        if not self.is_integer:
+            limit = np.finfo(self.dtype).max
+            beyond = np.count_nonzero(np.abs(values) > limit)
+            return (values.clip(-limit, limit) if beyond else values).astype(self.dtype), int(
+                beyond
+            )
+        if source.is_integer and source.high != self.high:
+            values = values * (self.high / source.high)
+        rounded = np.rint(values, dtype=np.float64 if self.dtype.itemsize > 2 else None)
+        # The largest 64-bit integers have no float: the nearest one would wrap.
+        high = self.high if self.high < 2**53 else math.nextafter(self.high, 0)
+        beyond = np.count_nonzero(rounded < self.low) + np.count_nonzero(rounded > high)
+        if beyond:
+            rounded.clip(self.low, high, out=rounded)
+        return rounded.astype(self.dtype), int(beyond)

@@ -1,0 +1,1 @@
+"""What a sharp image looks like."""
