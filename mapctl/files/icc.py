@@ -1,0 +1,127 @@
+"""The tone curve of an ICC profile, and small profiles that declare one."""
+
+import functools
+import struct
+
+import numpy as np
+
+from mapctl.arrays import Array
+from mapctl.model.table import CurveTable
+
+_RECORDED = np.linspace(0, 1, 1024)
+_SRGB_PARAMETERS = (2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045)
+_D50 = (0.9642, 1.0, 0.8249)
+_SRGB_PRIMARIES = {
+    b"rXYZ": (0.43607, 0.22249, 0.01392),
+    b"gXYZ": (0.38515, 0.71687, 0.09708),
+    b"bXYZ": (0.14307, 0.06061, 0.71410),
+}
+
+
+def power(gamma: float) -> str:
+    """The value of `--response` for recorded = f**gamma."""
+    return "linear" if abs(gamma - 1) < 1e-3 else f"power:gamma={gamma:.5g}"
+
+
+@functools.lru_cache(maxsize=8)
+def response(profile: bytes | None) -> str | CurveTable | None:
+    """The curve of a grey or matrix profile, green's for colour. None if it has none."""
+    try:
+        tags = _tags(profile or b"")
+        curve = tags.get(b"gTRC") or tags.get(b"kTRC")
+        with np.errstate(all="ignore"):
+            intensity = _intensity(curve) if curve else None
+    except (struct.error, ValueError, IndexError):
+        return None
+    if intensity is None or not np.isfinite(intensity).all():
+        return None
+    middle = len(_RECORDED) // 2
+    if not intensity[0] < intensity[middle] < min(intensity[-1], 1) or intensity[middle] <= 0:
+        return None
+    # Compact sRGB profiles hold as few as 26 points, which are this far from the formula.
+    if np.abs(intensity - _parametric(3, _SRGB_PARAMETERS)).max() < 1e-3:
+        return "srgb"
+    exponent = float(np.log(intensity[middle]) / np.log(_RECORDED[middle]))
+    if np.abs(intensity - _RECORDED**exponent).max() < 1e-4:
+        return power(1 / exponent)
+    exposure, first = np.unique(np.maximum.accumulate(intensity), return_index=True)
+    return CurveTable(exposure, _RECORDED[first], logarithmic=False)
+
+
+def declaring(curve: str | CurveTable | None, colour: bool, profile: bytes | None) -> bytes | None:
+    """`profile` if it suits grey or colour samples, else one made for the curve, if any."""
+    if profile and (profile[16:20] == b"GRAY") != colour:
+        return profile
+    return None if curve is None else build(curve, colour)
+
+
+def build(curve: str | CurveTable, colour: bool, primaries: bytes | None = None) -> bytes:
+    """A version 2 profile with this curve, and the primaries of another profile or of sRGB."""
+    title = f"{curve if isinstance(curve, str) else 'tabulated'} tone curve\0".encode()
+    tags = {
+        b"desc": b"desc" + struct.pack(">4xI", len(title)) + title + bytes(78),
+        b"cprt": b"text\0\0\0\0No copyright\0",
+        b"wtpt": _xyz(_D50),
+    }
+    if colour:
+        try:
+            given = _tags(primaries or b"")
+        except struct.error:
+            given = {}
+        tags |= {name: given.get(name) or _xyz(xyz) for name, xyz in _SRGB_PRIMARIES.items()}
+    tags |= dict.fromkeys((b"rTRC", b"gTRC", b"bTRC") if colour else (b"kTRC",), _curve(curve))
+    start = 132 + 12 * len(tags)
+    table, body = struct.pack(">I", len(tags)), b""
+    for name, data in tags.items():
+        table += struct.pack(">4sII", name, start + len(body), len(data))
+        body += data + bytes(-len(data) % 4)
+    space = b"RGB " if colour else b"GRAY"
+    header = struct.pack(">I4xI4s4s4s", start + len(body), 0x02100000, b"mntr", space, b"XYZ ")
+    header += struct.pack(">6H4s28x", 2000, 1, 1, 0, 0, 0, b"acsp") + _xyz(_D50)[8:]
+    return header.ljust(128, b"\0") + table + body
+
+
+def _tags(profile: bytes) -> dict[bytes, bytes]:
+    (count,) = struct.unpack_from(">I", profile, 128)
+    entries = struct.iter_unpack(">4sII", profile[132 : 132 + 12 * min(count, 100)])
+    return {
+        name: profile[start : start + size]
+        for name, start, size in entries
+        if name.endswith((b"TRC", b"XYZ"))
+    }
+
+
+def _intensity(curve: bytes) -> Array | None:
+    """The intensity of each of `_RECORDED`."""
+    if curve[:4] == b"para":
+        (kind,) = struct.unpack_from(">H", curve, 8)
+        numbers = np.frombuffer(curve, ">i4", (1, 3, 4, 5, 7)[kind], 12) / 65536
+        return _parametric(kind, tuple(numbers))
+    if curve[:4] != b"curv":
+        return None
+    points = np.frombuffer(curve, ">u2", struct.unpack_from(">I", curve, 8)[0], 12)
+    if len(points) < 2:
+        return _parametric(0, (points[0] / 256 if len(points) else 1.0,))
+    return np.asarray(np.interp(_RECORDED, np.linspace(0, 1, len(points)), points / 65535))
+
+
+def _parametric(kind: int, numbers: tuple[float, ...]) -> Array:
+    """(a·x + b)^g + e from x = d up, and c·x + f below."""
+    g, a, b, c, d, e, f = numbers + (1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0)[len(numbers) :]
+    upper = np.maximum(a * _RECORDED + b, 0) ** g
+    return upper + c if kind < 3 else np.where(d <= _RECORDED, upper + e, c * _RECORDED + f)
+
+
+def _curve(curve: str | CurveTable) -> bytes:
+    if isinstance(curve, CurveTable):
+        points = np.interp(_RECORDED, curve.recorded, curve.exposure) * 65535
+    elif curve == "srgb":
+        points = _parametric(3, _SRGB_PARAMETERS) * 65535
+    else:
+        points = np.array([256 / float(curve.partition("=")[2] or 1)])
+    data = np.rint(points).clip(0, 65535).astype(">u2").tobytes()
+    return b"curv" + struct.pack(">4xI", len(points)) + data
+
+
+def _xyz(values: tuple[float, float, float]) -> bytes:
+    return b"XYZ " + struct.pack(">4x3i", *(round(value * 65536) for value in values))

@@ -1,0 +1,109 @@
+"""The bytes of an image, in a file or in memory, and the errors met in reading them."""
+
+import contextlib
+import io
+import logging
+import os
+import stat
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from mapctl.errors import ImageError, MapctlError
+
+# Without a handler, what these libraries log would be printed on the terminal.
+for _library in ("tifffile", "imagecodecs", "PIL"):
+    logging.getLogger(_library).addHandler(logging.NullHandler())
+
+
+class FormatError(Exception):
+    """What is wrong with an image, and the way out. `reading` adds the file's name."""
+
+
+def damaged(cause: str) -> FormatError:
+    return FormatError(f"the file is damaged ({cause}). Copy or export it again.")
+
+
+def truncated() -> FormatError:
+    return FormatError("the file is truncated. Copy or export it again.")
+
+
+def unsupported(what: str, instead: str = "RGB or grey") -> FormatError:
+    return FormatError(f"{what} is not supported. Convert it to {instead} first.")
+
+
+def one_line(error: BaseException) -> str:
+    """A library's message, cut to fit in one of ours."""
+    return " ".join(str(error).split())[:120] or type(error).__name__
+
+
+@contextlib.contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Turn whatever a decoder raises into one line that names the file."""
+    try:
+        yield
+    except MapctlError:
+        raise
+    except FormatError as error:
+        raise ImageError(f"{name}: {error}") from error
+    except MemoryError as error:
+        raise ImageError(f"{name}: out of memory in decoding it. Set a lower --memory.") from error
+    except Exception as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise ImageError(f"{name}: cannot read: {error.strerror.lower()}.") from error
+        raise ImageError(f"{name}: {damaged(one_line(error))}") from error
+
+
+class Source:
+    """Bytes that several threads may read at once. `stream` is for libraries, one at a time."""
+
+    def __init__(self, content: Path | bytes | BinaryIO) -> None:
+        if isinstance(content, Path):
+            if not stat.S_ISREG(content.stat().st_mode):
+                raise FormatError("not an ordinary file. To read a pipe, give - as the input.")
+            content = content.open("rb")
+        self._data = memoryview(content) if isinstance(content, bytes) else None
+        self.stream: BinaryIO = io.BytesIO(content) if isinstance(content, bytes) else content
+        self.size = self.stream.seek(0, os.SEEK_END)
+        self.stream.seek(0)
+
+    def read(self, offset: int, count: int) -> bytes:
+        """Exactly `count` bytes."""
+        self.require(offset + count)
+        if self._data is not None:
+            return bytes(self._data[offset : offset + count])
+        data = os.pread(self.stream.fileno(), count, offset)
+        while len(data) < count:
+            more = os.pread(self.stream.fileno(), count - len(data), offset + len(data))
+            if not more:
+                raise truncated()
+            data += more
+        return data
+
+    def read_into(self, offset: int, buffer: memoryview) -> None:
+        """Fill a buffer of bytes."""
+        if self._data is not None:
+            self.require(offset + len(buffer))
+            buffer[:] = self._data[offset : offset + len(buffer)]
+            return
+        while len(buffer):
+            count = os.preadv(self.stream.fileno(), [buffer], offset)
+            if not count:
+                raise truncated()
+            buffer, offset = buffer[count:], offset + count
+
+    def head(self, count: int) -> bytes:
+        """The first `count` bytes, or all if there are fewer."""
+        return self.read(0, min(count, self.size))
+
+    def pieces(self, offset: int, count: int) -> Iterator[bytes]:
+        """`count` bytes, a megabyte at a time."""
+        for start in range(0, count, 1 << 20):
+            yield self.read(offset + start, min(1 << 20, count - start))
+
+    def require(self, size: int) -> None:
+        if size > self.size:
+            raise truncated()
+
+    def close(self) -> None:
+        self.stream.close()
