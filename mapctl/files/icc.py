@@ -30,22 +30,36 @@ def response(profile: bytes | None) -> str | CurveTable | None:
         tags = _tags(profile or b"")
         curve = tags.get(b"gTRC") or tags.get(b"kTRC")
         with np.errstate(all="ignore"):
-            intensity = _intensity(curve) if curve else None
+            light = _decoded(curve) if curve else None
     except (struct.error, ValueError, IndexError):
         return None
-    if intensity is None or not np.isfinite(intensity).all():
+    if light is None or not np.isfinite(light).all():
         return None
     middle = len(_RECORDED) // 2
-    if not intensity[0] < intensity[middle] < min(intensity[-1], 1) or intensity[middle] <= 0:
+    if not light[0] < light[middle] < min(light[-1], 1) or light[middle] <= 0:
         return None
     # Compact sRGB profiles hold as few as 26 points, which are this far from the formula.
-    if np.abs(intensity - _parametric(3, _SRGB_PARAMETERS)).max() < 1e-3:
+    if np.abs(light - intensity("srgb", _RECORDED)).max() < 1e-3:
         return "srgb"
-    exponent = float(np.log(intensity[middle]) / np.log(_RECORDED[middle]))
-    if np.abs(intensity - _RECORDED**exponent).max() < 1e-4:
+    exponent = float(np.log(light[middle]) / np.log(_RECORDED[middle]))
+    if np.abs(light - _RECORDED**exponent).max() < 1e-4:
         return power(1 / exponent)
-    exposure, first = np.unique(np.maximum.accumulate(intensity), return_index=True)
+    exposure, first = np.unique(np.maximum.accumulate(light), return_index=True)
     return CurveTable(exposure, _RECORDED[first], logarithmic=False)
+
+
+def intensity(curve: str | CurveTable, recorded: Array) -> Array:
+    """The intensity that a declared curve records as these values, on a scale of 0 to 1."""
+    if isinstance(curve, CurveTable):
+        return np.asarray(np.interp(recorded, curve.recorded, curve.exposure))
+    if curve == "srgb":
+        return _parametric(3, _SRGB_PARAMETERS, recorded)
+    return np.asarray(np.sign(recorded) * np.abs(recorded) ** (1 / gamma_of(curve)))
+
+
+def gamma_of(curve: str) -> float:
+    """The inverse of `power`."""
+    return float(curve.partition("=")[2] or 1)
 
 
 def declaring(curve: str | CurveTable | None, colour: bool, profile: bytes | None) -> bytes | None:
@@ -91,7 +105,7 @@ def _tags(profile: bytes) -> dict[bytes, bytes]:
     }
 
 
-def _intensity(curve: bytes) -> Array | None:
+def _decoded(curve: bytes) -> Array | None:
     """The intensity of each of `_RECORDED`."""
     if curve[:4] == b"para":
         (kind,) = struct.unpack_from(">H", curve, 8)
@@ -105,20 +119,18 @@ def _intensity(curve: bytes) -> Array | None:
     return np.asarray(np.interp(_RECORDED, np.linspace(0, 1, len(points)), points / 65535))
 
 
-def _parametric(kind: int, numbers: tuple[float, ...]) -> Array:
+def _parametric(kind: int, numbers: tuple[float, ...], x: Array = _RECORDED) -> Array:
     """(a·x + b)^g + e from x = d up, and c·x + f below."""
     g, a, b, c, d, e, f = numbers + (1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0)[len(numbers) :]
-    upper = np.maximum(a * _RECORDED + b, 0) ** g
-    return upper + c if kind < 3 else np.where(d <= _RECORDED, upper + e, c * _RECORDED + f)
+    upper = np.maximum(a * x + b, 0) ** g
+    return upper + c if kind < 3 else np.where(x >= d, upper + e, c * x + f)
 
 
 def _curve(curve: str | CurveTable) -> bytes:
-    if isinstance(curve, CurveTable):
-        points = np.interp(_RECORDED, curve.recorded, curve.exposure) * 65535
-    elif curve == "srgb":
-        points = _parametric(3, _SRGB_PARAMETERS) * 65535
+    if isinstance(curve, CurveTable) or curve == "srgb":
+        points = intensity(curve, _RECORDED) * 65535
     else:
-        points = np.array([256 / float(curve.partition("=")[2] or 1)])
+        points = np.array([256 / gamma_of(curve)])
     data = np.rint(points).clip(0, 65535).astype(">u2").tobytes()
     return b"curv" + struct.pack(">4xI", len(points)) + data
 

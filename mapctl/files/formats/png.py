@@ -223,6 +223,6 @@ def _curve_chunks(page: Page) -> Iterator[tuple[bytes, bytes]]:
     if page.metadata.icc is None and page.response == "srgb":
         yield b"sRGB", b"\0"
     elif page.metadata.icc is None and isinstance(page.response, str):
-        yield b"gAMA", struct.pack(">I", round(1e5 * float(page.response.partition("=")[2] or 1)))
+        yield b"gAMA", struct.pack(">I", round(1e5 * icc.gamma_of(page.response)))
     elif profile := icc.declaring(page.response, "R" in page.roles, page.metadata.icc):
         yield b"iCCP", b"ICC profile\0\0" + zlib.compress(profile)

@@ -1,0 +1,131 @@
+"""Read and write PSF files: an image in any format, or a matrix of numbers as text."""
+
+from pathlib import Path
+
+import numpy as np
+
+from mapctl.arrays import Array
+from mapctl.errors import ImageError, UsageError
+from mapctl.files import formats, icc
+from mapctl.files.atomic import atomic_write
+from mapctl.files.images import ImageFile, Plane, open_image, sniff
+from mapctl.files.outputs import page_of, save
+from mapctl.files.pages import Document
+from mapctl.files.rasters import displayed, whole
+from mapctl.files.tables import read_table
+
+MAX_SIDE = 2048
+MAX_CHANNELS = 16
+MAX_TEXT_BYTES = 32 << 20
+MAX_IMAGE_BYTES = 256 << 20
+
+_TEXT_SEPARATORS = {".txt": " ", ".dat": " ", ".csv": ",", ".tsv": "\t"}
+_IMAGE_FORMATS = ("tiff", "npy", "fits", "png")
+
+
+def read_psf(path: Path) -> Array:
+    """(rows, columns) or (rows, columns, channels) in float64, as displayed, not yet cleaned.
+
+    A curve that the file declares is undone, so the values are linear. Every fault is a
+    `UsageError`.
+    """
+    try:
+        is_image = path.is_file() and (sniff(path) or formats.by_extension(path))
+        return _read_image(path) if is_image else _read_matrix(path)
+    except ImageError as error:
+        raise UsageError(str(error)) from error
+
+
+def check_psf_target(path: Path) -> None:
+    """Refuse a name that `write_psf` would refuse, so that it can be done before any work."""
+    chosen = formats.by_extension(path)
+    if path.suffix.lower() not in _TEXT_SEPARATORS and not (
+        chosen and chosen.name in _IMAGE_FORMATS
+    ):
+        raise UsageError(f"{path}: a PSF is saved as .txt, .csv, .tif, .npy, .fits or .png.")
+
+
+def write_psf(path: Path, kernel: Array) -> None:
+    """Write (rows, columns) or (rows, columns, channels) atomically, by the extension.
+
+    Text and .npy keep float64, and TIFF and FITS float32. PNG has 16 linear bits, scaled to the
+    peak, and loses negative values. Only a grey PSF can be text.
+    """
+    check_psf_target(path)
+    chosen = formats.by_extension(path)
+    channels = np.atleast_3d(kernel).shape[2]
+    if channels != 1 and (chosen is None or channels != 3):
+        raise UsageError(f"{path}: it cannot hold a PSF of {channels} channels. Save RGB as .tif.")
+    if chosen is None:
+        separator = _TEXT_SEPARATORS[path.suffix.lower()]
+        with atomic_write(path) as stream:
+            for row in np.atleast_3d(kernel)[:, :, 0].astype(float).tolist():
+                stream.write(separator.join(map(repr, row)).encode() + b"\n")
+        return
+    if chosen.name == "png":
+        values = np.rint(kernel.clip(0) * (65535 / max(kernel.max(), 1e-30))).astype(np.uint16)
+    else:
+        values = kernel.astype(np.float64 if chosen.name == "npy" else np.float32)
+    save(path, chosen, Document(pages=[page_of(values)]))
+
+
+def _read_matrix(path: Path) -> Array:
+    table = read_table(
+        path, "PSF", max_bytes=MAX_TEXT_BYTES, max_rows=MAX_SIDE, max_columns=MAX_SIDE
+    )
+    values, where = table.values, f"{path}:{table.first_line}"
+    if table.could_be_one_column:
+        raise UsageError(
+            f"{where}: the rows could be two numbers, or one with a decimal comma. "
+            "Write a decimal point, or a space after the comma."
+        )
+    counts_columns = np.array_equal(values[0], np.arange(values.shape[1]))
+    if counts_columns and min(values.shape) > 2 and 0 < values[1:].max() < 1:
+        raise UsageError(f"{where}: this row seems to number the columns. Remove it.")
+    return values
+
+
+def _read_image(path: Path) -> Array:
+    if path.stat().st_size > MAX_IMAGE_BYTES:
+        raise UsageError(f"{path}: over {MAX_IMAGE_BYTES >> 20} MB, the limit for a PSF. Crop it.")
+    with open_image(path, max_pixels=float("inf")) as image:
+        height, width = image.planes[0].pixels.shape[:2]
+        if max(height, width) > MAX_SIDE:
+            raise UsageError(
+                f"{path}: the PSF is {width}×{height}, and the limit is {MAX_SIDE} a side. Crop it."
+            )
+        values = np.dstack([_linear(plane, _is_declared(image)) for plane in _channels(image)])
+        page = image.document.pages[0]
+        if "A" in page.roles and page.samples.is_integer:
+            # A PSF drawn on a clear ground: what is transparent gives no light.
+            stored = whole(displayed(image.stored(page), page.orientation))
+            values *= stored[:, :, [page.roles.index("A")]] / page.samples.high
+    return values[:, :, 0] if values.shape[2] == 1 else values
+
+
+def _channels(image: ImageFile) -> list[Plane]:
+    planes = image.planes
+    if len(planes) == 1:
+        return planes
+    shapes = {plane.pixels.shape for plane in planes}
+    if len(shapes) == 1 and len(shapes.pop()) == 2 and len(planes) <= MAX_CHANNELS:
+        by_channel = {plane.channel: plane for plane in planes}
+        if set(by_channel) == set(range(len(planes))):
+            return [by_channel[channel] for channel in range(len(planes))]
+    raise UsageError(
+        f"{image.name}: it has {len(planes)} planes, and a PSF is one picture, or one for each of "
+        f"up to {MAX_CHANNELS} channels. Save the plane in focus by itself."
+    )
+
+
+def _is_declared(image: ImageFile) -> bool:
+    """A JPEG is taken to be sRGB without saying so, which is no ground to change a PSF."""
+    return image.format != "jpeg" or icc.response(image.document.pages[0].metadata.icc) is not None
+
+
+def _linear(plane: Plane, is_declared: bool) -> Array:
+    values = plane.read().astype(np.float64)
+    if plane.response is None or plane.response == "linear" or not is_declared:
+        return values
+    scale = plane.samples.full_scale
+    return icc.intensity(plane.response, values / scale) * scale
