@@ -1,0 +1,8 @@
+"""Options of the linear filters."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class FilterSettings:
+    pass

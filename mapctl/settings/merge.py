@@ -1,0 +1,95 @@
+"""From what the user gave to checked settings. Flags beat a config, which beats the defaults."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from mapctl.errors import UsageError
+from mapctl.settings.spec import suggestion
+from mapctl.settings.table import OPTIONS, Settings, key_of
+
+
+def option_named(key: str, where: str) -> str:
+    """The option that a config's key or an argument's name stands for."""
+    name = key.strip().removeprefix("--").replace("-", "_")
+    if name not in OPTIONS:
+        raise UsageError(f"{where}: unknown key '{key}'. {suggestion(key, map(key_of, OPTIONS))}")
+    return name
+
+
+def read_value(name: str, value: object, where: str | None = None) -> Any:
+    """The canonical form of an option's value. `where` is its place in a config."""
+    try:
+        return OPTIONS[name].kind.read(value)
+    except ValueError as error:
+        subject = f"{where}: {key_of(name)}" if where else f"--{key_of(name)}"
+        raise UsageError(f"{subject}: {error}, not '{str(value)[:80]}'.") from None
+
+
+def settings_for(
+    command: str, flags: Mapping[str, object], config: Mapping[str, Any] | None = None
+) -> Settings:
+    """Check `flags`, and lay them over the values of a config, which `read_value` has read.
+
+    A flag that the command or the method has no use for is an error. Such a key in a config is
+    passed over, so that one file can serve several commands.
+    """
+    given = {name: read_value(name, value) for name, value in flags.items() if value is not None}
+    inherited = dict(config or {})
+    for loser, winner in (("snr", "noise"), ("noise", "snr")):
+        if winner in given:
+            inherited.pop(loser, None)
+    if "prior" not in given and ("section" in given or given.get("solver", "newton") != "newton"):
+        inherited.pop("prior", None)
+    if "section" in given and inherited.get("solver") == "newton":
+        del inherited["solver"]
+    values = inherited | given
+    merged = Settings(**values)
+    for name in given:
+        if not merged.uses(command, name):
+            raise _misplaced(command, name, merged)
+    settings = Settings(**{name: v for name, v in values.items() if merged.uses(command, name)})
+    if "model" in given and command == "restore" and settings.psf != ("auto",):
+        raise UsageError("--model says what --psf auto looks for. Remove it, or give --psf auto.")
+    return _completed(command, settings)
+
+
+def _misplaced(command: str, name: str, settings: Settings) -> UsageError:
+    option, flag = OPTIONS[name], f"--{key_of(name)}"
+    if command not in option.commands:
+        return UsageError(f"{flag} is not an option of {command}. Remove it.")
+    chosen = zip(("--method", "--solver", "--prior"), settings.chosen, strict=False)
+    return UsageError(
+        f"{flag} does not apply to {' '.join(map(' '.join, chosen))}. "
+        f"Remove it, or choose one of {', '.join(option.only)}."
+    )
+
+
+def _completed(command: str, settings: Settings) -> Settings:
+    """Fill in the defaults that depend on the command or on other options."""
+    if settings.uses(command, "psf"):
+        if not settings.psf:
+            raise UsageError(
+                "--psf is missing. Give a file, a shape such as disk:radius=4, or for restore auto."
+            )
+        if "auto" in settings.psf and (command != "restore" or len(settings.psf) > 1):
+            raise UsageError("--psf auto is for restore, and stands alone. Try estimate-psf first.")
+        settings = replace(settings, boundary=_boundary(command, settings.boundary))
+    if settings.snr is not None and settings.noise != "auto":
+        raise UsageError("--noise and --snr both set the noise. Give one of them.")
+    if command == "restore" and settings.method == "map":
+        _, solver, prior = settings.chosen
+        if solver != "newton" and prior != "gaussian":
+            raise UsageError(
+                f"--solver {solver} works with --prior gaussian alone. "
+                f"Use --solver newton for --prior {prior}."
+            )
+        settings = replace(settings, solver=solver, prior=prior)
+    return settings
+
+
+def _boundary(command: str, boundary: str | None) -> str:
+    """Each command reads the other's word, so that one config can serve both."""
+    if command == "degrade":
+        return "reflect" if boundary in (None, "unknown") else str(boundary)
+    return "unknown" if boundary in (None, "valid") else str(boundary)
