@@ -1,0 +1,141 @@
+"""H: convolution with a PSF, under an assumption about what lies beyond the frame."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from types import EllipsisType
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from mapctl.arrays import Array, Image
+from mapctl.model import fourier
+
+Edges: TypeAlias = tuple[tuple[str, str], ...]
+"""The boundary before and after the frame, for each spatial axis."""
+
+Index: TypeAlias = tuple[EllipsisType | slice, ...]
+
+
+def margins(kernel_shape: Sequence[int]) -> list[tuple[int, int]]:
+    """How many scene pixels before and after the frame a kernel reaches, along each axis."""
+    return [(length - 1 - length // 2, length // 2) for length in kernel_shape]
+
+
+class Blur:
+    """H maps a scene to the frame, and `adjoint` is exactly its transpose.
+
+    Both work on a canvas of fast FFT size that holds the frame and a margin. Where the boundary
+    is `unknown`, the margin is part of the scene, which is then larger than the frame. Where it is
+    `dark` or `reflect`, the margin follows from the scene. `periodic` needs no margin.
+    """
+
+    def __init__(
+        self,
+        psf: Image,
+        frame_shape: Sequence[int],
+        boundary: str | Edges = "unknown",
+        *,
+        slack: int = 0,
+        dtype: DTypeLike = np.float32,
+    ) -> None:
+        """`psf` may have a channel axis first. `slack` widens the margin by so many pixels."""
+        self.psf, self.frame_shape, self.dtype = psf, tuple(frame_shape), np.dtype(dtype)
+        count = len(frame_shape)
+        self.edges = ((boundary, boundary),) * count if isinstance(boundary, str) else boundary
+        self.margins = margins(psf.shape[-count:])
+        canvas, frame, scene = [], [], []
+        for length, (before, after), (first, last) in zip(
+            frame_shape, self.margins, self.edges, strict=True
+        ):
+            size = fourier.fast_length(before + length + after + slack)
+            start = before + (size - before - length - after) // 2
+            if first == "periodic":
+                size, start = length, 0
+            canvas.append(size)
+            frame.append(slice(start, start + length))
+            scene.append(
+                slice(
+                    0 if first == "unknown" else start,
+                    size if last == "unknown" else start + length,
+                )
+            )
+        self.canvas_shape = tuple(canvas)
+        self.scene_shape = tuple(part.stop - part.start for part in scene)
+        self.frame: Index = (..., *frame)  # where the frame lies on the canvas
+        self._frames, self._scenes = frame, scene
+
+    @cached_property
+    def transfer(self) -> Array:
+        """The PSF's transform on the canvas."""
+        return fourier.transfer_function(self.psf, self.canvas_shape, self.dtype)
+
+    @cached_property
+    def gain(self) -> Image:
+        """|H|² on the canvas."""
+        return fourier.power(self.transfer)
+
+    @cached_property
+    def conjugate(self) -> Array:
+        return self.transfer.conj()
+
+    def __call__(self, scene: Image) -> Image:
+        canvas = self._placed(scene, self._scenes)
+        for margin, mirror in self._reflections():
+            canvas[margin] = canvas[mirror]
+        return self._filtered(canvas, self.transfer)[self.frame]
+
+    def adjoint(self, frame: Image) -> Image:
+        canvas = self._filtered(self._placed(frame, self._frames), self.conjugate)
+        for margin, mirror in self._reflections()[::-1]:
+            np.add.at(canvas, mirror, canvas[margin].copy())
+            canvas[margin] = 0
+        return canvas[(..., *self._scenes)]
+
+    def filter(self, scene: Image, gain: Array) -> Image:
+        """A scene times `gain` on the canvas's frequencies: symmetric if the gain is real."""
+        return self._filtered(self._placed(scene, self._scenes), gain)[(..., *self._scenes)]
+
+    def crop(self, scene: Image) -> Image:
+        """The part of a scene that lies under the frame."""
+        return scene[(..., *(slice(a, a + n) for (a, _), n in self._overhang()))]
+
+    def extend(self, frame: Image) -> Image:
+        """A scene made from a frame-sized picture by repeating its edges."""
+        widths = [(0, 0)] * (frame.ndim - len(self.frame_shape))
+        return np.pad(frame, widths + [overhang for overhang, _ in self._overhang()], "edge")
+
+    def _overhang(self) -> list[tuple[tuple[int, int], int]]:
+        return [
+            ((frame.start - scene.start, scene.stop - frame.stop), frame.stop - frame.start)
+            for frame, scene in zip(self._frames, self._scenes, strict=True)
+        ]
+
+    def _placed(self, image: Image, where: list[slice]) -> Image:
+        if image.shape[-len(where) :] == self.canvas_shape:
+            return image
+        canvas = np.zeros((*image.shape[: -len(where)], *self.canvas_shape), image.dtype)
+        canvas[(..., *where)] = image
+        return canvas
+
+    def _filtered(self, canvas: Image, gain: Array) -> Image:
+        spectrum = fourier.forward(canvas, self.canvas_shape)
+        spectrum *= gain
+        return fourier.inverse(spectrum, self.canvas_shape, overwrite=True)
+
+    def _reflections(self) -> list[tuple[Any, Any]]:
+        """Each reflecting margin of the canvas, and the scene pixels that it repeats."""
+        pairs: list[tuple[Any, Any]] = []
+        for axis, (frame, (before, after)) in enumerate(
+            zip(self._frames, self.margins, strict=True)
+        ):
+            mirrored = np.pad(np.arange(frame.start, frame.stop), (before, after), "symmetric")
+            rest = (slice(None),) * (len(self._frames) - 1 - axis)
+            sides = (
+                (slice(frame.start - before, frame.start), mirrored[:before]),
+                (slice(frame.stop, frame.stop + after), mirrored[len(mirrored) - after :]),
+            )
+            for edge, (margin, source) in zip(self.edges[axis], sides, strict=True):
+                if edge == "reflect" and len(source):
+                    pairs.append(((..., margin, *rest), (..., source, *rest)))
+        return pairs

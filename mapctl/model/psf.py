@@ -1,0 +1,63 @@
+"""PSFs as convolution kernels: centred on index n // 2 along each axis, and summing to 1."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mapctl.arrays import Image
+from mapctl.model.shapes import SHAPES
+from mapctl.settings.spec import Spec
+
+
+def analytic_psf(text: str) -> Image:
+    """The kernel of a value of `--psf` such as `motion:length=15,angle=30`."""
+    spec = Spec.parse("--psf", text, {name: keys for name, (_, keys) in SHAPES.items()})
+    kernel = SHAPES[spec.name][0](spec)
+    if "quadrature" in spec.values:
+        from mapctl.model.quadrature import weighted
+
+        kernel = weighted(trimmed(kernel), spec)
+    return trimmed(kernel / kernel.sum())
+
+
+def as_text(kernel: Image) -> str:
+    """A value of `--psf` that holds a 2-D kernel itself, to five digits of its peak."""
+    counts = np.rint(kernel / kernel.max() * 99999).astype(int)
+    return "matrix:rows=" + "/".join("_".join(map(str, row)) for row in counts)
+
+
+def trimmed(kernel: Image) -> Image:
+    """The kernel without the empty rows and columns that can go without moving its centre."""
+    for axis in (-2, -1):
+        others = tuple(a for a in range(kernel.ndim) if a != kernel.ndim + axis)
+        lit, length = np.flatnonzero(kernel.any(axis=others)), kernel.shape[axis]
+        spare = min(lit[0], length - 1 - lit[-1])
+        kernel = kernel.take(np.arange(spare, length - spare), axis)
+    return kernel
+
+
+def stacked(kernels: Sequence[Image]) -> Image:
+    """Kernels of different sizes as one (channels, rows, columns) array, centres aligned."""
+    shape = np.max([kernel.shape for kernel in kernels], axis=0)
+    stack = np.zeros((len(kernels), *shape))
+    for plane, kernel in zip(stack, kernels, strict=True):
+        top, left = shape // 2 - np.array(kernel.shape) // 2
+        plane[top : top + kernel.shape[0], left : left + kernel.shape[1]] = kernel
+    return stack
+
+
+def centroid(kernel: Image) -> tuple[float, float]:
+    """How far a 2-D kernel's centre of mass lies below and to the right of its centre."""
+    down, right = (
+        float(kernel.sum(1 - axis) @ (np.arange(length) - length // 2) / kernel.sum())
+        for axis, length in enumerate(kernel.shape)
+    )
+    return down, right
+
+
+def extent(kernel: Image, share: float = 0.98) -> int:
+    """The side of the smallest centred square that holds this share of the kernel's light."""
+    light = np.abs(kernel).reshape(-1, *kernel.shape[-2:]).sum(0)
+    rows, columns = (np.abs(np.arange(length) - length // 2) for length in light.shape)
+    within = np.cumsum(np.bincount(np.maximum(rows[:, None], columns).ravel(), light.ravel()))
+    return 2 * int(np.searchsorted(within, share * within[-1])) + 1

@@ -1,0 +1,139 @@
+"""s: how light becomes a recorded value. Every response is strictly monotone."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from mapctl.arrays import Image
+
+_TINY = 1e-30
+
+
+class Response(ABC):
+    """s, its slope and its inverse. Each keeps its argument's precision, and may return the
+    argument itself, so a caller must not write to the result."""
+
+    is_linear = False
+
+    @abstractmethod
+    def __call__(self, light: Image) -> Image: ...
+
+    @abstractmethod
+    def slope(self, light: Image) -> Image: ...
+
+    @abstractmethod
+    def inverse(self, recorded: Image) -> Image: ...
+
+    def usable(self, low: float, high: float) -> tuple[float, float]:
+        """The light between which s is neither too steep nor too flat to solve with, in an
+        image whose recorded values run from `low` to `high`."""
+        return -math.inf, math.inf
+
+
+@dataclass(frozen=True)
+class Linear(Response):
+    is_linear = True
+
+    def __call__(self, light: Image) -> Image:
+        return light
+
+    def slope(self, light: Image) -> Image:
+        return np.ones_like(light)
+
+    def inverse(self, recorded: Image) -> Image:
+        return recorded
+
+
+@dataclass(frozen=True)
+class Srgb(Response):
+    """12.92 f below a knee, and 1.055 f^(1/2.4) − 0.055 above it. IEC 61966-2-1."""
+
+    knee = 0.0031308
+
+    def __call__(self, light: Image) -> Image:
+        curved = 1.055 * np.maximum(light, self.knee) ** (1 / 2.4) - 0.055
+        return np.where(light <= self.knee, 12.92 * light, curved)
+
+    def slope(self, light: Image) -> Image:
+        curved = 1.055 / 2.4 * np.maximum(light, self.knee) ** (1 / 2.4 - 1)
+        return np.where(light <= self.knee, 12.92, curved)
+
+    def inverse(self, recorded: Image) -> Image:
+        curved = ((np.maximum(recorded, 0) + 0.055) / 1.055) ** 2.4
+        return np.where(recorded <= 12.92 * self.knee, recorded / 12.92, curved)
+
+
+@dataclass(frozen=True)
+class Power(Response):
+    """f^γ, and −|f|^γ where noise has made f negative."""
+
+    gamma: float
+
+    def __call__(self, light: Image) -> Image:
+        return np.asarray(np.copysign(np.abs(light) ** self.gamma, light))
+
+    def slope(self, light: Image) -> Image:
+        return np.asarray(self.gamma * np.maximum(np.abs(light), _TINY) ** (self.gamma - 1))
+
+    def inverse(self, recorded: Image) -> Image:
+        return np.asarray(np.copysign(np.abs(recorded) ** (1 / self.gamma), recorded))
+
+    def usable(self, low: float, high: float) -> tuple[float, float]:
+        return (0.05 * max(abs(low), abs(high), _TINY)) ** (1 / self.gamma), math.inf
+
+
+@dataclass(frozen=True)
+class Log(Response):
+    """γ·log10(f / i0): the straight part of a film's curve. Hunt, §II."""
+
+    gamma: float
+    i0: float
+
+    def __call__(self, light: Image) -> Image:
+        return np.asarray(self.gamma * np.log10(np.maximum(light / self.i0, _TINY)))
+
+    def slope(self, light: Image) -> Image:
+        return np.asarray(self.gamma / math.log(10) / np.maximum(light, _TINY * self.i0))
+
+    def inverse(self, recorded: Image) -> Image:
+        return np.asarray(self.i0 * 10 ** np.clip(recorded / self.gamma, -30, 30))
+
+    def usable(self, low: float, high: float) -> tuple[float, float]:
+        darkest, brightest = sorted(self.inverse(np.array([low, high], float)))
+        return float(max(darkest / 2, brightest * 1e-5)), math.inf
+
+
+@dataclass(frozen=True)
+class Scaled(Response):
+    """A response in units that make the light and the recorded values about 1, continued along
+    its tangents below `floor` and above `ceiling`. A negative `unit` makes a falling curve rise."""
+
+    curve: Response
+    light_unit: float
+    unit: float
+    floor: float
+    ceiling: float
+
+    def __call__(self, light: Image) -> Image:
+        held = light.clip(self.floor, self.ceiling)
+        recorded = self.curve(held * self.light_unit) / self.unit
+        if (beyond := held != light).any():
+            recorded[beyond] += (light[beyond] - held[beyond]) * self.slope(held[beyond])
+        return recorded
+
+    def slope(self, light: Image) -> Image:
+        held = light.clip(self.floor, self.ceiling)
+        return self.curve.slope(held * self.light_unit) * (self.light_unit / self.unit)
+
+    def inverse(self, recorded: Image) -> Image:
+        ends = [
+            float(self(np.array([end]))[0]) if math.isfinite(end) else end
+            for end in (self.floor, self.ceiling)
+        ]
+        held = recorded.clip(*ends)
+        light = self.curve.inverse(held * self.unit) / self.light_unit
+        if (beyond := held != recorded).any():
+            light[beyond] += (recorded[beyond] - held[beyond]) / self.slope(light[beyond])
+        return light
