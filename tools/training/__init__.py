@@ -1,0 +1,1 @@
+"""Training of the learned prior. Run it with `make train`."""
