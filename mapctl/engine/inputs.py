@@ -1,0 +1,58 @@
+"""What the engine is given, besides settings."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from mapctl.arrays import Array, Raster, Sink
+from mapctl.model.samples import Samples
+from mapctl.model.table import CurveTable
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A grey or colour picture as displayed, and what its file says of its samples."""
+
+    pixels: Raster
+    samples: Samples
+    response: str | CurveTable | None = None  # the curve that it declares
+    channel: int | None = None  # its place on its file's channel axis, to pick its PSF by
+    nodata: int | None = None  # a value that marks missing samples
+
+    @classmethod
+    def of(cls, pixels: Array) -> "Picture":
+        return cls(pixels, Samples.of(pixels.dtype))
+
+
+class Output(NamedTuple):
+    pixels: Sink
+    samples: Samples
+
+
+@dataclass(frozen=True)
+class Assets:
+    """The contents of `Settings.named_files()`, each under its name in the settings."""
+
+    psfs: Mapping[str, Array] = field(default_factory=dict)
+    curves: Mapping[str, CurveTable] = field(default_factory=dict)
+    pictures: Mapping[str, Picture] = field(default_factory=dict)
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Resources:
+    """What one picture may use. Only `tile_memory` can change the result, through the tiles'
+    size, so it should follow from the whole run's budget and not from the number of jobs."""
+
+    threads: int = field(default_factory=usable_cores)
+    memory: int | None = None  # bytes, for all the tiles that are being worked on at once
+    tile_memory: int | None = None  # bytes, for one of them
+    # Called with the share of the picture that is done, from any thread. It may raise to cancel.
+    progress: Callable[[float], None] = lambda share: None

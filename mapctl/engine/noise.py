@@ -1,0 +1,124 @@
+"""From a value of `--noise` to the noise of one picture."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mapctl.arrays import Image
+from mapctl.engine.inputs import Picture
+from mapctl.engine.recording import Recording
+from mapctl.engine.sample import Levels, Sample, take_sample
+from mapctl.engine.setup import Setup
+from mapctl.engine.tiles import region_window
+from mapctl.errors import ImageError
+from mapctl.estimate.noise import Blocks, Law, fit_noise, measure_blocks, white_variance
+from mapctl.model.noise import Noise, NoiseRequest
+
+
+def stated_law(request: NoiseRequest, recording: Recording, levels: Levels, unit: float) -> Law:
+    """What `--noise` says, for recorded values over `unit`."""
+    stored = recording.unit * unit
+
+    def scaled(value: float | None, power: float = 1) -> float | None:
+        return None if value is None else (value / stored) ** power
+
+    if request.kind == "poisson":
+        return Law(scaled(request.read, 2), scaled(request.gain), 1, scaled(request.offset))
+    if request.kind == "grain":
+        if request.k is None:
+            return Law(0, None, None if request.p is None else 2 * request.p, 0)
+        p = 0.5 if request.p is None else request.p
+        return Law(0, (request.k * unit ** (p - 1)) ** 2, 2 * p, 0)
+    if request.kind == "white":
+        sigma = request.sigma * (_full_scale(recording, levels) if request.of_full_scale else 1)
+        return Law(scaled(sigma, 2), 0, 1, 0)
+    # A scanner's own noise grows with the film's density.
+    return Law(offset=0) if recording.scan else Law(None, 0, 1, 0)
+
+
+def _full_scale(recording: Recording, levels: Levels) -> float:
+    """Floats have none, so it is 1 if they seem to run to about 1, and else their largest."""
+    peak = max(abs(levels.low), abs(levels.high))
+    if recording.picture.samples.is_integer or recording.scan or 0.1 <= peak <= 2:
+        return recording.unit
+    return peak
+
+
+def noise_of(recording: Recording, sample: Sample) -> Noise:
+    """The noise for recorded values over the sample's unit, with what was left out estimated."""
+    law = stated_law(recording.setup.noise, recording, sample.levels, sample.unit)
+    channels = recording.shape[0]
+    if law.floor is not None and law.gain is not None and law.exponent is not None:
+        floor, gain = (np.full((channels, 1, 1), float(value)) for value in (law.floor, law.gain))
+        return Noise(floor, gain, law.exponent, law.offset or 0)
+    blocks = [_blocks(sample, channel) for channel in range(channels)]
+    if law.gain == 0:
+        return Noise.white(np.sqrt([white_variance(channel) for channel in blocks]))
+    return fit_noise(blocks, law)
+
+
+def _blocks(sample: Sample, channel: int) -> Blocks:
+    """Blocks free of clipped and missing pixels, or else of missing ones, or else any."""
+    for masks in (
+        [part.unusable for part in sample.parts],
+        [part.missing for part in sample.parts],
+        [None for _ in sample.parts],
+    ):
+        pairs = zip(sample.parts, masks, strict=True)
+        blocks = measure_blocks(
+            [
+                (part.recorded[channel], None if mask is None else mask[channel])
+                for part, mask in pairs
+            ]
+        )
+        if len(blocks.mean) >= 16:
+            break
+    # Beside a clipping level, the blocks that escaped it are those with less noise than is usual.
+    margin, levels = 2.5 * math.sqrt(white_variance(blocks)), sample.levels
+    low = levels.low / sample.unit + margin if levels.clips_low else -math.inf
+    high = levels.high / sample.unit - margin if levels.clips_high else math.inf
+    clear = (blocks.mean > low) & (blocks.mean < high)
+    return blocks[clear] if clear.sum() >= max(16, 0.1 * clear.size) else blocks
+
+
+def mean_variance(noise: Noise, sample: Sample) -> Image:
+    """Over the picture, shaped (channels, 1, 1)."""
+    if noise.is_white:
+        return noise.floor
+    means = [noise.variance(part.recorded).mean((1, 2), keepdims=True) for part in sample.parts]
+    return np.asarray(np.mean(means, axis=0, dtype=np.float64))
+
+
+def describe_noise(noise: Noise, recording: Recording, sample: Sample) -> dict[str, Any]:
+    """`sigma` in the file's units, the same by channel, and a value for `--noise`."""
+    stored, kind = recording.unit * sample.unit, recording.setup.noise.kind
+    sigmas = np.sqrt(mean_variance(noise, sample)).ravel() * stored
+    sigma = float(np.sqrt(np.mean(sigmas**2)))
+    floor, gain = float(noise.floor.mean()), float(noise.gain.mean())
+    parameters = {}
+    if kind == "poisson":
+        parameters = {"gain": gain * stored, "read": math.sqrt(floor) * stored}
+        parameters["offset"] = noise.offset * stored
+    elif kind == "grain":
+        p = noise.exponent / 2
+        parameters = {"k": math.sqrt(gain) * sample.unit ** (1 - p), "p": p}
+    pairs = ",".join(f"{key}={value:.6g}" for key, value in parameters.items())
+    return {
+        "sigma": sigma,
+        "channels": sigmas.tolist(),
+        "kind": kind if parameters else "white",
+        "parameters": parameters,
+        "noise": f"{kind}:{pairs}" if parameters else f"{sigma:.6g}",
+    }
+
+
+def estimate_noise(picture: Picture, setup: Setup) -> dict[str, Any]:
+    """The noise of a picture, or of its `--region`. See `describe_noise`."""
+    recording = Recording(picture, setup)
+    area = region_window(recording.shape, setup.settings.region)
+    if (area[0].stop - area[0].start) * (area[1].stop - area[1].start) < 16:
+        raise ImageError("noise cannot be measured in fewer than 16 pixels. Give a larger area.")
+    sample = take_sample(recording, area)
+    description = describe_noise(noise_of(recording, sample), recording, sample)
+    return description | {"response": recording.response_name}

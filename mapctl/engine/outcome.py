@@ -1,0 +1,46 @@
+"""What the engine says of the work it did. Values are in the units of the user's options."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from mapctl.arrays import Image
+
+
+@dataclass(frozen=True)
+class ResidualStatistics:
+    """Of g − s(Hf), over pixels that are neither missing, clipped, nor blurred in from outside."""
+
+    pixels: int
+    mean: float
+    variance: float
+    noise_variance: float
+    ratio: float | None  # mean square over the noise's variance: about 1 for a good restoration
+    whiteness: float  # 1 / Σ autocorrelation² over lags of up to 3 pixels: 1 is white
+
+
+@dataclass(frozen=True)
+class Quality:
+    """Against a sharp reference. None stands for infinity."""
+
+    psnr: float | None
+    ssim: float
+    isnr: float | None
+    improvement: float | None  # per cent of the input's squared error that is gone
+
+
+@dataclass
+class Outcome:
+    psf: Image  # the (channels, rows, columns) kernels that were used
+    estimated: dict[str, Any] = field(default_factory=dict)
+    history: list[dict[str, float]] = field(default_factory=list)
+    stop: str | None = None
+    tiles: int = 1
+    residual: ResidualStatistics | None = None
+    quality: Quality | None = None
+    clipped: float = 0.0  # the share of samples that the output's type could not hold
+    warnings: list[str] = field(default_factory=list)
+    timings: dict[str, float] = field(default_factory=dict)  # seconds
+
+    def as_json(self) -> dict[str, Any]:
+        """Everything but the kernels, as plain values."""
+        return {name: value for name, value in asdict(self).items() if name != "psf"}

@@ -1,0 +1,153 @@
+"""Between a picture's stored samples and the recorded values g of the model."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from mapctl.arrays import Array, Image, Mask, Window
+from mapctl.engine.inputs import Output, Picture
+from mapctl.engine.setup import Setup
+from mapctl.errors import ImageError
+from mapctl.model.curves import tabulated
+from mapctl.model.named import named_response
+from mapctl.model.response import Linear, Response
+from mapctl.model.samples import Samples
+from mapctl.settings.spec import name_of
+
+_DENSEST = 5.0  # the density that a transmittance of zero stands for
+
+
+class Recording:
+    """A picture as the response curve sees it: integers over their full scale, floats as they
+    are, and a scan of film as density. Arrays are (channels, rows, columns)."""
+
+    def __init__(self, picture: Picture, setup: Setup) -> None:
+        settings, (rows, columns, *colours) = setup.settings, picture.pixels.shape
+        self.picture, self.setup = picture, setup
+        self.shape = (colours[0] if colours else 1, rows, columns)
+        self.scan: Response | None = None
+        if settings.scan:
+            self.scan = named_response(settings.scan, "--scan") or _declared(picture)[0]
+        if setup.response is None:
+            self.response, self.response_name = _declared(picture)
+        else:
+            is_default = name_of(settings.response) == "auto"
+            self.response = setup.response
+            self.response_name = "film" if is_default else settings.response
+        # A recorded value of 1, in the units that --noise and the reports use.
+        self.unit = 1.0 if self.scan else picture.samples.full_scale
+        self.mask = self.companion("mask")
+
+    def companion(self, option: str) -> Picture | None:
+        """The picture that an option names, which must match this one."""
+        other = self.setup.pictures.get(option)
+        if other is not None:
+            self.check_matches(other, f"--{option.replace('_', '-')}", colour=option != "mask")
+        return other
+
+    def check_matches(self, other: Picture, name: str, *, colour: bool = True) -> None:
+        (channels, rows, columns), (height, width, *colours) = self.shape, other.pixels.shape
+        if (height, width) != (rows, columns):
+            raise ImageError(
+                f"{name} is {width}×{height} and the image is {columns}×{rows}. "
+                "Give one of the same size."
+            )
+        if colour and (colours[0] if colours else 1) != channels:
+            raise ImageError(f"one of {name} and the image is grey. Give two of the same kind.")
+
+    def read(
+        self, window: Window, unit: float = 1, dtype: DTypeLike = np.float32
+    ) -> tuple[Image, Mask | None]:
+        """g over `unit`, and which samples are missing. Those hold zero."""
+        stored = _channels_first(self.picture.pixels[window])
+        missing = None
+        if stored.dtype.kind == "f":
+            missing = ~np.isfinite(stored)
+        elif self.picture.nodata is not None:
+            missing = stored == self.picture.nodata
+        if self.mask is not None:
+            marked = _marked(self.mask, window)
+            missing = np.broadcast_to(marked, stored.shape) if missing is None else missing | marked
+        if missing is None or not missing.any():
+            return self.decoded(stored, unit, dtype), None
+        return self.decoded(np.where(missing, 0, stored), unit, dtype), missing
+
+    def decoded(self, stored: Array, unit: float = 1, dtype: DTypeLike = np.float32) -> Image:
+        scale = self.picture.samples.full_scale
+        exact = np.result_type(dtype, np.float64 if stored.itemsize > 4 else np.float32)
+        if self.scan is None:
+            values = np.multiply(stored, 1 / (scale * unit), dtype=exact, order="C")
+        else:
+            transmittance = self.scan.inverse(
+                np.multiply(stored, 1 / scale, dtype=exact, order="C")
+            )
+            values = np.log10(np.maximum(transmittance, 10**-_DENSEST)) / -unit
+        return np.asarray(values, dtype)
+
+    def read_sharp(self, picture: Picture, window: Window) -> Image:
+        """The light in a sharp picture, which `--scene` says how to read."""
+        stored = _channels_first(picture.pixels[window]).astype(np.float64)
+        samples = self.picture.samples
+        if self.setup.settings.scene == "intensity":
+            return stored / self._light_scale(picture.samples)
+        if picture.samples.is_integer and samples.is_integer:
+            stored *= samples.high / picture.samples.high
+        return self.response.inverse(self.decoded(stored, dtype=np.float64))
+
+    def _light_scale(self, samples: Samples) -> float:
+        """The stored value of a light of 1. Beside a curve, floats hold the light itself."""
+        own = samples.is_integer and self.picture.samples.is_integer
+        if own or not self.response.is_linear or self.scan:
+            return samples.full_scale
+        return self.picture.samples.full_scale
+
+    def write(self, output: Output, window: Window, recorded: Image, unit: float = 1) -> int:
+        """Store g, given over `unit`. Returns how many samples were clipped."""
+        samples = self.picture.samples
+        if self.scan is not None:
+            recorded, unit = self.scan(10 ** (recorded * -unit).clip(-30, 30)), 1
+        return _write(output, window, recorded, unit * samples.full_scale, samples)
+
+    def write_light(self, output: Output, window: Window, light: Image, unit: float = 1) -> int:
+        scale = unit * self._light_scale(output.samples)
+        return _write(output, window, light, scale, output.samples)
+
+
+def _declared(picture: Picture) -> tuple[Response, str]:
+    if picture.response is None or isinstance(picture.response, str):
+        name = picture.response or "linear"
+        return named_response(name) or Linear(), name
+    return tabulated("its ICC profile", picture.response), "icc"
+
+
+def _channels_first(pixels: Array) -> Array:
+    return pixels[None] if pixels.ndim == 2 else np.moveaxis(pixels, -1, 0)
+
+
+def _marked(mask: Picture, window: Window) -> Mask:
+    return np.asarray((_channels_first(mask.pixels[window]) != 0).any(0, keepdims=True))
+
+
+def _write(output: Output, window: Window, values: Image, scale: float, units: Samples) -> int:
+    wide = output.samples.dtype.itemsize > 4 or not 1e-30 < abs(scale) < 1e30
+    values = np.multiply(values, scale, dtype=np.float64 if wide else None)
+    return put(output, window, values, units)
+
+
+def put(output: Output, window: Window, values: Image, units: Samples) -> int:
+    """Store (channels, rows, columns) values, and count those that were clipped."""
+    stored, clipped = output.samples.store(values, units)
+    output.pixels[window] = (
+        stored[0] if len(output.pixels.shape) == 2 else np.moveaxis(stored, 0, -1)
+    )
+    return clipped
+
+
+def copy(picture: Picture, output: Output, window: Window) -> int:
+    """Pass samples through, exactly if their type stays."""
+    stored = picture.pixels[window]
+    if output.samples == picture.samples:
+        output.pixels[window] = stored
+        return 0
+    if output.samples.is_integer and not np.isfinite(stored).all():
+        raise ImageError("it holds NaN or infinity, which integers cannot. Keep a float --dtype.")
+    return put(output, window, _channels_first(stored).astype(np.float64), picture.samples)

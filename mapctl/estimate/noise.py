@@ -1,0 +1,164 @@
+"""The noise in an image, from the finest detail of its plainest blocks.
+
+A block's low and high DCT coefficients carry independent noise. So blocks can be chosen by the
+low ones, and the noise measured in the high ones, without the choice biasing the measure.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mapctl.arrays import Array, Image, Mask
+from mapctl.model.noise import Noise
+
+_SIDE = 8
+_ENOUGH_BLOCKS = 3000  # a smaller image has its blocks overlap
+_PLAIN_SHARE = 0.4
+_BANDS = 12  # of brightness, for noise that depends on the signal
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """For each block of one channel: its mean, and its power at middle and at high frequencies."""
+
+    mean: Array
+    detail: Array
+    finest: Array
+
+    def __getitem__(self, chosen: Array) -> "Blocks":
+        return Blocks(self.mean[chosen], self.detail[chosen], self.finest[chosen])
+
+
+@cache
+def _basis(rows: int, columns: int) -> tuple[Image, Image]:
+    """The orthonormal 2-D DCT, and weights that average its middle and its high frequencies."""
+
+    def cosines(length: int) -> Image:
+        waves = np.cos(np.pi / length * np.outer(np.arange(length) + 0.5, np.arange(length)))
+        return np.asarray(waves / np.linalg.norm(waves, axis=0))
+
+    order = np.add.outer(np.arange(rows), np.arange(columns)).ravel()
+    high = order >= max(0.62 * order.max(), 1)
+    middle = ~high & (order > 1)
+    weights = np.stack([band / max(band.sum(), 1) for band in (middle, high)], axis=1)
+    return np.kron(cosines(rows), cosines(columns)).astype(np.float32), weights.astype(np.float32)
+
+
+def measure_blocks(parts: Sequence[tuple[Image, Mask | None]]) -> Blocks:
+    """The blocks of 2-D parts of an image that hold no pixel marked as unusable."""
+    shape = tuple(min(_SIDE, *(part.shape[axis] for part, _ in parts)) for axis in (0, 1))
+    area = sum(part.size for part, _ in parts)
+    stride = _SIDE if area > _ENOUGH_BLOCKS * _SIDE**2 else 4 if area > 64**2 else 1
+    every = (slice(None, None, stride),) * 2
+    pixels = np.concatenate(
+        [
+            sliding_window_view(part, shape)[every].reshape(-1, shape[0] * shape[1])
+            for part, _ in parts
+        ]
+    )
+    mean, (basis, weights) = pixels.mean(1), _basis(*shape)
+    detail, finest = (np.square((pixels - mean[:, None]) @ basis) @ weights).T
+    # A block with no variation at all is padding or a blanked area: it says nothing of the noise.
+    usable, start = detail + finest > (1e-7 * mean) ** 2, 0
+    for part, unusable in parts:
+        count = sliding_window_view(part, shape)[every][..., 0, 0].size
+        if unusable is not None and unusable.any():
+            share = sliding_window_view(unusable, shape)[every].mean((2, 3))
+            usable[start : start + count] &= share.ravel() == 0
+        start += count
+    return Blocks(mean, detail, finest)[usable]
+
+
+def white_variance(blocks: Blocks) -> float:
+    """The variance of white noise. Zero if there is no block to measure it in."""
+    if not len(blocks.mean):
+        return 0.0
+    plain = blocks.detail <= np.quantile(blocks.detail, _PLAIN_SHARE)
+    # Blocks with no more detail than their noise explains are as good as the plainest.
+    plain |= blocks.detail <= 1.3 * np.median(blocks.finest[plain])
+    finest = blocks.finest[plain].astype(np.float64)
+    return float(finest[finest <= 4 * np.quantile(finest, 0.6)].mean())
+
+
+def variance_by_level(blocks: Blocks) -> tuple[Array, Array, Array]:
+    """For bands of brightness: the level, the noise's variance there, and the count of blocks."""
+    if not len(blocks.mean):
+        return np.zeros(1), np.zeros(1), np.ones(1)
+    # Some bands hold equal counts and some are equally wide, so that rare bright parts count too.
+    shares = np.linspace(0, 1, min(_BANDS, len(blocks.mean) // 16 + 1) + 1)[1:-1]
+    even = blocks.mean.min() + np.ptp(blocks.mean) * shares[::2]
+    band = np.searchsorted(np.sort([*np.quantile(blocks.mean, shares), *even]), blocks.mean)
+    counts = np.bincount(band)
+    rows = []
+    for index in np.flatnonzero(counts >= min(8, counts.max())):
+        members = blocks[band == index]
+        variance = white_variance(members)
+        # Where even the plainest blocks have much detail, some of it passes for noise.
+        trust = min(1, 6 * variance / max(np.quantile(members.detail, 0.2), 1e-30))
+        rows.append((np.median(members.mean), variance, counts[index] * trust + 1e-9))
+    level, variance, weight = np.array(rows, np.float64).T
+    return level, variance, weight
+
+
+@dataclass(frozen=True)
+class Law:
+    """variance = floor + gain·max(level − offset, 0)^exponent. None is what is not yet known."""
+
+    floor: float | None = None
+    gain: float | None = None
+    exponent: float | None = None
+    offset: float | None = None
+
+
+def fit_noise(channels: Sequence[Blocks], law: Law) -> Noise:
+    """Complete a law from the blocks of each channel. They share its exponent and offset."""
+    bands = [variance_by_level(blocks) for blocks in channels]
+    exponents = np.linspace(0.2, 3, 29) if law.exponent is None else np.array([law.exponent])
+    offset = _pedestal(bands, law) if law.offset is None else law.offset
+    fits = [[_fit(*band, law, float(exponent), offset) for band in bands] for exponent in exponents]
+    best = int(np.argmin([sum(error for _, _, error in fit) for fit in fits]))
+    floor, gain, _ = np.array(fits[best]).T.reshape(3, -1, 1, 1)
+    return Noise(floor, gain, float(exponents[best]), offset)
+
+
+def _pedestal(bands: Sequence[tuple[Array, Array, Array]], law: Law) -> float:
+    """Where photon noise would vanish, if that is well above zero: a camera's bias level."""
+    offsets = []
+    for level, variance, weight in bands:
+        if law.gain is not None:
+            gain, intercept = law.gain, np.average(variance - law.gain * level, weights=weight)
+        elif len(level) > 2 and variance.min() > 0:
+            gain, intercept = np.polyfit(level, variance, 1, w=np.sqrt(weight) / variance)
+        else:
+            return 0.0
+        if gain <= 0 or intercept > -0.25 * variance.min():
+            return 0.0
+        offsets.append(min(((law.floor or 0) - intercept) / gain, level.min()))
+    return max(float(min(offsets)), 0.0)
+
+
+def _fit(
+    level: Array, variance: Array, weight: Array, law: Law, exponent: float, offset: float
+) -> tuple[float, float, float]:
+    """The floor and gain of least relative error, neither negative, and that error."""
+    signal = np.maximum(level - offset, 0) ** exponent
+    floor = variance.min() / 2 if law.floor is None else law.floor
+    gain = variance.mean() / max(signal.mean(), 1e-30) / 2 if law.gain is None else law.gain
+    trust = weight
+    for _ in range(12):
+        model = np.maximum(floor + gain * signal, 1e-30)
+        # A band far off the law is more likely texture than noise.
+        trust = weight / (1 + ((variance / model - 1) / 0.3) ** 2) / model**2
+        trust = trust / max(trust.sum(), 1e-300)
+        if law.floor is None and law.gain is None:
+            centred = signal - trust @ signal
+            gain = max(trust @ (centred * variance) / max(trust @ centred**2, 1e-30), 0)
+        if law.floor is None:
+            floor = max(trust @ (variance - gain * signal), 0)
+        if law.gain is None:
+            gain = max(trust @ (signal * (variance - floor)) / max(trust @ signal**2, 1e-30), 0)
+    ratio = variance / np.maximum(floor + gain * signal, 1e-30)
+    return floor, gain, float(weight @ np.log1p(((ratio - 1) / 0.3) ** 2))

@@ -1,0 +1,102 @@
+"""An image's power at each frequency, by Welch's average over windowed blocks.
+
+Power is scaled so that white noise of variance σ² has the power σ² at every frequency.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from mapctl.arrays import Array, Image, Mask
+from mapctl.model import fourier
+from mapctl.model.psf import extent
+
+_MOST_PIXELS = 20 * 128**2  # more blocks than hold these would add time and no accuracy
+_CLEAN_BLOCKS = 3
+
+
+@dataclass(frozen=True)
+class Part:
+    """A part of an image, as light: (channels, rows, columns)."""
+
+    light: Image
+    variance: Image  # of its noise. It broadcasts.
+    spoilt: Mask | None  # (rows, columns): clipped or missing in any channel
+
+
+@dataclass(frozen=True)
+class Periodogram:
+    power: Image  # (channels, rows, columns // 2 + 1)
+    noise: Array  # (channels,): what the known noise adds to it
+    shape: tuple[int, int]  # of a block
+    is_clean: bool  # whether it was made without any spoilt pixel
+
+
+@cache
+def _window(length: int) -> Image:
+    window = np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2
+    return np.asarray(window / np.linalg.norm(window), np.float32)
+
+
+def periodogram(parts: Sequence[Part], psf: Image) -> Periodogram:
+    """Blocks are wide enough to show the PSF's zeros, and keep clear of spoilt pixels."""
+    width = extent(psf)
+    sides = [side for side in (512, 256, 128, 64, 32) if 2 * width <= side <= max(128, 8 * width)]
+    for side in sides:
+        shape, blocks = _blocks(parts, side)
+        clean = [(p, w) for p, w in blocks if p.spoilt is None or not p.spoilt[w[1:]].any()]
+        if len(clean) >= min(_CLEAN_BLOCKS, len(blocks)):
+            return _averaged(clean, shape, is_clean=True)
+    shape, blocks = _blocks(parts, sides[0] if sides else 512)
+    return _averaged(blocks, shape, is_clean=all(part.spoilt is None for part in parts))
+
+
+_Block = tuple[Part, tuple[slice, slice, slice]]
+
+
+def _blocks(parts: Sequence[Part], side: int) -> tuple[tuple[int, int], list[_Block]]:
+    rows, columns = (min(side, *(part.light.shape[axis] for part in parts)) for axis in (1, 2))
+
+    def starts(length: int, size: int) -> Array:
+        return np.linspace(0, length - size, round(2.5 * (length / size - 1)) + 1).astype(int)
+
+    return (rows, columns), [
+        (part, (slice(None), slice(top, top + rows), slice(left, left + columns)))
+        for part in parts
+        for top in starts(part.light.shape[1], rows)
+        for left in starts(part.light.shape[2], columns)
+    ]
+
+
+def _averaged(blocks: list[_Block], shape: tuple[int, int], *, is_clean: bool) -> Periodogram:
+    count = min(len(blocks), max(_MOST_PIXELS // (shape[0] * shape[1]), 6))
+    blocks = [blocks[index] for index in np.linspace(0, len(blocks) - 1, count).astype(int)]
+    window = np.outer(_window(shape[0]), _window(shape[1]))
+    light = np.stack([part.light[where] for part, where in blocks])
+    light -= light.mean((2, 3), keepdims=True)
+    light *= window
+    power = fourier.power(fourier.forward(light, shape))
+    noise = np.array(
+        [
+            (part.variance[where] * window**2).sum((1, 2))
+            if part.variance.shape == part.light.shape
+            else np.broadcast_to(part.variance.ravel(), len(part.light))
+            for part, where in blocks
+        ]
+    )
+    return Periodogram(power.mean(0), noise.mean(0), shape, is_clean)
+
+
+def windowed_gain(psf: Image, shape: tuple[int, int]) -> Image:
+    """|H|² as a periodogram sees it: smoothed by its window, which partly fills the zeros."""
+    doubled = (2 * psf.shape[1], 2 * psf.shape[2])
+    spectrum = fourier.power(fourier.forward(psf, doubled))
+    correlation = np.fft.fftshift(fourier.inverse(spectrum, doubled), (1, 2))
+    for axis, length in ((1, shape[0]), (2, shape[1])):
+        lags = np.abs(np.arange(doubled[axis - 1]) - psf.shape[axis])
+        window = _window(length).astype(np.float64)
+        overlap = np.append(np.correlate(window, window, "full")[length - 1 :], 0)
+        correlation *= np.expand_dims(overlap[np.minimum(lags, length)], 2 - axis)
+    return np.maximum(fourier.transfer_function(correlation, shape, np.float64).real, 1e-12)

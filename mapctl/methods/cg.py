@@ -1,0 +1,56 @@
+"""Preconditioned conjugate gradients, for every method that solves a linear system."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from mapctl.arrays import Array
+
+Operator = Callable[[Array], Array]
+
+
+def dot(first: Array, second: Array) -> Array:
+    """One inner product for each channel, shaped to broadcast. Rows are summed in double."""
+    rows = np.einsum("...i,...i->...", first, second)
+    return np.asarray(rows.sum(-1, dtype=np.float64))[..., None, None]
+
+
+def spectral_dot(first: Array, second: Array) -> Array:
+    """`dot`, up to a constant, of two images of even width, from their real transforms."""
+    first, second = first.view(first.real.dtype), second.view(second.real.dtype)
+    ends = dot(first[..., :2], second[..., :2]) + dot(first[..., -2:], second[..., -2:])
+    return np.asarray(dot(first, second) - ends / 2)
+
+
+def conjugate_gradients(
+    operator: Operator,
+    target: Array,
+    precondition: Operator,
+    inner: Callable[[Array, Array], Array] = dot,
+) -> Iterator[tuple[Array, float]]:
+    """Steps from zero toward the x with operator(x) = target, each channel on its own.
+
+    Yields x, which the next step changes in place, and the size of its residual against the
+    target's, in the preconditioner's norm. Both operators are symmetric and positive, and return
+    new arrays. To start from x₀, solve for the change, with target − operator(x₀).
+    """
+    real = target.real.dtype
+    residual, solution = target.copy(), np.zeros_like(target)
+    direction = precondition(residual)
+    first = size = inner(residual, direction)
+    while True:
+        image = operator(direction)
+        length = _ratio(size, inner(direction, image)).astype(real)
+        image *= length
+        residual -= image
+        solution += np.multiply(direction, length, out=image)
+        shaped, previous = precondition(residual), size
+        size = inner(residual, shaped)
+        yield solution, float(np.sqrt(_ratio(size, first).max().clip(0)))
+        direction *= _ratio(size, previous).astype(real)
+        direction += shaped
+
+
+def _ratio(top: Array, bottom: Array) -> Array:
+    """Zero for a channel that is already solved."""
+    return np.asarray(np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 1e-36))

@@ -1,0 +1,71 @@
+"""What a method is given, and what it gives back.
+
+A method is a module with `plan(survey) -> Plan`. Planning makes every decision that must hold for
+the whole image, such as a spectrum, a multiplier or a number of iterations. The plan then restores
+tiles, on several threads at once, so tiles agree with one another and with an untiled run.
+
+Arrays are float32 and (channels, rows, columns), in working units: recorded values span about 1,
+the brightest light is about 1, and the response always rises.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from mapctl.arrays import Image, Mask
+from mapctl.estimate.spectrum import PowerSpectrum
+from mapctl.model.forward import ForwardModel
+from mapctl.model.noise import Noise
+from mapctl.model.response import Response
+from mapctl.settings.table import Settings
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A part of the image, or all of it."""
+
+    recorded: Image  # missing pixels hold a smooth guess. Never write to it.
+    missing: Mask | None  # NaN or masked, if any are
+    model: ForwardModel  # its blur is shared by tiles of one shape, and caches its transforms
+    origin: tuple[int, int] = (0, 0)  # of its first pixel in the image
+    # The same part of each picture that an option names, as light, by the option's name.
+    pictures: Mapping[str, Image] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What is known of the whole image."""
+
+    settings: Settings
+    shape: tuple[int, int, int]
+    psf: Image  # one kernel, or one for each channel
+    response: Response
+    noise: Noise  # where it was estimated, it includes the model's error. Not times --strength.
+    sigma: Image  # its root mean square over the image, (channels, 1, 1)
+    light_sigma: Image  # the same, as it appears in s⁻¹(g)
+    spectrum: PowerSpectrum  # of the sharp scene, as light
+    samples: Sequence[Tile]  # the whole image if it is small, or parts from all over it
+    clip_level: float | None  # the recorded value at which highlights are cut off, if they are
+    unit: float  # a recorded value of 1, in the units of the user's options
+    light_unit: float  # light of 1, in the units that `--scene intensity` writes
+    prototype: Image | None = None  # light from a sharp picture of a similar scene, of any size
+
+
+@dataclass(frozen=True)
+class Solution:
+    scene: Image  # light, under the tile's frame
+    stop: str = "direct"  # why it ended: direct, converged, iterations, noise level, ...
+    # One entry an iteration. "residual" is the root mean square of g − s(Hf), in working units.
+    history: Sequence[Mapping[str, float]] = ()
+    warnings: Sequence[str] = ()
+    iterations: Image | None = None  # (rows, columns): how many each pixel's section took
+
+
+@dataclass(frozen=True)
+class Plan:
+    solve: Callable[[Tile], Solution]
+    reach: int | None  # pixels past which a tile's cut edge does not matter. None forbids tiles.
+    bytes_per_sample: int  # the peak working memory of `solve`
+    parameters: Mapping[str, Any] = field(default_factory=dict)  # what it chose, for the report
+    slack: int = 0  # see Blur
+    grid: int = 1  # tiles start at multiples of this

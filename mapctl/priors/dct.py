@@ -1,0 +1,39 @@
+"""A sharp picture has few large coefficients in the DCT of any 8×8 block."""
+
+import numpy as np
+from scipy import fft
+
+from mapctl.arrays import Image
+from mapctl.priors.denoiser import Round, usual_level_range
+
+_SIDE = 8
+_THRESHOLD = 2.7  # times τ
+_SHIFTS = [(row, (3 * row + half) % _SIDE) for row in range(_SIDE) for half in (0, 4)]
+_LINE = fft.dct(np.eye(_SIDE), norm="ortho")
+_BASIS = np.kron(_LINE, _LINE).astype(np.float32)
+
+level_range = usual_level_range
+
+
+def denoise(noisy: Image, change: Image, stage: Round) -> Image:
+    """Hard thresholding on 16 shifted grids of blocks, averaged with sparser blocks counting more."""
+    padded = np.pad(
+        noisy, [(_SIDE, _SIDE + -length % _SIDE) for length in noisy.shape], "symmetric"
+    )
+    total, weights = np.zeros_like(padded), np.zeros_like(padded)
+    rows, columns = (length // _SIDE - 1 for length in padded.shape)
+
+    def blocks(picture: Image, top: int, left: int) -> Image:
+        part = picture[top : top + rows * _SIDE, left : left + columns * _SIDE]
+        return part.reshape(rows, _SIDE, columns, _SIDE).swapaxes(1, 2)
+
+    for shift in _SHIFTS:
+        coefficients = blocks(padded, *shift).reshape(-1, _SIDE**2) @ _BASIS
+        kept = np.abs(coefficients) > _THRESHOLD * stage.level
+        kept[:, 0] = True
+        weight = 1 / kept.sum(1, np.float32, keepdims=True)
+        coefficients *= kept * weight
+        blocks(total, *shift)[...] += (coefficients @ _BASIS.T).reshape(rows, columns, _SIDE, _SIDE)
+        blocks(weights, *shift)[...] += weight.reshape(rows, columns, 1, 1)
+    inside = tuple(slice(_SIDE, _SIDE + length) for length in noisy.shape)
+    return np.asarray(total[inside] / weights[inside])

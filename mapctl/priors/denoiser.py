@@ -1,0 +1,69 @@
+"""Priors that act as denoisers, and how one is applied to a colour picture in a solver's round."""
+
+import math
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Protocol
+
+import numpy as np
+
+from mapctl.arrays import Image
+
+# Brightness and two colour differences. It is orthonormal, so white noise stays white, and it
+# gathers the edges that the channels share into one plane.
+_OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+
+
+@dataclass(frozen=True)
+class Round:
+    """Where a solver stands. Deviations are shares of the picture's span."""
+
+    index: int
+    count: int
+    level: float  # τ, the prior's deviation
+    sigma: float  # the noise's
+
+
+class Denoiser(Protocol):
+    """A module of `mapctl.priors` with these functions is a value of `--prior`."""
+
+    def level_range(self, sigma: float, rounds: int) -> tuple[float, float]:
+        """τ in the first round and in the last."""
+
+    def denoise(self, noisy: Image, change: Image, stage: Round) -> Image:
+        """A cleaner copy of one plane, which the data have just moved by `change`."""
+
+
+def denoiser_named(name: str) -> Denoiser:
+    return import_module(f"mapctl.priors.{name}")
+
+
+def usual_level_range(sigma: float, rounds: int) -> tuple[float, float]:
+    """From 40/255 down to about the noise. Few rounds do better with a shorter fall."""
+    shortening = max(6 / rounds, 1) ** 0.7
+    last = max(1.2 * sigma, 4 / 255) * math.sqrt(shortening)
+    return max(40 / 255 / shortening, 1.5 * last), last
+
+
+def denoised(prior: Denoiser, noisy: Image, change: Image, stage: Round, views: int) -> Image:
+    """The mean over `views` turns and flips of a (channels, rows, columns) picture.
+
+    Each round takes other views, so that a denoiser's grid and leanings leave no trace.
+    """
+    mix = _OPPONENT.astype(noisy.dtype) if len(noisy) == 3 else None
+    if mix is not None:
+        noisy, change = (np.einsum("kc,cij->kij", mix, values) for values in (noisy, change))
+    result = np.zeros_like(noisy)
+    for view in range(stage.index * views, (stage.index + 1) * views):
+        for plane, moved, total in zip(noisy, change, result, strict=True):
+            target = _turned(total, view)
+            target += prior.denoise(_turned(plane, view), _turned(moved, view), stage)
+    if views > 1:
+        result /= views
+    return result if mix is None else np.asarray(np.einsum("kc,kij->cij", mix, result))
+
+
+def _turned(plane: Image, view: int) -> Image:
+    down, across, swapped = [(1, 1, 0), (-1, -1, 0), (1, -1, 1), (-1, 1, 1)][view % 4]
+    plane = plane[::down, ::across]
+    return plane.T if swapped != view // 4 % 2 else plane

@@ -1,0 +1,39 @@
+"""A sharp picture has little total variation, Σ|∇f|. Rudin, Osher and Fatemi, 1992."""
+
+import math
+
+import numpy as np
+
+from mapctl.arrays import Image
+from mapctl.priors.denoiser import Round, usual_level_range
+
+_WEIGHT = 0.75  # times τ
+_STEPS = 25
+
+level_range = usual_level_range
+
+
+def denoise(noisy: Image, change: Image, stage: Round) -> Image:
+    return smoothed(np.ascontiguousarray(noisy), _WEIGHT * stage.level, _STEPS)
+
+
+def smoothed(noisy: Image, weight: float, steps: int) -> Image:
+    """argmin ½‖f − noisy‖² + weight·Σ|∇f|, by Beck and Teboulle's fast gradient projection."""
+    dual = ahead = np.zeros((2, *noisy.shape), noisy.dtype)
+    pace = 1.0
+    for _ in range(steps):
+        picture = (noisy + _divergence(ahead)) / 8
+        moved = ahead.copy()
+        moved[0, :-1] += np.diff(picture, axis=0)
+        moved[1, :, :-1] += np.diff(picture, axis=1)
+        moved *= weight / np.maximum(np.sqrt(moved[0] ** 2 + moved[1] ** 2), weight)
+        before, pace = pace, (1 + math.sqrt(1 + 4 * pace**2)) / 2
+        dual, ahead = moved, moved + (before - 1) / pace * (moved - dual)
+    return np.asarray(noisy + _divergence(dual))
+
+
+def _divergence(field: Image) -> Image:
+    divergence = field[0] + field[1]
+    divergence[1:] -= field[0, :-1]
+    divergence[:, 1:] -= field[1, :, :-1]
+    return np.asarray(divergence)
