@@ -1,0 +1,6 @@
+"""`python -m mapctl`."""
+
+from mapctl.cli.main import main
+
+if __name__ == "__main__":
+    main()
