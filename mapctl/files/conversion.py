@@ -21,6 +21,7 @@ def plan(
     image: ImageFile, target: Format, dtype: str, crop: Crop, linear: bool
 ) -> tuple[Document, list[Page]]:
     """The output without its pixels, and the input's page that each of its pages comes from."""
+    target.codec()
     read = image.document
     same = image.format == target.name
     warnings = list(read.warnings)
@@ -48,6 +49,7 @@ def plan(
         pages=pages,
         stack=read.stack if len(pages) == len(read.pages) else None,
         native=read.native if same else None,
+        retyped=dtype != "same",
         warnings=list(dict.fromkeys(warnings)),
     )
     return document, sources
@@ -67,7 +69,7 @@ def _cropped(page: Page, crop: Crop) -> Page:
 
 def _samples(page: Page, target: Format, dtype: str, same: bool, warnings: list[str]) -> Samples:
     source = page.samples
-    if not page.plane_samples:
+    if not page.plane_samples or (same and dtype == "same"):
         return source
     samples = source.converted(dtype)
     if target.dtypes is not None and samples.dtype.name not in target.dtypes:
@@ -81,7 +83,7 @@ def _samples(page: Page, target: Format, dtype: str, same: bool, warnings: list[
         samples = Samples.of(target.dtypes[-1])
     elif target.name == "fits" and samples.dtype.name == "float16":
         samples = Samples.of("float32")
-    elif not same and not _keeps_depth(page, target):
+    elif not _keeps_depth(page, target):
         samples = Samples.of(samples.dtype)
 
     if not source.is_integer and samples.is_integer:
@@ -98,9 +100,10 @@ def _samples(page: Page, target: Format, dtype: str, same: bool, warnings: list[
 
 def _keeps_depth(page: Page, target: Format) -> bool:
     """Whether samples that do not fill their type stay so in another format, or are scaled up."""
-    if target.name in ("png", "tiff"):
-        return page.roles == "Y" and page.key is None and page.samples.high in (1, 3, 15)
-    return target.name in ("pnm", "npy", "fits")
+    if target.name in ("pnm", "npy", "fits"):
+        return True
+    highs = {"png": (1, 3, 15), "tiff": (1, 3, 15), "bmp": (1,)}.get(target.name, ())
+    return page.roles == "Y" and page.key is None and page.samples.high in highs
 
 
 def _linear(page: Page) -> Page:

@@ -24,7 +24,9 @@ _RECORDED_NAME = re.compile(r"densit|dichte|bright|transmi|record|pixel|code|res
 
 def read_curve(path: Path) -> CurveTable:
     """The points as they stand in the file. Every fault is a `UsageError`."""
-    table = read_table(path, "curve", max_bytes=MAX_BYTES, max_rows=MAX_POINTS, max_columns=64)
+    table = read_table(
+        path, "curve", max_bytes=MAX_BYTES, max_rows=MAX_POINTS, max_columns=64, notes=True
+    )
     rows, columns = table.values.shape
     if columns != 2:
         raise UsageError(
@@ -46,29 +48,28 @@ def read_curve(path: Path) -> CurveTable:
 
 
 def _exposure_column(table: Table) -> tuple[int, str, float | None]:
-    """Its index, its name, and the factor that makes it log10, from the nearest line to name it."""
-    for title in reversed(table.titles[-3:]):
-        names = [name.lower().replace("_", " ") for name in _two_names(title)]
-        for column, name in enumerate(names):
-            # In "log E, pixel intensity" or "x, intensity" the second is what was recorded.
-            if _RECORDED_NAME.search(name) or (column and not _is_recorded(names[0], name)):
-                continue
-            for pattern, scale in _EXPOSURE_NAMES:
-                if pattern.search(name):
-                    return column, name, scale
+    """Its index, its name, and the factor that makes it log10."""
+    headers = [names for title in reversed(table.titles[-3:]) if (names := _two_names(title))]
+    # A line that names both columns is a surer header than a title or a row of units.
+    headers.sort(key=lambda names: not any(map(_RECORDED_NAME.search, names)))
+    for first, second in headers:
+        is_swapped = bool(_RECORDED_NAME.search(first)) or (
+            "exposure" in second and not re.search("exposure|log", first)
+        )
+        name, other = (second, first) if is_swapped else (first, second)
+        is_title = re.search(r"\s\d+$", other) and not _RECORDED_NAME.search(other)
+        for pattern, scale in _EXPOSURE_NAMES:
+            if pattern.search(name) and not is_title:
+                return int(is_swapped), name, scale
     return 0, "", 1.0
-
-
-def _is_recorded(first: str, second: str) -> bool:
-    """Whether the first column is the recorded value, and the second the exposure."""
-    return bool(_RECORDED_NAME.search(first) or re.search("exposure|radiance", second))
 
 
 def _two_names(title: list[str]) -> list[str]:
     """The two columns' names, or none. With spaces between columns, a name may be several words."""
     if len(title) == 1:
-        title = re.split(r"[,;\t]", title[0])
-    if len(title) == 2:
-        return title
-    ends = [n for n, word in enumerate(title) if n and _RECORDED_NAME.search(word.lower())]
-    return [" ".join(title[: ends[0]]), " ".join(title[ends[0] :])] if ends else []
+        title = re.split(r"[,;\t]" if re.search(r"[,;\t]", title[0]) else r"\s+", title[0])
+    words = [word.lower().replace("_", " ").strip() for word in title]
+    if len(words) == 2:
+        return words
+    ends = [n for n, word in enumerate(words) if n and _RECORDED_NAME.search(word)]
+    return [" ".join(words[: ends[0]]), " ".join(words[ends[0] :])] if ends else []

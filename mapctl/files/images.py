@@ -140,7 +140,7 @@ class ImageFile:
 
 
 def sniff(path: Path) -> str | None:
-    """The name of a file's format, from its first bytes. None if it is not an image we read."""
+    """The name of a file's format, from its first bytes, or None. `ImageError` if unreadable."""
     with reading(str(path)):
         if path.exists() and not path.is_file():
             return None

@@ -87,6 +87,8 @@ class Document:
     private: str | None = None
     """The name of any metadata that no other format can hold."""
     native: Any = None
+    retyped: bool = False
+    """In an output, the sample type was asked for."""
     warnings: list[str] = field(default_factory=list)
     """What an output will lack."""
 

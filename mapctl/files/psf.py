@@ -49,12 +49,12 @@ def write_psf(path: Path, kernel: Array) -> None:
     """Write (rows, columns) or (rows, columns, channels) atomically, by the extension.
 
     Text and .npy keep float64, and TIFF and FITS float32. PNG has 16 linear bits, scaled to the
-    peak, and loses negative values. Only a grey PSF can be text.
+    peak, and loses negative values. Text and FITS hold only a grey PSF.
     """
     check_psf_target(path)
     chosen = formats.by_extension(path)
     channels = np.atleast_3d(kernel).shape[2]
-    if channels != 1 and (chosen is None or channels != 3):
+    if channels != 1 and (chosen is None or chosen.name == "fits" or channels != 3):
         raise UsageError(f"{path}: it cannot hold a PSF of {channels} channels. Save RGB as .tif.")
     if chosen is None:
         separator = _TEXT_SEPARATORS[path.suffix.lower()]

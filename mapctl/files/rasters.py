@@ -6,6 +6,7 @@ Files are read and written by position, not mapped: mapped pages count as a proc
 import math
 import os
 import tempfile
+import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -96,6 +97,8 @@ class Scratch:
                 self._source = Source(
                     tempfile.TemporaryFile(prefix=".mapctl-", dir=self._folder)  # noqa: SIM115
                 )
+                # Unless it is closed sooner, the file goes with the last raster that uses it.
+                weakref.finalize(self._source, self._source.stream.close)
             offset = self._source.size
             self._source.size += math.prod(shape) * dtype.itemsize
             os.ftruncate(self._source.stream.fileno(), self._source.size)
@@ -106,9 +109,6 @@ class Scratch:
     def close(self) -> None:
         if self._source is not None:
             self._source.close()
-
-    # A raster may still be in use by another thread when its page leaves the cache.
-    __del__ = close
 
 
 def scratch_folder() -> Path:

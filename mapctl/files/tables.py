@@ -13,9 +13,12 @@ from mapctl.files.text import UNDECODED, quoted, read_text
 
 _NUMBER = re.compile(r"[-+]?(?:\d++[.,]?+\d*+|[.,]\d++)(?:[eEdD][-+]?\d++)?", re.ASCII)
 _NUMERIC_LINE = re.compile(r"[-+\d.,;|eEdD\s\"']*+", re.ASCII)
-_COMMENT = re.compile(r"#(?![A-Z/]+[0!?]*(?:[,;\t]|$)).*|^\s*\"?(?:[#%!]|//).*")
+# A spreadsheet's #DIV/0! or #N/A is a faulty cell, not the start of a comment.
+_COMMENT = re.compile(r"#(?!DIV/0|N/A|(?:REF|NUM|VALUE|NULL)!|NAME\?).*|^\s*\"?(?:%|//|```).*")
+_GAP = re.compile(r"[-+]?(nan|inf)|#?n/?a|#.*", re.IGNORECASE)
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _PLAIN = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u3000[]", "--      ", "\u200b\u200e\u200f")
+_PLAIN |= {0xFEE0 + code: code for code in range(0x21, 0x7F)}  # full-width forms
 _TO_FLOAT = str.maketrans(",dD", ".ee")
 _MAX_TITLE_LINES = 1000
 
@@ -31,10 +34,17 @@ class Table:
     """Every row is like `0,25`, which is two numbers or one with a decimal comma."""
 
 
-def read_table(path: Path, what: str, *, max_bytes: int, max_rows: int, max_columns: int) -> Table:
-    """Every fault is a `UsageError` with the line. `what` is the kind of file, for messages."""
+def read_table(
+    path: Path, what: str, *, max_bytes: int, max_rows: int, max_columns: int, notes: bool = False
+) -> Table:
+    """Every fault is a `UsageError` with the line.
+
+    `what` is the kind of file, for messages. With `notes`, a row may end in cells of words.
+    """
     lines = read_text(path, what, max_bytes).translate(_PLAIN).split("\n")
     rows = _rows(lines, max_rows + _MAX_TITLE_LINES)
+    if notes:
+        rows = [(number, _without_note(row)) for number, row in rows]
     start = next((n for n, (_, row) in enumerate(rows) if _is_numeric(row)), None)
     if start is None:
         hint = f" Line {rows[-1][0]} reads {quoted(rows[-1][1])}." if rows else ""
@@ -45,7 +55,7 @@ def read_table(path: Path, what: str, *, max_bytes: int, max_rows: int, max_colu
         raise UsageError(
             f"{path}: a {what} may have {max_rows:,} rows and {max_columns:,} columns. Cut it down."
         )
-    if start and _is_faulty_row(_cells(rows[start - 1][1], separator), columns):
+    if start and _is_faulty_row(rows[start - 1][1], separator, columns):
         start -= 1
     numbers = [number for number, _ in rows[start:]]
     cells = [_cells(row, separator) for _, row in rows[start:]]
@@ -112,16 +122,27 @@ def _cells(row: str, separator: str) -> list[str]:
     return cells
 
 
-def _is_faulty_row(cells: list[str], columns: int) -> bool:
+def _is_faulty_row(row: str, separator: str, columns: int) -> bool:
     """Whether the line above the numbers is a row with a slip in it, rather than a title."""
-    is_number = [
-        bool(_NUMBER.fullmatch(cell)) or cell.lower().lstrip("+-") in ("nan", "inf")
-        for cell in cells
-    ]
-    is_alike = len(cells) == columns
-    return (is_alike and is_number[0]) or (
-        2 * sum(is_number) > len(cells) and (is_alike or is_number[0])
-    )
+    cells = _cells(row, separator)
+    others = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
+    words = [cell for cell in others if re.search(r"[^\W\d]", cell) and not _GAP.fullmatch(cell)]
+    if len(cells) != columns:
+        return 2 * len(others) < len(cells) and bool(_NUMBER.fullmatch(cells[0]))
+    # Between spaces, a word and a number are more often a title, such as "Kodak 5222".
+    most_words = (columns - 1) // 2 if separator == " " else columns - 1
+    has_number = len(others) < columns or (not words and any(map(str.isalnum, row)))
+    return has_number and len(words) <= most_words
+
+
+def _without_note(row: str) -> str:
+    """A row of two numbers or more, without any words in the cells after them."""
+    for separator in ";\t,":
+        cells = _cells(row, separator) if separator in row else []
+        count = next((n for n, cell in enumerate(cells) if not _NUMBER.fullmatch(cell)), 0)
+        if count >= 2 and cells[count][:1].isalpha() and not _GAP.fullmatch(cells[count]):
+            return separator.join(f'"{cell}"' for cell in cells[:count])
+    return row
 
 
 def _counts_rows(cells: list[list[str]]) -> bool:

@@ -8,6 +8,7 @@ import importlib
 import re
 from dataclasses import dataclass
 from pathlib import PurePath
+from types import ModuleType
 from typing import BinaryIO
 
 from mapctl.files.pages import Document
@@ -33,12 +34,16 @@ class Format:
     in_pieces: bool = False
     max_side: int = 2**31 - 1
 
+    def codec(self) -> ModuleType:
+        """Its module. A `FormatError` says which library is missing, if one is."""
+        return importlib.import_module(f"{__name__}.{self.name}")
+
     def read(self, source: Source) -> Document:
-        document: Document = importlib.import_module(f"{__name__}.{self.name}").read(source)
+        document: Document = self.codec().read(source)
         return document
 
     def write(self, stream: BinaryIO, document: Document) -> None:
-        importlib.import_module(f"{__name__}.{self.name}").write(stream, document)
+        self.codec().write(stream, document)
 
 
 _ALL_METADATA = ("icc", "exif", "xmp", "dpi")

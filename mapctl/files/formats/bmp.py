@@ -9,6 +9,7 @@ from PIL.BmpImagePlugin import BmpImageFile
 from mapctl.arrays import Raster
 from mapctl.files import icc
 from mapctl.files.formats import palettes
+from mapctl.files.formats.bits import pack_rows
 from mapctl.files.pages import Document, Metadata, Page
 from mapctl.files.rasters import bands, displayed
 from mapctl.files.source import Source
@@ -32,8 +33,7 @@ def read(source: Source) -> Document:
 
     def load(_: object) -> Raster:
         source.stream.seek(0)
-        decoded = BmpImageFile(source.stream)
-        values = np.atleast_3d(np.asarray(decoded.convert("L") if decoded.mode == "1" else decoded))
+        values = np.atleast_3d(np.asarray(BmpImageFile(source.stream))).astype(np.uint8, copy=False)
         return values if table is None else palettes.expanded(values, table)
 
     dpi = picture.info.get("dpi", (0, 0))
@@ -41,7 +41,7 @@ def read(source: Source) -> Document:
         height=picture.height,
         width=picture.width,
         roles=roles,
-        samples=Samples.of(np.uint8),
+        samples=Samples.of(np.uint8, 1 if picture.mode == "1" else 255),
         load=load,
         overhead=3.5,
         response=icc.response(profile),
@@ -57,15 +57,17 @@ def write(stream: BinaryIO, document: Document) -> None:
     # Old programs know only the plain header, so no profile is made up for sRGB.
     curve = None if page.response == "srgb" else page.response
     profile = icc.declaring(curve, True, page.metadata.icc) or b""
-    palette = b"".join(bytes([n, n, n, 0]) for n in range(256)) if page.roles == "Y" else b""
-    padding = -page.width * len(order) % 4
-    size = (page.width * len(order) + padding) * page.height
+    greys = range(0, 256, 255 // int(page.samples.high)) if page.roles == "Y" else ()
+    palette = b"".join(bytes([grey, grey, grey, 0]) for grey in greys)
+    depth = page.bits * len(order)
+    row_bytes = -(-page.width * depth // 32) * 4
+    size = row_bytes * page.height
     header = _FULL_HEADER if has_alpha or profile else _PLAIN_HEADER
     start = _FILE_HEADER + header + len(palette)
     density = [round(dots / _METRES_PER_INCH) for dots in page.metadata.dpi or (0, 0)]
 
     stream.write(struct.pack("<2sI4xI", b"BM", start + size + len(profile), start))
-    stream.write(struct.pack("<IiiHH", header, page.width, page.height, 1, 8 * len(order)))
+    stream.write(struct.pack("<IiiHH", header, page.width, page.height, 1, depth))
     stream.write(struct.pack("<IIiiI4x", 3 * has_alpha, size, *density, len(palette) // 4))
     if header == _FULL_HEADER:
         masks = (0xFF0000, 0xFF00, 0xFF, 0xFF000000) if has_alpha else (0, 0, 0, 0)
@@ -74,8 +76,8 @@ def write(stream: BinaryIO, document: Document) -> None:
         stream.write(struct.pack("<III4x", 4, place, len(profile)))
     stream.write(palette)
     for band in bands(displayed(page.load(None), _UPSIDE_DOWN)):
-        rows = band[:, :, order].reshape(len(band), -1)
-        stream.write(np.pad(rows, [(0, 0), (0, padding)]).tobytes())
+        rows = pack_rows(band, 1) if depth == 1 else band[:, :, order].reshape(len(band), -1)
+        stream.write(np.pad(rows, [(0, 0), (0, row_bytes - rows.shape[1])]).tobytes())
     stream.write(profile)
 
 

@@ -86,7 +86,7 @@ def write(stream: BinaryIO, document: Document) -> None:
             source, start, length = unit.span
             stream.writelines(source.pieces(start, length))
         else:
-            _write_image(stream, unit, [next(pages) for _ in range(unit.pages)], document.warnings)
+            _write_image(stream, unit, [next(pages) for _ in range(unit.pages)], document)
         stream.write(bytes(-stream.tell() % _BLOCK))
 
 
@@ -147,10 +147,10 @@ def _new_units(document: Document) -> list[_Unit]:
     return [_Unit(primary, pages=1), *[_Unit(extension, pages=1)] * (len(pages) - 1)]
 
 
-def _write_image(stream: BinaryIO, unit: _Unit, pages: list[Page], losses: list[str]) -> None:
+def _write_image(stream: BinaryIO, unit: _Unit, pages: list[Page], document: Document) -> None:
     first = pages[0]
     colours = len(first.roles)
-    same_samples = first.origin is not None and first.samples == first.origin.samples
+    same_samples = first.origin is not None and not document.retyped
     scaling = Scaling.declared(unit.header) if same_samples else Scaling.of(first.samples)
     shape = (*unit.stack, *([colours] if colours > 1 else []), first.height, first.width)
     with _quietly():
@@ -167,7 +167,7 @@ def _write_image(stream: BinaryIO, unit: _Unit, pages: list[Page], losses: list[
                 stream.write(raw(stored))
                 clipped += count
     if clipped:
-        losses.append(
+        document.warnings.append(
             f"{clipped:,} samples are beyond what BITPIX, BZERO and BSCALE hold, and were clipped"
         )
 

@@ -62,7 +62,7 @@ def read(source: Source) -> Document:
 
 def write(stream: BinaryIO, document: Document) -> None:
     (page,) = document.pages
-    encoded = encode(whole(page.load(None)), QUALITY)
+    encoded = encode(whole(page.load(None)), QUALITY, page.bits)
     segments = _new_segments(page) if page.origin is None else _kept_segments(page, page.origin)
     stream.write(encoded[:2])
     for marker, data in segments:
@@ -70,14 +70,21 @@ def write(stream: BinaryIO, document: Document) -> None:
             document.warnings.append("EXIF or XMP of over 64 kB does not fit in a JPEG")
         else:
             stream.write(struct.pack(">BBH", 0xFF, marker, len(data) + 2) + data)
-    # The encoder's own JFIF segment comes first, and is left out.
-    stream.write(memoryview(encoded)[4 + int.from_bytes(encoded[4:6]) :])
+    own_jfif = 2 + int.from_bytes(encoded[4:6]) if encoded[3] == _JFIF else 0
+    stream.write(memoryview(encoded)[2 + own_jfif :])
 
 
-def encode(values: Array, quality: int) -> bytes:
+def encode(values: Array, quality: int, bits: int = 8) -> bytes:
     """Without chroma subsampling, which would blur the colours again."""
     values = for_codec(values)
-    return bytes(imagecodecs.jpeg8_encode(values, level=quality, subsampling="444", optimize=True))
+    if bits not in (8, 12):
+        # Only lossless JPEG has other depths.
+        return bytes(imagecodecs.jpeg8_encode(values, lossless=True, bitspersample=bits))
+    return bytes(
+        imagecodecs.jpeg8_encode(
+            values, level=quality, subsampling="444", optimize=True, bitspersample=bits
+        )
+    )
 
 
 def _header(source: Source) -> tuple[Segments, int]:

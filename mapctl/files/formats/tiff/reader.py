@@ -41,7 +41,9 @@ def read(source: Source) -> Document:
     is_preview = [int(tag_number(tags, codes.SUBFILE_TYPE)) & _PREVIEW for tags in directories]
     if (is_preview[0] and codes.SUB_IFDS in first) or source.read(8, 3) == b"CR\2":
         raise unsupported("camera raw data", "an ordinary TIFF")
-    file: Any = tifffile.TiffFile(source.stream, name="image.tif", _multifile=False)
+    file: Any = tifffile.TiffFile(
+        source.stream, name="image.tif", _multifile=False, is_scanimage=False
+    )
     description = tag_data(first, codes.DESCRIPTION) or b""
     is_imagej, is_ome = description.startswith(b"ImageJ="), codes.is_ome(description)
 
@@ -130,6 +132,8 @@ def _check(source: Source, stored: Any) -> None:
     if stored.compression != 1 and stored.compression not in tifffile.TIFF.DECOMPRESSORS:
         name = getattr(stored.compression, "name", stored.compression)
         raise unsupported(f"TIFF compression {name}", "LZW or Deflate")
+    if math.prod(stored.chunks) > max(4 * stored.size, 1 << 26):
+        raise damaged("its tiles are far larger than the picture")
     offsets, counts = stored.dataoffsets, stored.databytecounts
     if len(offsets) != len(counts) or len(offsets) < math.prod(stored.chunked):
         raise damaged("strips or tiles are missing")

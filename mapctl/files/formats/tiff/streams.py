@@ -72,7 +72,7 @@ def _unlzw(pieces: Iterator[bytes]) -> Iterator[bytes]:
 
     starts, widths = _lzw_schedule()
     span = int(starts[-1]) // 8 + 8
-    data, bit = b"", 9
+    data, bit = b"", 0
     while True:
         while len(data) - bit // 8 < span and (piece := next(pieces, b"")):
             data, bit = data[bit // 8 :] + piece, bit % 8

@@ -41,7 +41,8 @@ def descriptive_tags(document: Document, number: int) -> Directory:
     page = document.pages[number]
     tags = _new(document, number) if page.origin is None else _carried(page, page.origin)
     profile = page.metadata.icc
-    if profile is None and page.response != "linear":
+    # A profile spans 0 to 1 in floats, and integers that become floats keep their numbers.
+    if profile is None and page.response != "linear" and page.samples.is_integer:
         profile = icc.declaring(page.response, "R" in page.roles, None)
     if profile:
         tags[codes.ICC] = Tag.of(UNDEFINED, profile)

@@ -1,0 +1,130 @@
+import struct
+
+import numpy as np
+import pytest
+import tifffile
+
+from mapctl.errors import UsageError
+from mapctl.files.pictures import write_picture
+from mapctl.files.psf import read_psf, write_psf
+from tests.files.making import noise, png
+
+MATRIX = [[0.5, 0.001, -0.25], [1, 2.5, 0]]
+PLAIN = "0.5 1e-3 -0.25\n1 2.5 0\n"
+
+
+def read(tmp_path, content):
+    path = tmp_path / "psf.txt"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return read_psf(path)
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_a_matrix_reads_the_same_in_any_encoding(tmp_path, encoding, ending):
+    text = ("Messung, 0.1 µm\n\n" + PLAIN).replace("\n", ending)
+    assert read(tmp_path, text.encode(encoding)).tolist() == MATRIX
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.5,0.001,-0.25\n1,2.5,0",
+        "0.5, 0.001, -0.25,\n\n1,\t2.5, 0,\n,,,\n",
+        "sep=;\n0,5;1E-03;-0,25\n1;2,5;0\n",
+        "0,5\t0,001\t-0,25\n1\t2,5\t0\n",
+        "0,5 0,001 -0,25\n1 2,5 0\n",
+        '"0,5","0,001","-0,25"\n1,"2,5",0\n',
+        "# bead 7\n  .5   1.0D-03  \u22120.25 # top\n +1.\xa02.5 0\n",
+        "[[0.5, 0.001, -0.25],\n [1, 2.5, 0]]",
+        "0.5 0.001 -0.25;\n1 2.5 0\n",
+        ",0,1,2\n0,0.5,0.001,-0.25\n1,1,2.5,0\n",
+        " \tX0\tX1\tX2\n1\t0.5\t0.001\t-0.25\n2\t1\t2.5\t0\n",
+        ",,\n,0.5,0.001,-0.25\n,1,2.5,0\n",
+        "2024-03-01\nPSF 3 x 2\n" + PLAIN,
+    ],
+)
+def test_a_matrix_reads_the_same_however_it_is_typed(tmp_path, text):
+    assert read(tmp_path, text).tolist() == MATRIX
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1 2 3\n4 5\n", "psf.txt:2: 2 numbers, but line 1 has 3"),
+        ("1 O.2 3\n4 5 6\n", "psf.txt:1: 'O.2' is not a number"),
+        ("#DIV/0!,2,3\n4,5,6\n", "psf.txt:1: '#DIV/0!' is not a number"),
+        ("nan nan\n4 5\n", "psf.txt:1: 'nan' is not a number"),
+        ("1,,3\n4,5,6\n", "psf.txt:1: a cell is empty"),
+        ("1 2\n3 1e999\n", "psf.txt:2: a number is too large"),
+        ("1,234\t5\n6\t7\n", "psf.txt:1: '1,234' could be 1.234 or 1234"),
+        ("0,5;1.250\n", "one decimal mark"),
+        ("0,25\n0,5\n0,25\n", "two numbers, or one with a decimal comma"),
+        ("0,1,2\n0.1,0.2,0.1\n0.1,0.2,0.1\n", "seems to number the columns"),
+        ("", "no row of numbers"),
+        (b"PK\3\4", "Save it as CSV"),
+        (bytes(range(1, 200)), "not text"),
+        ("1 " * 2049, "2,048 columns"),
+        ("1\n" * 2049, "2,048 rows"),
+    ],
+    ids=lambda value: repr(value)[:30],
+)
+def test_a_faulty_or_ambiguous_matrix_says_why(tmp_path, text, message):
+    with pytest.raises(UsageError, match=message):
+        read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "tolerance"),
+    [(".txt", 0), (".CSV", 0), (".npy", 0), (".tif", 1e-7), (".fits", 1e-7), (".png", 1e-5)],
+)
+def test_a_saved_psf_reads_back_the_same_way_up(tmp_path, suffix, tolerance):
+    kernel = np.abs(noise((4, 5), "f8"))
+    write_psf(tmp_path / f"psf{suffix}", kernel)
+    result = read_psf(tmp_path / f"psf{suffix}")
+    assert np.abs(result / result.max() - kernel / kernel.max()).max() <= tolerance
+
+
+@pytest.mark.parametrize("suffix", [".npy", ".tif", ".fits", ".png"])
+def test_a_colour_psf_reads_back_or_is_refused(tmp_path, suffix):
+    kernel = np.abs(noise((4, 5, 3), "f8"))
+    if suffix == ".fits":
+        with pytest.raises(UsageError, match="3 channels"):
+            write_psf(tmp_path / "psf.fits", kernel)
+        return
+    write_psf(tmp_path / f"psf{suffix}", kernel)
+    result = read_psf(tmp_path / f"psf{suffix}")
+    assert np.allclose(result / result.max(), kernel / kernel.max(), atol=1e-4)
+
+
+def test_only_a_declared_curve_is_undone(tmp_path):
+    values = np.array([[51, 255]])
+    assert read(tmp_path, png(values, 8, 0)).tolist() == [[51, 255]]
+    gamma = struct.pack(">I", 50_000)
+    assert np.allclose(read(tmp_path, png(values, 8, 0, gAMA=gamma)), [[0.04 * 255, 255]])
+    write_picture(tmp_path / "psf.jpg", np.full((8, 8), 51, "u1"))
+    assert (read_psf(tmp_path / "psf.jpg") == 51).all()
+
+
+def test_a_transparent_ground_gives_no_light(tmp_path):
+    assert read(tmp_path, png(np.array([[[255, 0], [255, 255]]]), 8, 4)).tolist() == [[0, 255]]
+
+
+def test_channels_give_one_psf_each_but_slices_are_refused(tmp_path):
+    values = noise((2, 5, 6))
+    tifffile.imwrite(tmp_path / "psf.tif", values, imagej=True, metadata={"axes": "CYX"})
+    assert np.array_equal(read_psf(tmp_path / "psf.tif"), values.transpose(1, 2, 0))
+    tifffile.imwrite(tmp_path / "psf.tif", values, imagej=True, metadata={"axes": "ZYX"})
+    with pytest.raises(UsageError, match="it has 2 planes"):
+        read_psf(tmp_path / "psf.tif")
+
+
+def test_a_missing_damaged_or_huge_psf_is_a_usage_error(tmp_path):
+    with pytest.raises(UsageError, match="cannot read the PSF: no such file"):
+        read_psf(tmp_path / "psf.png")
+    with pytest.raises(UsageError, match="truncated"):
+        read(tmp_path, png(noise((5, 5)), 8, 0)[:50])
+    with pytest.raises(UsageError, match="2049×1, and the limit is 2048"):
+        read(tmp_path, png(noise((1, 2049)), 8, 0))
