@@ -4,6 +4,7 @@ A block's low and high DCT coefficients carry independent noise. So blocks can b
 low ones, and the noise measured in the high ones, without the choice biasing the measure.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -33,18 +34,16 @@ class Blocks:
 
 
 @cache
-def _basis(rows: int, columns: int) -> tuple[Image, Image]:
-    """The orthonormal 2-D DCT, and weights that average its middle and its high frequencies."""
+def _basis(rows: int, columns: int) -> tuple[Image, Mask, Mask]:
+    """The orthonormal 2-D DCT, and which of its frequencies are middling and which high."""
 
     def cosines(length: int) -> Image:
         waves = np.cos(np.pi / length * np.outer(np.arange(length) + 0.5, np.arange(length)))
         return np.asarray(waves / np.linalg.norm(waves, axis=0))
 
     order = np.add.outer(np.arange(rows), np.arange(columns)).ravel()
-    high = order >= max(0.62 * order.max(), 1)
-    middle = ~high & (order > 1)
-    weights = np.stack([band / max(band.sum(), 1) for band in (middle, high)], axis=1)
-    return np.kron(cosines(rows), cosines(columns)).astype(np.float32), weights.astype(np.float32)
+    high = order >= max(0.55 * order.max(), 1)
+    return np.kron(cosines(rows), cosines(columns)).astype(np.float32), ~high & (order > 1), high
 
 
 def measure_blocks(parts: Sequence[tuple[Image, Mask | None]]) -> Blocks:
@@ -52,24 +51,32 @@ def measure_blocks(parts: Sequence[tuple[Image, Mask | None]]) -> Blocks:
     shape = tuple(min(_SIDE, *(part.shape[axis] for part, _ in parts)) for axis in (0, 1))
     area = sum(part.size for part, _ in parts)
     stride = _SIDE if area > _ENOUGH_BLOCKS * _SIDE**2 else 4 if area > 64**2 else 1
-    every = (slice(None, None, stride),) * 2
+
+    def as_rows(values: Array) -> Array:
+        return sliding_window_view(values, shape)[::stride, ::stride].reshape(-1, math.prod(shape))
+
     pixels = np.concatenate(
         [
-            sliding_window_view(part, shape)[every].reshape(-1, shape[0] * shape[1])
-            for part, _ in parts
+            as_rows(part) if mask is None else as_rows(part)[~as_rows(mask).any(1)]
+            for part, mask in parts
         ]
     )
-    mean, (basis, weights) = pixels.mean(1), _basis(*shape)
-    detail, finest = (np.square((pixels - mean[:, None]) @ basis) @ weights).T
+    basis, middle, high = _basis(*shape)
+    mean = pixels @ basis[:, 0] * basis[0, 0]
+    pixels -= mean[:, None]
+    power = np.square(pixels @ basis)
+    detail = power @ _averaging(middle)
+    if len(power) > 50 and middle.any():
+        # Motion leaves detail at high frequencies across its path. The busy blocks show which.
+        busy = power[detail > np.quantile(detail, 0.7)].mean(0)
+        high = high & (busy <= 1.15 * np.median(busy[high]))
+    finest = power @ _averaging(high)
     # A block with no variation at all is padding or a blanked area: it says nothing of the noise.
-    usable, start = detail + finest > (1e-7 * mean) ** 2, 0
-    for part, unusable in parts:
-        count = sliding_window_view(part, shape)[every][..., 0, 0].size
-        if unusable is not None and unusable.any():
-            share = sliding_window_view(unusable, shape)[every].mean((2, 3))
-            usable[start : start + count] &= share.ravel() == 0
-        start += count
-    return Blocks(mean, detail, finest)[usable]
+    return Blocks(mean, detail, finest)[detail + finest > (1e-7 * mean) ** 2]
+
+
+def _averaging(chosen: Mask) -> Image:
+    return np.asarray(chosen / max(chosen.sum(), 1), np.float32)
 
 
 def white_variance(blocks: Blocks) -> float:

@@ -5,7 +5,7 @@ Power is scaled so that white noise of variance σ² has the power σ² at every
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -91,6 +91,12 @@ def _averaged(blocks: list[_Block], shape: tuple[int, int], *, is_clean: bool) -
 
 def windowed_gain(psf: Image, shape: tuple[int, int]) -> Image:
     """|H|² as a periodogram sees it: smoothed by its window, which partly fills the zeros."""
+    return _windowed_gain(psf.astype(np.float64).tobytes(), psf.shape, shape)
+
+
+@lru_cache(4)  # a folder of images shares its PSF
+def _windowed_gain(content: bytes, psf_shape: tuple[int, ...], shape: tuple[int, int]) -> Image:
+    psf = np.frombuffer(content).reshape(psf_shape)
     doubled = (2 * psf.shape[1], 2 * psf.shape[2])
     spectrum = fourier.power(fourier.forward(psf, doubled))
     correlation = np.fft.fftshift(fourier.inverse(spectrum, doubled), (1, 2))

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from mapctl.arrays import Array, Image
+from mapctl.arrays import Array, Image, Mask
 from mapctl.estimate.periodogram import Periodogram, windowed_gain
 from mapctl.model import fourier
 
@@ -14,7 +15,13 @@ _LOWEST = 0.01  # below this frequency the spectrum levels off
 # What photographs are like, and how far they stray, for each term of `_terms`.
 _USUAL = np.array([0, -2.7, -0.1, 0, 0, 0, 0])
 _SPREAD = np.array([1e3, 0.7, 0.1, 0.5, 0.5, 0.4, 0.4])
-_EVIDENCE = 60  # how many independent measures a periodogram is taken to be worth
+_EVIDENCE = 600  # how many independent measures a periodogram is taken to be worth
+_PEAK = 4  # a frequency with more than this times its expected power counts as having that much
+_COLOURS = (0.12, 0.2, 0.33)  # where the spectra of correlated noise and JPEG error fall to 1/e
+_DOUBT = 0.4  # the log-likelihood that misfit must gain to raise the noise's variance e-fold
+_VALLEY = 0.005  # the |H|² at which a restoring filter amplifies the most
+# Misfit gathers at edges, where it makes rings, so it harms more than even noise of its power.
+_HARM = 2
 
 
 def _terms(down: Image, across: Image) -> list[Image]:
@@ -44,27 +51,88 @@ class PowerSpectrum:
         return np.asarray(np.exp(np.tensordot(weights, np.stack(terms), 1).clip(-60, 60)))
 
 
+@dataclass(frozen=True)
+class _Bins:
+    """The frequencies that are fitted: every other one, since the window ties neighbours."""
+
+    used: Mask
+    terms: Image  # (terms, bins)
+    weight: Image
+    colours: Image  # (colours, bins)
+
+
+@lru_cache(8)
+def _bins(shape: tuple[int, int]) -> _Bins:
+    down, across = np.broadcast_arrays(*fourier.frequencies(shape))
+    radius, (rows, columns) = np.hypot(down, across), np.indices(down.shape)
+    sparseness = max(radius.size // 4000, 1)
+    used = (radius > max(0.02, 2.5 / max(shape))) & ((3 * rows + columns) % sparseness == 0)
+    radius = radius[used]
+    weight = 1 / (radius + 0.05)
+    colours = np.exp(-((radius / np.array(_COLOURS, np.float32)[:, None]) ** 2))
+    terms = np.stack(_terms(down[used], across[used]))
+    return _Bins(used, terms, weight * (_EVIDENCE / max(weight.sum(), 1e-9)), colours)
+
+
 def fit_spectrum(observed: Periodogram, psf: Image) -> tuple[PowerSpectrum, Array]:
-    """Fit P = |H|²·S + noise + misfit. Returns S, and for each channel the variance of the white
-    noise that would do as much harm as the misfit."""
-    down, across = np.broadcast_arrays(*fourier.frequencies(observed.shape))
-    radius = np.hypot(down, across)
-    used = radius > 2.5 / max(observed.shape)
-    terms = np.stack(_terms(down[used], across[used])).astype(np.float64)
-    weight = 1 / (radius[used] + 0.05)
-    weight *= _EVIDENCE / max(weight.sum(), 1e-9)
+    """Fit P = |H|²·S + noise + misfit, by Whittle's likelihood.
+
+    Misfit shows as power where H is near zero and the scene can have put none. Returns S, and for
+    each channel the variance of the white noise that would do as much harm as the misfit.
+    """
+    bins = _bins(observed.shape)
     gains = np.broadcast_to(windowed_gain(psf, observed.shape), observed.power.shape)
-    rows = []
-    for power, gain, noise in zip(observed.power, gains, observed.noise, strict=True):
-        theta = _USUAL.copy()
+    fits = [
+        _fit(bins, power[bins.used], gain[bins.used].astype(np.float32), float(noise) + 1e-10)
+        for power, gain, noise in zip(observed.power, gains, observed.noise, strict=True)
+    ]
+    # A clipped lamp is no blur of anything, and would pass for a misfit of the whole picture.
+    misfit = np.array([extra for _, extra in fits]) * observed.is_clean
+    return PowerSpectrum(np.array([theta for theta, _ in fits])), misfit
+
+
+def _fit(bins: _Bins, power: Image, gain: Image, noise: float) -> tuple[Array, float]:
+    theta = _USUAL.copy()
+    if len(power) < 30:
         theta[0] = np.log(0.01)
-        for _ in range(12):
-            signal = gain[used] * np.exp(theta @ terms)
-            model = signal + noise + 1e-12
-            slope = terms * (signal / model)
-            score = slope @ (weight * (np.minimum(power[used] / model, 4) - 1))
-            curvature = (slope * weight) @ slope.T + np.diag(_SPREAD**-2.0 + 0.01)
-            step = np.linalg.solve(curvature, score - (theta - _USUAL) / _SPREAD**2)
-            theta += step / max(1, np.abs(step).max() / 2)
-        rows.append(theta)
-    return PowerSpectrum(np.array(rows)), np.zeros(len(rows))
+        return theta, 0.0
+    expected = gain * np.exp(theta @ bins.terms)
+    theta[0] = np.log(
+        max(np.average(power - noise, weights=gain), 1e-12) / (gain @ expected / gain.sum())
+    )
+    theta, _ = _climb(bins, power, gain, noise, theta, steps=5)
+    # A PSF with no valleys hides any misfit, and amplifies none.
+    visible = min(np.mean(gain < 10 * _VALLEY) / 0.3, 1)
+    if visible < 0.1:
+        return theta, 0.0
+    start = [*theta, np.log(1e-3), *[np.log(0.2 * noise)] * len(_COLOURS)]
+    theta, misfit = _climb(bins, power, gain, noise, np.array(start), steps=10)
+    return theta[: len(_USUAL)], float(_HARM * visible * misfit**2 / (misfit + 0.1 * noise))
+
+
+def _climb(
+    bins: _Bins, power: Image, gain: Image, noise: float, theta: Array, steps: int
+) -> tuple[Array, float]:
+    """Fisher scoring. Parameters past S's are the logs of the amounts of each kind of misfit:
+    an error in the PSF, whose power follows S, and noise of each colour."""
+    count = len(_USUAL)
+    harm = gain / (gain + _VALLEY) ** 2
+    harm /= harm.sum()
+    shapes = np.vstack([(1 - gain) ** 2, bins.colours / (bins.colours @ harm + 1e-9)[:, None]])
+    shapes = shapes[: len(theta) - count]
+    slopes = np.empty((len(theta), len(power)), np.float32)
+    for _ in range(steps):
+        scene = np.exp((theta[:count].astype(np.float32) @ bins.terms).clip(-40, 40))
+        kinds = np.multiply(shapes, np.exp(theta[count:, None]), out=slopes[count:])
+        kinds[:1] *= scene
+        harms = kinds @ harm
+        model = scene * gain + kinds.sum(0) + noise
+        np.multiply(bins.terms, scene * gain + kinds[:1].sum(0), out=slopes[:count])
+        slopes /= model
+        doubt = _DOUBT * harms / (noise + harms.sum())
+        pull = np.concatenate([(theta[:count] - _USUAL) / _SPREAD**2, doubt])
+        score = slopes @ (bins.weight * (np.minimum(power / model, _PEAK) - 1)) - pull
+        stiffness = np.diag(np.concatenate([_SPREAD**-2.0, doubt]) + 0.01)
+        step = np.linalg.solve((slopes * bins.weight) @ slopes.T + stiffness, score)
+        theta = theta + step / max(1, np.abs(step).max() / 1.5)
+    return theta, float(harms.sum())
