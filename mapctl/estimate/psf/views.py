@@ -1,0 +1,92 @@
+"""The parts of pictures that a PSF is estimated from, and the choice of their best tiles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mapctl.arrays import Image, Mask
+
+
+@dataclass(frozen=True)
+class View:
+    """A part of a picture as grey light, scaled so that the picture spans about 1."""
+
+    light: Image
+    usable: Mask  # neither clipped nor missing
+    sigma: float  # of the noise
+
+    def gradients(self) -> tuple[Image, Mask]:
+        """Differences down and across, (2, rows − 1, columns − 1), and where both are usable."""
+        light, usable = self.light, self.usable
+        corner = light[:-1, :-1]
+        known = usable[:-1, :-1] & usable[1:, :-1] & usable[:-1, 1:]
+        return np.stack([light[1:, :-1] - corner, light[:-1, 1:] - corner]) * known, known
+
+    def reduced(self, factor: float) -> "View":
+        """The view with pixels `factor` times as wide."""
+        if factor == 1:
+            return self
+        down, across = (resampling(n, int(n / factor), factor) for n in self.light.shape)
+        spoilt = down @ (~self.usable).astype(np.float32) @ across.T
+        noise = float(np.square(down).sum(1).mean())
+        return View(down @ self.light @ across.T, spoilt < 0.1, self.sigma * noise)
+
+
+def resampling(length: int, new_length: int, factor: float) -> Image:
+    """The matrix that samples a line every `factor` pixels about its middle, through a tent."""
+    old = np.arange(length) - (length - 1) / 2
+    new = (np.arange(new_length) - (new_length - 1) / 2) * factor
+    weights = np.maximum(1 - np.abs(new[:, None] - old) / max(factor, 1), 0)
+    if factor > 1:
+        weights /= np.maximum(weights.sum(1, keepdims=True), 1e-9)
+    return np.asarray(weights, np.float32)
+
+
+def detail(light: Image, usable: Mask, cell: int) -> Image:
+    """For each cell of a picture, how steeply its mean differs from its neighbours'."""
+    rows, columns = (length // cell for length in light.shape)
+
+    def cells(values: Image) -> Image:
+        kept = values[: rows * cell, : columns * cell]
+        return np.asarray(kept.reshape(rows, cell, -1).mean(1).reshape(rows, -1, cell).mean(2))
+
+    down, across = np.gradient(cells(light))
+    return np.asarray(np.hypot(down, across) * (cells(usable) == 1))
+
+
+def best_corners(
+    worth: Sequence[Image], shape: tuple[int, int], count: int
+) -> list[tuple[int, int, int]]:
+    """(map, top, left) of up to `count` windows that hold the most worth, and overlap little."""
+    left_over, found, first = [values.astype(np.float64) for values in worth], [], 0.0
+    rows, columns = shape
+    for _ in range(count):
+        sums = []
+        for values in left_over:
+            total = np.pad(values, (1, 0)).cumsum(0).cumsum(1)
+            total = total[rows:] - total[:-rows]
+            sums.append(total[:, columns:] - total[:, :-columns])
+        index = int(np.argmax([total.max() for total in sums]))
+        first = first or sums[index].max()
+        if found and sums[index].max() <= 0.25 * first:
+            break
+        top, left = (int(n) for n in np.unravel_index(sums[index].argmax(), sums[index].shape))
+        left_over[index][top : top + rows, left : left + columns] = 0
+        found.append((index, top, left))
+    return found
+
+
+def best_tiles(views: Sequence[View], side: int, count: int) -> list[View]:
+    """Up to `count` tiles of one shape, at most `side` each way, where there is most detail."""
+    cell = 4
+    rows, columns = (min(side, *(view.light.shape[axis] for view in views)) for axis in (0, 1))
+    worth = [detail(view.light, view.usable, cell) for view in views]
+    tiles = []
+    for index, top, left in best_corners(worth, (rows // cell, columns // cell), count):
+        view = views[index]
+        top = min(top * cell, view.light.shape[0] - rows)
+        left = min(left * cell, view.light.shape[1] - columns)
+        window = np.s_[top : top + rows, left : left + columns]
+        tiles.append(View(view.light[window], view.usable[window], view.sigma))
+    return tiles

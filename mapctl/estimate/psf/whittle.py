@@ -1,0 +1,180 @@
+"""Whittle's likelihood of a PSF: how well |H|²·S + N explains the periodogram of the gradients.
+
+The scene's spectrum S and the noise's N are smooth, and are fitted anew for every PSF. So what
+tells for a PSF is what they cannot mimic, above all the zeros of H.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mapctl.arrays import Array, Image
+from mapctl.estimate.psf.views import View
+from mapctl.model import fourier
+
+_PIVOT = 0.1  # cycles a pixel
+_DENSE = 0.15  # above this frequency only some are kept, as there are so many
+_TAILS = 8.0  # a smaller number forgives more of the peaks that regular patterns make
+_HARMONICS = 6  # of S's dependence on direction
+_LEAK = 1e-4  # the share of S that even a zero of H lets through
+
+
+@dataclass(frozen=True)
+class Fit:
+    parameters: Array  # of the PSF
+    smooth: Array  # the coefficients of log S, then of log N
+    cost: float  # the negative log posterior
+
+
+class Spectrum:
+    """The periodogram of tiles of one shape, ready to have PSFs fitted to it."""
+
+    def __init__(self, tiles: Sequence[View]) -> None:
+        rows, columns = (fourier.fast_length(n - 1) for n in tiles[0].light.shape)
+        self.shape = shape = (rows, columns)
+        power, overlap = np.zeros((2, rows, columns // 2 + 1))
+        for tile in tiles:
+            gradients, known = tile.gradients()
+            taper = _taper(known)
+            power += fourier.power(fourier.forward(gradients * taper, shape)).sum(0)
+            overlap += fourier.power(fourier.forward(taper, shape))
+        overlap = fourier.inverse(overlap, shape)
+        area = max(overlap[0, 0], 1e-9)
+        self._overlap = (overlap / area).astype(np.float32)
+        down, across = np.broadcast_arrays(*fourier.frequencies(shape))
+        radius = np.hypot(down, across)
+        slope = 4 * (np.sin(np.pi * down) ** 2 + np.sin(np.pi * across) ** 2)
+        variance = float(np.mean([tile.sigma**2 for tile in tiles]))
+        self.power, self.noise = power / area + 1e-14, variance * slope
+
+        chance = np.random.default_rng(0).random(radius.shape)
+        kept = (radius > 3 / min(shape)) & (chance * (radius / _DENSE) ** 1.5 < 1)
+        self._kept = np.flatnonzero(kept & ((across > 0) | (down > 0)))
+        down, across, radius, self._power, self._noise = (
+            values.ravel()[self._kept].astype(np.float32)
+            for values in (down, across, radius, self.power, self.noise)
+        )
+        self._terms, self._usual, self._spread = _smooth_terms(down, across, min(shape))
+        self._weight = min(float(area) / (rows * columns), 1.5)
+
+    def gain(self, kernel: Image) -> Image:
+        """|H|² as the taper smooths it, at the frequencies that are kept."""
+        small = [fourier.fast_length(2 * n) for n in kernel.shape]
+        spectrum = fourier.forward(kernel.astype(np.float32), small)
+        correlation = fourier.inverse(fourier.power(spectrum), small)
+        reach = [min(n, m // 2) for n, m in zip(kernel.shape, self.shape, strict=True)]
+        lags = np.ix_(*(np.arange(1 - n, n) for n in reach))
+        seen = correlation[lags] * self._overlap[lags]
+        gain = fourier.transfer_function(seen, self.shape).real.ravel()[self._kept]
+        return np.asarray(np.maximum(gain, 0) + _LEAK)
+
+    def fit_kernel(self, kernel: Image) -> Fit:
+        return self.fit(lambda _: kernel, ())
+
+    def fit(
+        self,
+        kernel_of: Callable[[Array], Image],
+        start: Sequence[float] | Array,
+        smooth: Array | None = None,
+        steps: int = 12,
+    ) -> Fit:
+        """Fisher scoring of a PSF's parameters, which are in pixels, together with S and N."""
+        parameters, count = np.array(start, np.float64), len(start)
+        gain = self.gain(kernel_of(parameters))
+        if smooth is None:
+            smooth = self._usual.copy()
+            shape = np.exp(smooth[:-2] @ self._terms[:-2]) * gain
+            smooth[0] = np.log(self._power.sum() / shape.sum())
+        cost, damping = self._cost(gain, smooth), 1e-3
+        for step in range(steps):
+            moving = count if step else 0  # S settles first, or the PSF would be made to fit it
+            changes = [
+                (self.gain(kernel_of(parameters + 0.03 * unit)) - gain) / 0.03
+                for unit in np.eye(count)[:moving]
+            ]
+            score, curvature = self._derivatives(gain, smooth, changes)
+            for _ in range(4):
+                ridge = np.diag(damping * np.diag(curvature) + 1e-6)
+                move = np.linalg.solve(curvature + ridge, score)
+                move /= max(1, np.abs(move).max() / 1.5)
+                moved = parameters + np.pad(move[len(smooth) :], (0, count - moving))
+                new_gain = self.gain(kernel_of(moved)) if moving else gain
+                new_smooth = smooth + move[: len(smooth)]
+                if (new_cost := self._cost(new_gain, new_smooth)) < cost:
+                    break
+                damping = 10 * damping + 0.01
+            else:
+                if step:
+                    break
+                continue
+            gained, damping = cost - new_cost, damping / 10
+            parameters, gain, smooth, cost = moved, new_gain, new_smooth, new_cost
+            if step and gained < 0.2:
+                break
+        return Fit(parameters, smooth, cost)
+
+    def _parts(self, smooth: Array) -> tuple[Image, Image]:
+        """S and N."""
+        values = smooth.astype(np.float32)
+        scene, noise = values[:-2] @ self._terms[:-2], values[-2:] @ self._terms[-2:]
+        return np.exp(scene.clip(-40, 20)), np.exp(noise.clip(-20, 20)) * self._noise + 1e-14
+
+    def _cost(self, gain: Image, smooth: Array) -> float:
+        scene, noise = self._parts(smooth)
+        model = gain * scene + noise
+        each = np.log(model) + (_TAILS + 1) * np.log1p(self._power / model / _TAILS)
+        prior = np.square((smooth - self._usual) / self._spread).sum() / 2
+        return float(self._weight * each.sum(dtype=np.float64) + prior)
+
+    def _derivatives(self, gain: Image, smooth: Array, changes: list[Image]) -> tuple[Array, Array]:
+        """The log posterior's gradient and expected curvature, for `smooth` and then the PSF."""
+        scene, noise = self._parts(smooth)
+        model = gain * scene + noise
+        slopes = np.vstack(
+            [
+                self._terms[:-2] * (gain * scene / model),
+                self._terms[-2:] * (noise / model),
+                *(change * scene / model for change in changes),
+            ]
+        )
+        ratio = self._power / model
+        score = self._weight * slopes @ ((_TAILS + 1) * ratio / (_TAILS + ratio) - 1)
+        curvature = 0.85 * self._weight * (slopes @ slopes.T).astype(np.float64)
+        prior = np.pad(self._spread**-2, (0, len(changes)))
+        pull = prior * np.pad(smooth - self._usual, (0, len(changes)))
+        return score - pull, curvature + np.diag(prior)
+
+
+def _taper(known: Array) -> Image:
+    """1 inside, and falling smoothly to 0 at the frame and at what is not known."""
+    from scipy import ndimage
+
+    def ramp(distance: Array, width: float) -> Array:
+        return np.asarray(np.sin(np.pi / 2 * np.minimum(distance / width, 1)) ** 2)
+
+    down, across = (ramp(n / 2 - np.abs(np.arange(n) - (n - 1) / 2), n / 6) for n in known.shape)
+    taper = np.outer(down, across)
+    if not known.all():
+        taper *= ramp(ndimage.distance_transform_edt(known), 3 if known.mean() < 0.5 else 8)
+    return taper.astype(np.float32)
+
+
+def _smooth_terms(down: Image, across: Image, side: int) -> tuple[Image, Array, Array]:
+    """The terms of log S and the two of log N, their usual coefficients, and how far these stray.
+
+    The spreads are tighter than among photographs, since the likelihood, which takes a scene for
+    a stationary Gaussian field, is too sure of itself.
+    """
+    radius, angle = np.hypot(down, across), np.arctan2(down, across)
+    octave = np.log(radius / _PIVOT)
+    terms = [(np.ones_like(radius), 0.0, 100.0), (octave, -0.55, 0.06), (octave**2, -0.1, 0.015)]
+    for order in range(1, _HARMONICS + 1):
+        terms += [(wave(2 * order * angle), 0, 0.1) for wave in (np.cos, np.sin)]
+    terms += [(octave * wave(2 * angle), 0, 0.03) for wave in (np.cos, np.sin)]
+    # Upright and level edges make streaks along the axes.
+    terms += [(1 / (1 + (side * axis / 1.5) ** 2), 0.3, 0.3) for axis in (down, across)]
+    # Demosaicing and compression leave less noise at high frequencies than at low ones.
+    terms += [(np.ones_like(radius), 0, 0.3), (np.maximum(1 - 2 * radius, 0), 0, 0.3)]
+    values, usual, spread = zip(*terms, strict=True)
+    return np.array(values, np.float32), np.array(usual, np.float64), np.array(spread)
