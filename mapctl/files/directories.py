@@ -5,13 +5,15 @@ tifffile decodes pixels, but cannot write the EXIF and GPS directories that an o
 
 import struct
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mapctl.arrays import Array
 from mapctl.files.source import FormatError, Source, damaged
+
+ByteOrder: TypeAlias = Literal["<", ">"]
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, DOUBLE, LONG8 = 1, 2, 3, 4, 5, 7, 12, 16
 EXIF, GPS, INTEROPERABILITY = 34665, 34853, 40965
@@ -63,9 +65,9 @@ def tag_number(directory: Directory, code: int, default: float = 0) -> float:
 
 @dataclass(frozen=True)
 class Layout:
-    """The byte order, `<` or `>`, and whether offsets have 64 bits, as in BigTIFF."""
+    """The byte order, and whether offsets have 64 bits, as in BigTIFF."""
 
-    order: str = "<"
+    order: ByteOrder = "<"
     big: bool = False
 
     @property
@@ -143,7 +145,9 @@ class DirectoryReader:
                 continue
             dtype, parts = _KINDS[kind]
             size = length * parts * int(dtype[1])
-            data = field[:size] if size <= len(field) else self._value(*offset.unpack(field), size)
+            data = (
+                field[:size] if size <= len(field) else self._value(offset.unpack(field)[0], size)
+            )
             tag = Tag(kind, np.frombuffer(data, layout.order + dtype))
             if not is_pointer:
                 directory[code] = tag

@@ -131,7 +131,7 @@ def _curve(curve: str | CurveTable) -> bytes:
         points = intensity(curve, _RECORDED) * 65535
     else:
         points = np.array([256 / gamma_of(curve)])
-    data = np.rint(points).clip(0, 65535).astype(">u2").tobytes()
+    data: bytes = np.rint(points).clip(0, 65535).astype(">u2").tobytes()
     return b"curv" + struct.pack(">4xI", len(points)) + data
 
 

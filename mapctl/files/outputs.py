@@ -26,6 +26,8 @@ from mapctl.files.rasters import Scratch, scratch_folder
 from mapctl.files.source import FormatError, one_line
 from mapctl.model.samples import Samples
 
+_UNWRITTEN_EXTENSIONS = (".avif", ".dng", ".exr", ".gif", ".heic", ".jp2", ".jxl", ".pdf", ".psd")
+
 
 @dataclass(frozen=True, eq=False)
 class OutputPlane:
@@ -87,6 +89,8 @@ def create_image(
         in_memory = _fits_in_memory(document, chosen, like.memory)
     except FormatError as error:
         raise ImageError(f"{like.name}: {error}") from error
+    if path and path.suffix.lower() in _UNWRITTEN_EXTENSIONS:
+        document.warnings.append(f"mapctl does not write {path.suffix}: it holds {chosen.title}")
     folder = _checked_folder(path) if path else None
     like.scratch = like.scratch or folder
     with contextlib.closing(Scratch(like.scratch)) as scratch:
@@ -137,7 +141,7 @@ def save(target: Path | BinaryIO, chosen: Format, document: Document) -> None:
 
 
 def _spool(stream: BinaryIO, chosen: Format, document: Document) -> None:
-    with tempfile.SpooledTemporaryFile(PIECES_BYTES // 2, dir=scratch_folder()) as spool:
+    with tempfile.SpooledTemporaryFile(PIECES_BYTES // 2, dir=str(scratch_folder())) as spool:
         chosen.write(spool, document)  # type: ignore[arg-type]
         spool.seek(0)
         shutil.copyfileobj(spool, stream)

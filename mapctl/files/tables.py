@@ -21,6 +21,7 @@ _PLAIN = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u3000[]", "--      ", "\u20
 _PLAIN |= {0xFEE0 + code: code for code in range(0x21, 0x7F)}  # full-width forms
 _TO_FLOAT = str.maketrans(",dD", ".ee")
 _MAX_TITLE_LINES = 1000
+_MAX_CELL_LENGTH = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,14 @@ def read_table(
 
     `what` is the kind of file, for messages. With `notes`, a row may end in cells of words.
     """
-    lines = read_text(path, what, max_bytes).translate(_PLAIN).split("\n")
+    too_large = UsageError(
+        f"{path}: a {what} may have {max_rows:,} rows and {max_columns:,} columns. Cut it down."
+    )
+    text = read_text(path, what, max_bytes).translate(_PLAIN)
+    most_lines = 4 * max_rows + _MAX_TITLE_LINES
+    lines = text.rstrip().split("\n", most_lines)
+    if len(lines) > most_lines or max(map(len, lines)) > _MAX_CELL_LENGTH * max_columns:
+        raise too_large
     rows = _rows(lines, max_rows + _MAX_TITLE_LINES)
     if notes:
         rows = [(number, _without_note(row)) for number, row in rows]
@@ -52,9 +60,7 @@ def read_table(
     separator = _separator([row for _, row in rows[start : start + 100] if _is_numeric(row)])
     columns = len(_cells(rows[start][1], separator))
     if len(rows) - start > max_rows or columns > max_columns:
-        raise UsageError(
-            f"{path}: a {what} may have {max_rows:,} rows and {max_columns:,} columns. Cut it down."
-        )
+        raise too_large
     if start and _is_faulty_row(rows[start - 1][1], separator, columns):
         start -= 1
     numbers = [number for number, _ in rows[start:]]
@@ -112,7 +118,7 @@ def _separator(rows: list[str]) -> str:
 def _cells(row: str, separator: str) -> list[str]:
     if separator == " ":
         cells = row.rstrip("; ").split()
-    elif '"' in row and len(row) < csv.field_size_limit():
+    elif '"' in row:
         cells = next(csv.reader([row], delimiter=separator, skipinitialspace=True))
     else:
         cells = row.split(separator)

@@ -58,6 +58,7 @@ def test_what_cannot_be_written_is_refused_before_work(tmp_path, values, target,
         (noise((5, 6), "f8"), "b.tif", "float32", "64-bit samples are cut to 32 bits"),
         (noise((5, 6), "f4"), "b.png", "uint8", "rounded to whole numbers"),
         (noise((5, 6), "i2"), "b.tif", "uint16", "negative values are clipped"),
+        (noise((5, 6)), "b.gif", "same", "does not write .gif: it holds .npy"),
         (noise((5, 6, 4)), "b.ppm", "same", "transparency is dropped"),
     ],
 )

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 
 from mapctl.errors import ImageError
 from mapctl.files.formats.tiff import pixels, streams
@@ -58,6 +59,14 @@ def test_a_tiff_copied_in_pieces_is_unchanged(tmp_path, monkeypatch, options, dt
     copy_in_windows(tmp_path / "a.tif", tmp_path / "b.tif", memory=1000, side=25)
     assert np.array_equal(tifffile.imread(tmp_path / "b.tif"), values)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.tif", "b.tif"]
+
+
+def test_a_long_lzw_strip_from_libtiff_is_read_in_pieces(tmp_path, monkeypatch):
+    monkeypatch.setattr(pixels, "BAND_BYTES", 300)
+    values = noise((400, 300), high=20)
+    values[100:300] = 9
+    Image.fromarray(values).save(tmp_path / "a.tif", compression="tiff_lzw", tiffinfo={278: 400})
+    assert np.array_equal(planes(tmp_path / "a.tif", memory=100)[0], values)
 
 
 def test_a_long_strip_of_packed_samples_is_read_in_pieces(tmp_path, monkeypatch):

@@ -87,13 +87,15 @@ def test_a_saved_psf_reads_back_the_same_way_up(tmp_path, suffix, tolerance):
     assert np.abs(result / result.max() - kernel / kernel.max()).max() <= tolerance
 
 
-@pytest.mark.parametrize("suffix", [".npy", ".tif", ".fits", ".png"])
-def test_a_colour_psf_reads_back_or_is_refused(tmp_path, suffix):
+@pytest.mark.parametrize("name", ["psf.fits", "psf.txt", "psf.jpg"])
+def test_a_colour_psf_is_not_saved_where_it_would_not_read_back(tmp_path, name):
+    with pytest.raises(UsageError, match=name):
+        write_psf(tmp_path / name, np.ones((4, 5, 3)))
+
+
+@pytest.mark.parametrize("suffix", [".npy", ".tif", ".png"])
+def test_a_colour_psf_reads_back(tmp_path, suffix):
     kernel = np.abs(noise((4, 5, 3), "f8"))
-    if suffix == ".fits":
-        with pytest.raises(UsageError, match="3 channels"):
-            write_psf(tmp_path / "psf.fits", kernel)
-        return
     write_psf(tmp_path / f"psf{suffix}", kernel)
     result = read_psf(tmp_path / f"psf{suffix}")
     assert np.allclose(result / result.max(), kernel / kernel.max(), atol=1e-4)

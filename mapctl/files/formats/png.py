@@ -102,7 +102,9 @@ def _scan(source: Source) -> tuple[Chunks, list[tuple[int, int]]]:
     """Every chunk but the pixels', and where those lie."""
     if source.read(0, 8) != _SIGNATURE:
         raise damaged("it was copied as text")
-    chunks, spans, position = [], [], 8
+    chunks: Chunks = []
+    spans: list[tuple[int, int]] = []
+    position = 8
     while True:
         length, name = struct.unpack(">I4s", source.read(position, 8))
         source.require(position + length + 12)

@@ -77,6 +77,11 @@ def test_damage_inside_the_pixels_is_an_error():
         planes(bytes(data))
 
 
+def test_fewer_rows_than_the_header_says_is_an_error():
+    with pytest.raises(ImageError, match="damaged"):
+        planes(png(noise((9, 9)), 8, 0)[:33] + png(noise((5, 9)), 8, 0)[33:])
+
+
 def test_an_animation_is_refused_by_name():
     with pytest.raises(ImageError, match="animated PNG"):
         planes(png(noise((3, 4)), 8, 0, acTL=bytes(8)))

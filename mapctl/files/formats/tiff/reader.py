@@ -143,6 +143,8 @@ def _check(source: Source, stored: Any) -> None:
         raise damaged("strips are missing")
     if pixels.is_plain(stored):
         source.require(offsets[0] + stored.nbytes)
+        if sum(counts) < stored.nbytes:
+            raise damaged("its strips are too short for its size")
     else:
         source.require(max(map(sum, zip(offsets, counts, strict=True))))
 

@@ -2,7 +2,7 @@
 
 import functools
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -17,10 +17,8 @@ _LONGEST_LZW_RUN = 5120
 
 
 def can_stream(stored: Any) -> bool:
-    is_whole_or_packed = stored.dtype.kind in "bu" or stored.bitspersample in (8, 16, 32, 64)
-    return bool(stored.compression in _DECOMPRESSORS and stored.fillorder == 1) and (
-        is_whole_or_packed
-    )
+    is_odd_float = stored.dtype.kind == "f" and stored.bitspersample == 24
+    return stored.compression in _DECOMPRESSORS and stored.fillorder == 1 and not is_odd_float
 
 
 def decompress(pieces: Iterator[bytes], compression: int) -> Iterator[bytes]:
@@ -106,7 +104,7 @@ def _digits(code: int, width: int) -> Array:
     return (code >> np.arange(width - 1, -1, -1) & 1).astype(np.uint8)
 
 
-_DECOMPRESSORS = {
+_DECOMPRESSORS: dict[int, Callable[[Iterator[bytes]], Iterator[bytes]]] = {
     codes.NONE: lambda pieces: pieces,
     codes.LZW: _unlzw,
     codes.DEFLATE: _inflate,

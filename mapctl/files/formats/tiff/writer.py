@@ -12,7 +12,7 @@ import numpy as np
 import tifffile
 
 from mapctl.arrays import Array, Raster
-from mapctl.files.directories import LONG, LONG8, SHORT, Directory, Layout, Tag
+from mapctl.files.directories import LONG, LONG8, SHORT, ByteOrder, Directory, Layout, Tag
 from mapctl.files.formats.bits import pack_rows
 from mapctl.files.formats.tiff import codes
 from mapctl.files.formats.tiff.codes import Storage
@@ -103,7 +103,7 @@ def _blocks(raster: Raster, page: Page, storage: Storage) -> Iterator[Array]:
                 )
 
 
-def _encode(block: Array, page: Page, storage: Storage, order: str) -> bytes | memoryview:
+def _encode(block: Array, page: Page, storage: Storage, order: ByteOrder) -> bytes | memoryview:
     if storage.compression == codes.FAX_4:
         return _fax(block)
     if page.bits != 8 * block.dtype.itemsize:
