@@ -1,0 +1,117 @@
+"""Predict the blurred image outwards, across the gap between the frame's opposite edges.
+
+An FFT wraps the canvas round, and a filter rings unless the gap holds something that the PSF
+could have made. The likeliest filling minimises gᵀ C⁻¹ g, where C has the spectrum |H|²S + σ².
+Along an edge that separates by frequency, into one small Toeplitz system across the gap for each.
+With an autoregressive model for C, only a strip beside each edge is needed.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from mapctl.arrays import Array, Image
+from mapctl.methods.forecast import Forecast, reach_of
+from mapctl.methods.markov import Markov, isotropic
+from mapctl.methods.remembered import remembered
+from mapctl.methods.toeplitz import ToeplitzInverse, levinson
+from mapctl.model import fourier
+from mapctl.model.blur import Blur
+from mapctl.model.psf import extent
+
+SLACK = 8  # pixels of scene between opposite edges, so that neither is drawn toward the other
+_CORRELATION = 0.95
+_SNR_STEP = 3.0  # a prediction hardly depends on the SNR, so images can share predictors
+_SINGLE_PRECISION_SNR = 3e4
+ORDER = 1.5
+PASSES = (1, 0)
+
+
+class _Predictor(NamedTuple):
+    precision: Array  # C⁻¹, transformed both ways, on a strip that holds the gap and its two sides
+    inverse: ToeplitzInverse  # of C⁻¹ within the gap
+
+
+@dataclass(frozen=True)
+class Background:
+    psf: Image
+    snr: float
+
+    @classmethod
+    def of(cls, psf: Image, forecast: Forecast) -> "Background":
+        snr = Markov.fitted(forecast, isotropic, _CORRELATION).snr.clip(1e-2, 1e8)
+        return cls(psf, _SNR_STEP ** round(float(np.log(snr).mean() / np.log(_SNR_STEP))))
+
+    @property
+    def reach(self) -> int:
+        """Of Wiener's filter at this SNR."""
+        return _reach(self.psf, self.snr)
+
+    def around(self, frame: Image, blur: Blur) -> Image:
+        """The canvas, with the frame in its place and the prediction round it."""
+        canvas = np.empty((len(frame), *blur.canvas_shape), frame.dtype)
+        canvas[blur.frame] = frame
+        rows, columns = (part for part in blur.frame if isinstance(part, slice))
+        across, down = (canvas.mT, columns, self.psf.mT), (canvas, rows, self.psf)
+        _bridge(canvas[:, rows].mT, columns)
+        _bridge(canvas, rows)
+        for i in PASSES:
+            _predict(*(down, across)[i], self.snr)
+        return canvas
+
+
+def _gap(length: int, known: slice) -> Array:
+    return np.arange(known.stop, length + known.start) % length
+
+
+def _bridge(canvas: Image, known: slice) -> None:
+    """A first guess at the rows outside `known`: a fade from the last row to the first."""
+    gap = _gap(canvas.shape[1], known)
+    share = np.linspace(0, 1, len(gap) + 2, dtype=canvas.dtype)[1:-1, None]
+    last, first = canvas[:, known.stop - 1, None], canvas[:, known.start, None]
+    canvas[:, gap] = last + share * (first - last)
+
+
+def _predict(canvas: Image, known: slice, psf: Image, snr: float) -> None:
+    """Correct the rows outside `known` to the likeliest, given all the others."""
+    channels, rows, columns = canvas.shape
+    gap = _gap(rows, known)
+    if not len(gap):
+        return
+    order = min(int(ORDER * extent(psf)) + 4, known.stop - known.start)
+    predictor = _predictor(psf, snr, order, len(gap), columns)
+    length = predictor.precision.shape[1]
+    strip = canvas[:, (known.stop - order + np.arange(length)) % rows]
+    strip = strip.astype(predictor.precision.dtype, copy=False)
+    strip -= strip.mean((1, 2), keepdims=True)
+    spectrum = fourier.forward(strip, (length, columns))
+    spectrum *= predictor.precision
+    slope = fft.ifft(spectrum, axis=1, overwrite_x=True)[:, order : order + len(gap)]
+    canvas[:, gap] -= fft.irfft(predictor.inverse(slope), columns)
+
+
+@remembered
+def _predictor(psf: Image, snr: float, order: int, gap: int, columns: int) -> _Predictor:
+    shape = (fourier.fast_length(4 * max(order, psf.shape[1] // 2)), columns)
+    gain = fourier.power(fourier.transfer_function(psf, shape, np.float64))
+    power = 1 + gain / _ratio(snr, shape)
+    whitener, error = levinson(fft.ifft(power, axis=1)[:, : order + 1])
+    precision = fourier.power(fft.fft(whitener, fourier.fast_length(gap + 2 * order), 1)) / error
+    column = fft.ifft(precision, axis=1)[:, :gap]
+    column[:, order + 1 :] = 0
+    real = np.dtype(np.float32 if snr < _SINGLE_PRECISION_SNR else np.float64)
+    inverse = ToeplitzInverse.of(column, np.result_type(real, np.complex64))
+    return _Predictor(precision.astype(real), inverse)
+
+
+@remembered
+def _reach(psf: Image, snr: float) -> int:
+    return reach_of(
+        psf, lambda transfer, shape: transfer / (fourier.power(transfer) + _ratio(snr, shape))
+    )
+
+
+def _ratio(snr: float, shape: tuple[int, int]) -> Image:
+    return Markov(np.full((1, 1, 1), _CORRELATION), np.full((1, 1, 1), snr)).ratio(shape)

@@ -1,0 +1,98 @@
+"""What a linear filter will do to an image, told from its spectrum before any tile is solved."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mapctl.arrays import Array, Image
+from mapctl.methods.problem import Survey
+from mapctl.methods.remembered import remembered
+from mapctl.model import fourier
+from mapctl.model.psf import extent
+
+# Half the frequency plane, sampled most finely near the origin, where a wide PSF passes light.
+_STEPS = (np.arange(40) + 0.5) / 40
+DOWN, ACROSS = np.ix_(np.r_[-_STEPS[::-1], _STEPS] * np.r_[_STEPS[::-1], _STEPS] / 2, _STEPS**2 / 2)
+_AREA = np.sqrt(np.abs(DOWN) * ACROSS) / np.sqrt(np.abs(DOWN) * ACROSS).sum()
+
+# Even `--noise 0` leaves rounding, and in single precision the frame's edges add to it.
+_LEAST_SIGMA = 1e-4
+_LEAST_PERIODIC_SIGMA = 1e-6
+_TAIL = 0.005  # the share of a filter's energy that may lie beyond its reach
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Each array has a channel axis, and then the frequencies `DOWN` and `ACROSS`."""
+
+    gain: Array  # |H|²
+    power: Array  # S, of the sharp scene
+    variance: Array  # σ², of the noise
+
+    @classmethod
+    def of(cls, survey: Survey, strength: float | None = None) -> "Forecast":
+        variance = noise_variance(survey, strength).astype(np.float64)
+        return cls(_gain(survey.psf), survey.spectrum.at(DOWN, ACROSS), variance)
+
+    def error(self, passed: Array) -> Array:
+        """The mean square error of the filter `passed`/H, in each channel."""
+        return mean((1 - passed) ** 2 * self.power + passed**2 * self.variance / self.gain)
+
+    def residual(self, passed: Array) -> Array:
+        """The variance of g − Hf that the filter `passed`/H leaves, in each channel."""
+        return mean((1 - passed) ** 2 * (self.gain * self.power + self.variance))
+
+    def sensitivity(self) -> Array:
+        """Weights, summing to 1, for the harm that a wrong log S does to Wiener's filter."""
+        signal = self.gain * self.power
+        lost = self.variance / (signal + self.variance)
+        harm = _AREA * self.power * lost**2 * signal / (signal + self.variance)
+        return np.asarray(harm / harm.sum((-2, -1), keepdims=True))
+
+
+def noise_variance(survey: Survey, strength: float | None = None) -> Image:
+    """σ² as a filter is to take it: that of s⁻¹(g), with σ times `--strength`."""
+    settings = survey.settings
+    least = _LEAST_PERIODIC_SIGMA if settings.boundary == "periodic" else _LEAST_SIGMA
+    sigma = np.maximum(survey.light_sigma, least) * (strength or settings.strength)
+    return np.square(np.maximum(sigma, least), dtype=np.float32)
+
+
+def mean(values: Array) -> Array:
+    """Over all frequencies."""
+    return np.asarray((values * _AREA).sum((-2, -1), keepdims=True))
+
+
+def least(cost: Callable[[Array], Array], low: float, high: float) -> Array:
+    """Where each channel's cost is least, by golden sections of the logarithm of the range."""
+    start, width, golden = np.full((1, 1, 1), np.log(low)), np.log(high / low), (5**0.5 - 1) / 2
+    while width > 1e-3:
+        near, far = (cost(np.exp(start + share * width)) for share in (1 - golden, golden))
+        start, width = np.where(far < near, start + (1 - golden) * width, start), golden * width
+    return np.asarray(np.exp(start + width / 2))
+
+
+def reach_of(psf: Image, gain_for: Callable[[Array, tuple[int, int]], Array]) -> int:
+    """How far a filter looks. `gain_for` makes it from H and the shape that H was taken on."""
+    side = fourier.fast_length(min(max(12 * extent(psf), 128), 1536))
+    shape = (side, side)
+    kernel = fourier.inverse(gain_for(fourier.transfer_function(psf, shape), shape), shape)
+    lag = np.minimum(np.arange(side), side - np.arange(side))
+    energy = np.bincount(np.maximum(lag[:, None], lag).ravel(), (kernel**2).sum(0).ravel())
+    held = int(np.searchsorted(energy.cumsum(), (1 - _TAIL) * energy.sum()))
+    return max(held, max(psf.shape[1:]), 8)
+
+
+def listed(values: Array) -> list[float]:
+    """One figure a channel, for the report."""
+    return [float(f"{value:.5g}") for value in values.ravel()]
+
+
+@remembered
+def _gain(psf: Image) -> Array:
+    down, across = (
+        np.exp(-2j * np.pi * np.outer(frequency, np.arange(length)))
+        for frequency, length in ((DOWN, psf.shape[1]), (ACROSS, psf.shape[2]))
+    )
+    return np.asarray(fourier.power(down @ psf @ across.T) + 1e-30)

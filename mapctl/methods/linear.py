@@ -1,0 +1,96 @@
+"""What the linear methods share: they restore s⁻¹(g), and may go through the eye or be bounded."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mapctl.arrays import Image
+from mapctl.methods.background import SLACK
+from mapctl.methods.problem import Plan, Solution, Survey, Tile
+from mapctl.model import fourier
+from mapctl.model.response import Response, Scaled
+
+_EYE_KNEE = 0.25  # of the brightest light. Below it the eye's logarithm turns into a line.
+_THINNED = np.s_[:, ::5, ::3]
+
+
+@dataclass(frozen=True)
+class Observation:
+    """A tile, and the picture in it that is taken to be blurred linearly."""
+
+    tile: Tile
+    light: Image
+    through_eye: bool = False
+
+    @classmethod
+    def of(cls, tile: Tile, *, through_eye: bool = False) -> "Observation":
+        light = tile.model.response.inverse(tile.recorded)
+        return cls(tile, np.arcsinh(light / _EYE_KNEE) if through_eye else light, through_eye)
+
+    def as_light(self, values: Image) -> Image:
+        if not self.through_eye:
+            return values
+        return np.asarray(_EYE_KNEE * np.sinh(values.clip(-30, 30)))
+
+    def progress(self, blurred: Image) -> dict[str, float]:
+        """An entry for the history, from a sample of the pixels of Hf."""
+        tile = self.tile
+        misfit = tile.recorded[_THINNED] - tile.model.response(self.as_light(blurred[_THINNED]))
+        if tile.missing is not None:
+            misfit = misfit[~tile.missing[_THINNED]]
+        return {"residual": float(np.sqrt(np.square(misfit).sum() / max(misfit.size, 1)))}
+
+
+def linear_plan(
+    survey: Survey,
+    restore: Callable[[Observation], Solution],
+    reach: int | None,
+    bytes_per_sample: int,
+    parameters: Mapping[str, Any] | None = None,
+) -> Plan:
+    settings = survey.settings
+
+    def solve(tile: Tile) -> Solution:
+        observation = Observation.of(tile, through_eye=settings.eye)
+        solution = restore(observation)
+        scene = observation.as_light(solution.scene).astype(np.float32, copy=False)
+        if settings.positive:
+            scene = positive(scene, tile.model.response.inverse(tile.recorded))
+        return replace(solution, scene=recordable(scene, survey.response))
+
+    return Plan(solve, reach, bytes_per_sample, parameters or {}, SLACK)
+
+
+def mean_light(survey: Survey) -> Image:
+    """Of the whole image, for each channel."""
+    through_eye = survey.settings.eye
+    lights = (Observation.of(tile, through_eye=through_eye).light for tile in survey.samples)
+    means = [light.mean((1, 2), np.float64, keepdims=True) for light in lights]
+    return np.asarray(np.mean(means, axis=0), np.float32)
+
+
+def positive(scene: Image, observed: Image) -> Image:
+    """|F(u, v)| ≤ F(0, 0), and then f ≥ 0. Davarian, eq. 7-2.
+
+    F(0, 0) is taken as the sum of the positive light that was observed, which is the same for a
+    picture with none negative, and does not vanish for one whose sky was subtracted.
+    """
+    if scene.min() >= 0:
+        return scene
+    shape = scene.shape[1:]
+    spectrum = fourier.forward(scene, shape)
+    bound, size = np.maximum(observed, 0).sum((1, 2), keepdims=True), np.abs(spectrum)
+    size[:, 0, 0] = 0
+    if (size > bound).any():
+        spectrum *= np.divide(bound, size, out=np.ones_like(size), where=size > bound)
+        scene = fourier.inverse(spectrum, shape)
+    return np.asarray(np.maximum(scene, 0))
+
+
+def recordable(scene: Image, response: Response) -> Image:
+    """Ringing can ask for light that a curve, such as a logarithm, has no value for."""
+    if isinstance(response, Scaled) and response.floor > 0:
+        return np.asarray(np.maximum(scene, response.floor))
+    return scene

@@ -1,0 +1,93 @@
+"""H⁺g for an image with no noise but its rounding, in double precision. Davarian, chapter 4."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from mapctl.arrays import Array, Image
+from mapctl.methods.cg import conjugate_gradients
+from mapctl.methods.linear import Observation
+from mapctl.methods.problem import Solution
+from mapctl.model import fourier
+from mapctl.model.blur import Blur
+
+CUT = 1e-6  # a smaller singular value carries less than single precision's rounding
+BYTES_PER_SAMPLE = 220
+_MOST_ITERATIONS = 1000
+_TOLERANCE = 1e-8
+_TRIAL = 40  # iterations, after which an object on a dark ground fits far better than this:
+_FITS = 1e-4
+_UNFINISHED = (
+    "the noise-free pseudoinverse did not converge. Raise --iterations, or leave out --noise 0."
+)
+KAPPA = 2.0
+
+_Steps = Iterator[tuple[Image, Image, float]]  # f, Hf, and the share of the error that is left
+
+
+def solve(observation: Observation, cut: float, iterations: int | None) -> Solution:
+    tile, light = observation.tile, observation.light.astype(np.float64)
+    given = tile.model.blur
+    blur = Blur(given.psf, given.frame_shape, given.edges, dtype=np.float64)
+    known = np.ones(light.shape, bool) if tile.missing is None else ~tile.missing
+    is_enclosed = blur.edges[0][0] == "dark" and known.all() and _is_enclosed(blur, light, cut)
+    steps = (
+        _overdetermined(blur, light, cut) if is_enclosed else _least_norm(blur, light, known, cut)
+    )
+    history = []
+    for scene, blurred, left in islice(steps, iterations or _MOST_ITERATIONS):
+        history.append(observation.progress(blurred))
+        if left < _TOLERANCE:
+            return Solution(blur.crop(scene), "converged", history)
+    return Solution(blur.crop(scene), "iterations", history, [_UNFINISHED] * (left > 1e-5))
+
+
+def _least_norm(blur: Blur, light: Image, known: Array, cut: float) -> _Steps:
+    """f = Hᵀ(HHᵀ)⁻¹g: of all the scenes that fit, the smallest. §4.1."""
+    damping = 1 / (_resolved_gain(blur) + cut**2)
+
+    def precondition(frame: Image) -> Image:
+        spectrum = fourier.forward(frame, blur.canvas_shape) * damping
+        rows, columns = blur.frame_shape
+        return np.asarray(fourier.inverse(spectrum, blur.canvas_shape)[:, :rows, :columns] * known)
+
+    def operator(frame: Image) -> Image:
+        return np.asarray(blur(blur.adjoint(frame)) * known + cut**2 * frame)
+
+    for weights, left in conjugate_gradients(operator, light * known, precondition):
+        scene = blur.adjoint(weights)
+        yield scene, blur(scene), left
+
+
+def _overdetermined(blur: Blur, light: Image, cut: float) -> _Steps:
+    """f = (DᵀD)⁻¹Dᵀg, where D also says that no light fell outside the frame. §4.2.
+
+    The circulant of §4.3 is the preconditioner. Alone it would fail where H is zero.
+    """
+    damping, normal = 1 / (_resolved_gain(blur) + cut**2), blur.gain + cut**2
+    for scene, left in conjugate_gradients(
+        lambda scene: blur.filter(scene, normal),
+        blur.adjoint(light),
+        lambda scene: blur.filter(scene, damping),
+    ):
+        yield scene, blur(scene), left
+
+
+def _is_enclosed(blur: Blur, light: Image, cut: float) -> bool:
+    """Whether the frame holds all of the object's blurred light."""
+    size = np.linalg.norm(light)
+    steps = islice(_overdetermined(blur, light, cut), _TRIAL)
+    return any(np.linalg.norm(blurred - light) < _FITS * size for _, blurred, _ in steps)
+
+
+def _resolved_gain(blur: Blur) -> Image:
+    """|H|² as a finite frame resolves it, which fills each zero by the slope of H around it."""
+    gain = blur.gain
+    for axis, (length, (edge, _)) in enumerate(zip(blur.frame_shape, blur.edges, strict=True), 1):
+        if edge != "periodic":
+            taps = blur.psf.shape[axis]
+            lever = np.expand_dims(np.arange(taps) - (taps - 1) / 2, 2 - axis) * KAPPA / length
+            slope = fourier.transfer_function(blur.psf * lever, blur.canvas_shape, np.float64)
+            gain = gain + fourier.power(slope)
+    return gain

@@ -1,0 +1,107 @@
+"""f ← f · Hᵀ(g / Hf) / Hᵀ1: Richardson-Lucy, over the pixels that were recorded.
+
+The scene runs on past the frame, so Hᵀ1 falls off there and the edges do not ring. A clipped pixel
+says only that Hf is no darker. Near its answer the iteration passes 1 − (1 − |H|²)ᵏ of each
+frequency after k steps, and it is stopped at the k whose expected error is least.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from mapctl.arrays import Array, Image
+from mapctl.methods.forecast import Forecast, least, reach_of
+from mapctl.methods.least_squares import scene_index
+from mapctl.methods.linear import Observation, recordable
+from mapctl.methods.problem import Plan, Solution, Survey, Tile
+from mapctl.model import fourier
+
+_BYTES_PER_SAMPLE = 56
+_MOST_ITERATIONS = 500  # that it chooses by itself
+_DARKEST = 1e-5  # Hf below this is lost in the rounding of its transform
+_FAINTEST = 1e-3  # a scene pixel that sends less of its light into the frame moves more slowly
+_DEVIATIONS = 5  # noise does not take a pixel further below zero
+_TOO_NEGATIVE = "rl took negative values for zero. For signed data use another --method."
+
+
+@dataclass(frozen=True)
+class _Zero:
+    """How negative values are met. Each array is (channels, 1, 1)."""
+
+    lift: Image  # added to the scene, if that is itself negative
+    pedestal: Image  # added to g and to Hf, if noise takes g below zero
+
+    @classmethod
+    def of(cls, survey: Survey) -> "_Zero":
+        lights = [Observation.of(tile).light for tile in survey.samples]
+        low = np.min([light.min((1, 2), keepdims=True) for light in lights], axis=0)
+        noise = np.maximum(_DEVIATIONS * survey.light_sigma, _DARKEST)
+        is_signed = np.mean([np.mean(light < -noise) for light in lights]) > 0.01
+        lift = np.maximum(-2 * low, 0) * is_signed
+        return cls(lift, np.clip(-low - lift, 0, noise))
+
+
+def plan(survey: Survey) -> Plan:
+    settings, zero = survey.settings, _Zero.of(survey)
+    count, stop = settings.iterations or _MOST_ITERATIONS, "iterations"
+    if settings.iterations is None or settings.strength != 1:
+        best = _best_count(Forecast.of(survey))
+        count, stop = (best, "noise level") if best < count else (count, stop)
+
+    def solve(tile: Tile) -> Solution:
+        observation, history = Observation.of(tile), []
+        steps = _steps(observation, zero, survey.clip_level)
+        for scene, blurred in islice(steps, count):  # noqa: B007
+            history.append(observation.progress(blurred))
+        scene = recordable(scene[tile.model.blur.frame] - zero.lift, survey.response)
+        lost = np.mean(observation.light < -zero.lift - 2 * _DEVIATIONS * survey.light_sigma - 1e-4)
+        return Solution(scene, stop, history, [_TOO_NEGATIVE] * bool(lost > 0.01))
+
+    def gain_for(transfer: Array, shape: tuple[int, int]) -> Array:
+        gain = fourier.power(transfer).astype(np.float64) + 1e-30
+        return np.asarray(transfer * _passed(gain, count) / gain)
+
+    return Plan(solve, reach_of(survey.psf, gain_for), _BYTES_PER_SAMPLE, {"iterations": count})
+
+
+def _steps(
+    observation: Observation, zero: _Zero, clip_level: float | None
+) -> Iterator[tuple[Image, Image]]:
+    """The scene on the canvas after each step, and the Hf that the step was taken from."""
+    tile = observation.tile
+    blur, where = tile.model.blur, scene_index(tile.model.blur)
+    data = np.maximum(observation.light + (zero.lift + zero.pedestal), 0)
+    known = np.ones_like(data[:1]) if tile.missing is None else (~tile.missing).astype(data.dtype)
+    clipped = np.nonzero(tile.recorded >= clip_level) if clip_level is not None else None
+    pace = 1 / np.maximum(blur.adjoint(known), _FAINTEST)
+
+    canvas = np.zeros((len(data), *blur.canvas_shape), data.dtype)
+    scene = canvas[where]
+    scene[...] = np.maximum(blur.filter(blur.extend(data), blur.conjugate), _DARKEST)
+    while True:
+        blurred = blur(scene)
+        ratio = np.maximum(blurred + zero.pedestal, _DARKEST)
+        np.divide(data, ratio, out=ratio)
+        ratio -= 1
+        if clipped is not None:
+            ratio[clipped] = np.maximum(ratio[clipped], 0)
+        if tile.missing is not None:
+            ratio *= known
+        factor = blur.adjoint(ratio)
+        factor *= pace
+        factor += 1
+        scene *= np.maximum(factor, 0, out=factor)
+        yield canvas, blurred - zero.lift
+
+
+def _passed(gain: Array, count: Array | int) -> Array:
+    return np.asarray(-np.expm1(count * np.log1p(-np.minimum(gain, 1 - 1e-12))))
+
+
+def _best_count(forecast: Forecast) -> int:
+    def error(count: Array) -> Array:
+        return np.asarray(forecast.error(_passed(forecast.gain, count)).sum(0, keepdims=True))
+
+    return round(least(error, 1, _MOST_ITERATIONS).item())

@@ -1,0 +1,22 @@
+"""f = m + (HᵀH/σ² + S⁻¹)⁻¹ Hᵀ(g − Hm)/σ²: the discrete Wiener filter. Davarian, eq. 6-7.
+
+It is exact at the borders and at missing pixels. m is the image's mean.
+"""
+
+from mapctl.methods.background import Background
+from mapctl.methods.forecast import Forecast
+from mapctl.methods.least_squares import BYTES_PER_SAMPLE, LeastSquares
+from mapctl.methods.linear import Observation, linear_plan, mean_light
+from mapctl.methods.problem import Plan, Solution, Survey
+from mapctl.methods.prototype import noise_to_signal
+
+
+def plan(survey: Survey) -> Plan:
+    forecast, mean = Forecast.of(survey), mean_light(survey)
+    ratio, background = noise_to_signal(survey, forecast), Background.of(survey.psf, forecast)
+
+    def restore(observation: Observation) -> Solution:
+        problem = LeastSquares(observation, ratio(observation.tile.model.blur.canvas_shape), mean)
+        return problem.solve(background, forecast.variance, survey.settings.iterations)
+
+    return linear_plan(survey, restore, background.reach, BYTES_PER_SAMPLE)
