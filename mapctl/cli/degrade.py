@@ -1,41 +1,20 @@
 """mapctl degrade."""
 
-from pathlib import Path
-from typing import Any
-
-import click
-
-from mapctl.engine.degrade import degrade
-from mapctl.engine.inputs import Output
-from mapctl.engine.setup import Setup
-from mapctl.files.assets import load_assets, picture_of
-from mapctl.files.images import open_image
-from mapctl.files.outputs import create_image
-from mapctl.settings.merge import settings_for
-from mapctl.settings.table import OPTIONS, RUN_OPTIONS, key_of
+from mapctl.cli.options import Request, inputs_argument, table_command
 
 
-@click.command("degrade")
-@click.argument("source")
-@click.option("-o", "target", required=True)
-@click.option("-q", "hush", is_flag=True)
-def command(source: str, target: str, hush: bool, **flags: Any) -> None:
-    settings = settings_for("degrade", {k: v for k, v in flags.items() if v})
-    setup = Setup.of(settings, load_assets(settings))
-    with (
-        open_image(Path(source)) as image,
-        create_image(Path(target), image, dtype=settings.dtype) as output,
-    ):
-        for plane, result in zip(image.planes, output.planes, strict=True):
-            outcome = degrade(picture_of(plane), setup, Output(result.pixels, result.samples))
-            for warning in [] if hush else outcome.warnings:
-                click.echo(warning, err=True)
+@table_command("degrade")
+@inputs_argument
+def command(request: Request) -> int:
+    """Blur sharp images and add noise: g = s(Hf) + n. The same --seed gives the same noise.
 
+    \b
+      mapctl degrade sharp.png -o blurred.png --psf motion:length=15,angle=30 --noise 1%
+      mapctl degrade scenes/ -o tests/ --psf gaussian:sigma=2 --snr 30 --seed 7
 
-command.params += [
-    click.Option(
-        [f"--{key_of(name)}"], is_flag=not option.kind.metavar, multiple=option.kind.repeats
-    )
-    for name, option in OPTIONS.items()
-    if "degrade" in option.commands and name not in RUN_OPTIONS
-]
+    INPUT is a file, a folder, a glob or - for standard input. One file to one file always writes.
+    Otherwise OUT is a folder that mirrors the names, and what is up to date in it is skipped.
+    """
+    from mapctl.cli.running import run_command
+
+    return run_command("degrade", request)

@@ -1,41 +1,47 @@
 """mapctl restore."""
 
 from pathlib import Path
-from typing import Any
 
-import click
-
-from mapctl.engine.restore import restore
-from mapctl.engine.inputs import Output
-from mapctl.engine.setup import Setup
-from mapctl.files.assets import load_assets, picture_of
-from mapctl.files.images import open_image
-from mapctl.files.outputs import create_image
-from mapctl.settings.merge import settings_for
-from mapctl.settings.table import OPTIONS, RUN_OPTIONS, key_of
+from mapctl.cli.options import Request, inputs_argument, table_command
+from mapctl.cli.terminal import say
+from mapctl.errors import UsageError
 
 
-@click.command("restore")
-@click.argument("source")
-@click.option("-o", "target", required=True)
-@click.option("-q", "hush", is_flag=True)
-def command(source: str, target: str, hush: bool, **flags: Any) -> None:
-    settings = settings_for("restore", {k: v for k, v in flags.items() if v})
-    setup = Setup.of(settings, load_assets(settings))
-    with (
-        open_image(Path(source)) as image,
-        create_image(Path(target), image, dtype=settings.dtype) as output,
-    ):
-        for plane, result in zip(image.planes, output.planes, strict=True):
-            outcome = restore(picture_of(plane), setup, Output(result.pixels, result.samples))
-            for warning in [] if hush else outcome.warnings:
-                click.echo(warning, err=True)
+@table_command("restore")
+@inputs_argument
+def command(request: Request) -> int:
+    """Make blurred, noisy images sharp. Only --psf and -o are needed.
+
+    \b
+      mapctl restore shaken.jpg -o sharp.jpg --psf auto
+      mapctl restore page.png -o sharp.png --psf disk:radius=4 --strength 2
+      mapctl restore scans/ -r -o restored/ --psf psf.txt --report run.json
+      mapctl restore scans/ -o restored/ -c configs/film-negative-scan.yaml
+
+    INPUT is a file, a folder, a glob or - for standard input. One file to one file always writes.
+    Otherwise OUT is a folder that mirrors the names, and what is up to date in it is skipped.
+    """
+    if request.settings.preview:
+        return _preview(request, request.settings.preview)
+    from mapctl.cli.running import run_command
+
+    return run_command("restore", request)
 
 
-command.params += [
-    click.Option(
-        [f"--{key_of(name)}"], is_flag=not option.kind.metavar, multiple=option.kind.repeats
-    )
-    for name, option in OPTIONS.items()
-    if "restore" in option.commands and name not in RUN_OPTIONS
-]
+def _preview(request: Request, target: str) -> int:
+    from mapctl.batch.clashes import check_writes
+    from mapctl.batch.inputs import required_images
+    from mapctl.batch.targets import prepared
+    from mapctl.view.preview import write_preview
+
+    settings = request.settings
+    images = required_images(settings)
+    if "-" in (images[0], target) or settings.dry_run:
+        raise UsageError("--preview reads a file and writes one. Give no - and no --dry-run.")
+    named = [path for _, path in settings.named_files()]
+    check_writes([(target, "--preview")], [*images, *named, request.config or ""])
+    strengths = write_preview(Path(images[0]), settings, prepared(target))
+    if not settings.quiet:
+        shown = ", ".join(f"{strength:g}" for strength in strengths)
+        say(f"{target}: {images[0]} at --strength {shown}. Run without --preview to restore.")
+    return 0

@@ -1,8 +1,234 @@
 """Options of a run: what it reads, what it writes, and the machines that it uses."""
 
+import re
 from dataclasses import dataclass
+
+from mapctl.settings.option import Option, option
+from mapctl.settings.values import BYTES, SWITCH, Kind, choice, integer, number, text, texts
+
+BATCHES = ("restore", "degrade")
+WRITERS = (*BATCHES, "residual")
+SEARCHERS = (*BATCHES, "estimate-noise", "estimate-psf")
+ALL = (*SEARCHERS, "residual")
+INPUT, OUTPUT, RUNNING = "Input", "Output", "Running"
+
+_FORMATS = choice("tiff", "png", "jpeg", "webp", "bmp", "pnm", "npy", "fits")
+_SPELLINGS = {"tif": "tiff", "jpg": "jpeg", "fit": "fits", "pgm": "pnm", "ppm": "pnm"}
+
+
+def _read_format(value: object) -> str:
+    word = str(value).strip().lower().removeprefix(".")
+    return str(_FORMATS.read(_SPELLINGS.get(word, word)))
+
+
+def _read_shard(value: object) -> str:
+    match = re.fullmatch(r"(\d{1,7}) */ *(\d{1,7})", str(value).strip())
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise ValueError("expected I/N with I from 1 to N, such as 1/4")
+    return f"{int(match[1])}/{int(match[2])}"
+
+
+def _path(metavar: str, help: str, group: str, commands: tuple[str, ...] = ("restore",)) -> Option:
+    return Option(text(metavar), help, group, commands, names="path", words=("-",))
 
 
 @dataclass(frozen=True, kw_only=True)
 class RunSettings:
-    pass
+    input: tuple[str, ...] = option(
+        (),
+        Option(
+            texts("INPUT"),
+            "Files, folders or globs. On the command line these are the arguments.",
+            "Everyday",
+            SEARCHERS,
+            names="path",
+            words=("-",),
+        ),
+    )
+    output: str | None = option(
+        None,
+        Option(
+            text("OUT"),
+            "The file to write, or - for standard output. For a folder of images or several, the "
+            "folder that mirrors their names.",
+            "Everyday",
+            (*WRITERS, "estimate-psf"),
+            names="path",
+            words=("-",),
+            short="o",
+        ),
+    )
+    preview: str | None = option(
+        None,
+        _path(
+            "FILE.png",
+            "Instead of the run, restore one crop of the first image at several strengths, side "
+            "by side.",
+            "Everyday",
+        ),
+    )
+
+    recursive: bool = option(
+        False, Option(SWITCH, "Descend into the folders within a folder.", INPUT, ALL, short="r")
+    )
+    include: tuple[str, ...] = option(
+        (),
+        Option(
+            texts("GLOB"),
+            "Take only files that match, such as '*.tif' or 'roll-7/*', in either case. It may be "
+            "repeated.",
+            INPUT,
+            ALL,
+        ),
+    )
+    exclude: tuple[str, ...] = option(
+        (),
+        Option(
+            texts("GLOB"), "Pass over files and folders that match. It may be repeated.", INPUT, ALL
+        ),
+    )
+    files_from: str | None = option(
+        None,
+        _path(
+            "FILE", "Read inputs from this list, one a line. - is standard input.", INPUT, SEARCHERS
+        ),
+    )
+    null: bool = option(
+        False,
+        Option(
+            SWITCH,
+            "The names in --files-from end with NUL, as find -print0 writes them.",
+            INPUT,
+            SEARCHERS,
+            short="0",
+        ),
+    )
+    root: str | None = option(
+        None,
+        _path(
+            "FOLDER",
+            "Mirror the inputs' names from this folder down. Without it, a file that is named by "
+            "itself goes straight into OUT.",
+            INPUT,
+            BATCHES,
+        ),
+    )
+    max_pixels: float = option(
+        2000.0,
+        Option(
+            number(0, metavar="MEGAPIXELS", above=True),
+            "Refuse, from its header, a file with more megapixels than this over all its planes.",
+            INPUT,
+            ALL,
+        ),
+    )
+
+    format: str | None = option(
+        None,
+        Option(
+            Kind(_read_format, _FORMATS.metavar, _FORMATS.choices),
+            "The output's format. The default is what OUT's extension names, or else the input's.",
+            OUTPUT,
+            WRITERS,
+        ),
+    )
+    residual: str | None = option(
+        None,
+        _path(
+            "OUT",
+            "Also write g - s(Hf): as float32 where the format allows, else drawn about mid grey.",
+            OUTPUT,
+        ),
+    )
+    iteration_map: str | None = option(
+        None,
+        Option(
+            text("OUT"),
+            "Also write how many iterations each pixel took, as a 16-bit image.",
+            OUTPUT,
+            only=("map", "wiener", "pinv", "cls", "rl"),
+            names="path",
+            words=("-",),
+        ),
+    )
+    reference: str | None = option(
+        None,
+        _path(
+            "SHARP",
+            "Score the result (PSNR, SSIM, ISNR) against this image, or against the image of the "
+            "same name in this folder.",
+            OUTPUT,
+        ),
+    )
+    sidecar: bool = option(
+        True,
+        Option(
+            SWITCH,
+            "Write OUT.json beside each output: its settings, estimates, history and warnings.",
+            OUTPUT,
+            WRITERS,
+        ),
+    )
+    report: str | None = option(
+        None,
+        _path("FILE", "Write the run's summary as JSON. - is standard output.", OUTPUT, BATCHES),
+    )
+    html: str | None = option(
+        None, _path("FILE", "Write one page that shows each image before and after.", OUTPUT)
+    )
+    json: bool = option(
+        False, Option(SWITCH, "Print one JSON object a line, for each image.", OUTPUT, ALL)
+    )
+    quiet: bool = option(
+        False,
+        Option(SWITCH, "Print no progress and no warning, only errors.", OUTPUT, ALL, short="q"),
+    )
+
+    force: bool = option(
+        False, Option(SWITCH, "Redo outputs that are up to date.", RUNNING, BATCHES, short="f")
+    )
+    dry_run: bool = option(
+        False,
+        Option(SWITCH, "List what would be done, and write nothing.", RUNNING, BATCHES, short="n"),
+    )
+    jobs: int | None = option(
+        None,
+        Option(
+            integer(1, 100_000),
+            "The most cores to use, on as many images or on the tiles of one. The default is all "
+            "that the process may use.",
+            RUNNING,
+            (*WRITERS, "estimate-psf"),
+            short="j",
+        ),
+    )
+    memory: int | None = option(
+        None,
+        Option(
+            BYTES,
+            "The most memory for the whole run, such as 1G. The default follows what the machine "
+            "or the container has free.",
+            RUNNING,
+            ALL,
+        ),
+    )
+    scheduler: str | None = option(
+        None,
+        Option(
+            text("ADDRESS"),
+            "Send the images to this Dask scheduler, such as tcp://head:8786. Its workers must see "
+            "the same files.",
+            RUNNING,
+            BATCHES,
+        ),
+    )
+    shard: str | None = option(
+        None,
+        Option(
+            Kind(_read_shard, "I/N"),
+            "Do the Ith of N parts of the inputs, counting from 1. The parts may run at once into "
+            "one folder.",
+            RUNNING,
+            BATCHES,
+        ),
+    )

@@ -1,0 +1,114 @@
+"""Share `--memory` and the cores among processes, and within one among files and tiles."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mapctl.batch import machine
+from mapctl.engine.setup import Setup
+from mapctl.engine.tiles import working_bytes
+from mapctl.errors import UsageError
+from mapctl.files.formats import FORMATS
+from mapctl.files.images import ImageFile
+
+MB = 1 << 20
+_PROCESS = 130 * MB  # the interpreter, the libraries and the network, resident
+_LEAST_ROOM = 62 * MB
+_TILE_SHARE = 0.4
+_TILE_SLACK = 1.2  # how far the engine lets a tile pass `tile_memory`
+
+
+class Share(NamedTuple):
+    """What one job may use."""
+
+    threads: int
+    room: int
+    """Bytes, beyond those of an idle process."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    cores: int
+    total: int
+    process: int
+    """Bytes that each process holds before it opens an image."""
+
+    @classmethod
+    def of(cls, setup: Setup) -> "Budget":
+        settings, held = setup.settings, (picture.pixels for picture in setup.pictures.values())
+        process = _PROCESS + sum(math.prod(p.shape) * p.dtype.itemsize for p in held)
+        least = process + _LEAST_ROOM
+        if settings.memory and settings.memory < least:
+            raise UsageError(
+                f"--memory is too small to load mapctl and work. Give {math.ceil(least / MB)}M or "
+                "more, with its unit."
+            )
+        cores = min(machine.cores(), settings.jobs or 2**31)
+        return cls(
+            cores, settings.memory or max(_rounded(0.9 * machine.free_memory()), least), process
+        )
+
+    @property
+    def whole(self) -> Share:
+        """For a run without workers."""
+        return Share(self.cores, self.total - self.process)
+
+    @property
+    def tile_memory(self) -> int:
+        """It follows from the total alone, because the size of the tiles shapes the result."""
+        return int(_TILE_SHARE * self.whole.room)
+
+    def workers_for(self, needed: int) -> int:
+        """How many workers fit beside the process that directs them. It may be none."""
+        return min(self.whole.room // (self.process + needed), self.cores)
+
+    def shared_by(self, workers: int) -> Share:
+        return Share(self.cores // workers, self.whole.room // workers - self.process)
+
+
+@dataclass(frozen=True)
+class Needs:
+    """The memory for one image, in bytes."""
+
+    tile: int
+    least: int
+    """`ImageFile.memory` with which its files can just be handled."""
+    ample: int
+    """And with which they need no scratch file."""
+    copies: float
+    """How many times that is taken, with the reference and the other outputs."""
+
+    @classmethod
+    def of(
+        cls, image: ImageFile, outputs: list[tuple[str, str]], others: int, budget: Budget
+    ) -> "Needs":
+        """`outputs` has the format and `--dtype` of each. `others` are read beside the image."""
+        tile = max(working_bytes(plane.pixels.shape) for plane in image.planes)
+        least, ample = image.least_bytes, image.bytes_needed
+        for format, dtype in outputs:
+            size = sum(
+                math.prod(page.shape) * np.dtype(page.samples.converted(dtype).dtype).itemsize
+                for page in image.document.pages
+            )
+            ample = max(ample, 2 * size)
+            least = least if FORMATS[format].in_pieces else max(least, 2 * size)
+        copies = (1 + max(len(outputs), 1)) / 2 + others
+        return cls(min(tile, int(_TILE_SLACK * budget.tile_memory)), least, ample, copies)
+
+    @property
+    def total(self) -> int:
+        return self.tile + math.ceil(self.copies * self.least)
+
+    def split(self, room: int) -> tuple[int, int]:
+        """`ImageFile.memory`, and what that leaves for tiles."""
+        spare = (room - self.tile) / self.copies
+        files = int(min(spare, max(self.least, min(self.ample, room / 3 / self.copies))))
+        return files, room - int(files * self.copies)
+
+
+def _rounded(size: float) -> int:
+    """Down to 2, 3, 4, 6, 8, 12...: what is free wavers, and the tiles should not follow it."""
+    step = 1 << max(int(size).bit_length() - 2, 0)
+    return int(size) // step * step

@@ -1,0 +1,168 @@
+"""Do one job: read an image, run the engine on each plane, and write what comes of it."""
+
+import hashlib
+import os
+import sys
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from mapctl.batch.budget import MB, Needs, Share
+from mapctl.batch.job import STREAM, Job, PutOff, Record, Result
+from mapctl.batch.records import record_of
+from mapctl.batch.stamps import Watched, stamp_of
+from mapctl.batch.targets import Targets, kinds_of
+from mapctl.batch.task import Task
+from mapctl.engine.inputs import Picture, Resources
+from mapctl.engine.outcome import Outcome
+from mapctl.errors import ImageError, MapctlError, UsageError
+from mapctl.files.assets import picture_of
+from mapctl.files.images import ImageFile, open_image
+from mapctl.files.source import one_line
+from mapctl.settings.table import Settings
+
+Progress = Callable[[float], None]
+
+
+class _NoRoom(Exception):
+    def __init__(self, needed: int) -> None:
+        self.needed = needed
+
+
+def do_job(task: Task, job: Job, share: Share, progress: Progress) -> Result | PutOff:
+    """Whatever goes wrong with one image is that image's failure."""
+    try:
+        return Result(job, "done", record=_done(task, job, share, progress))
+    except _NoRoom as lack:
+        return PutOff(job, lack.needed)
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        return Result(job, "failed", explained(error, job))
+
+
+def refused(task: Task, put_off: PutOff) -> Result:
+    """The failure of a job that has nowhere further to be put off to."""
+    job, size = put_off.job, (put_off.needed + task.budget.process) // MB + 1
+    cause = (
+        f"its worker {put_off.died}, twice. Set a lower --memory, and check the file."
+        if put_off.died
+        else f"it needs {size:,} MB, and --memory allows {task.budget.total // MB:,}. "
+        "Raise --memory. TIFF needs least, because it is worked on in pieces."
+    )
+    return Result(job, "failed", f"{job.title}: {cause}")
+
+
+def explained(error: Exception, job: Job) -> str:
+    """One line that starts with the input's name."""
+    if isinstance(error, MapctlError):
+        cause = str(error)
+    elif isinstance(error, MemoryError):
+        cause = "out of memory. Set --memory to what is free."
+    else:
+        cause = f"unexpected {type(error).__name__}: {one_line(error)}. Please report it as a bug."
+    return cause if cause.startswith(f"{job.title}: ") else f"{job.title}: {cause}"
+
+
+def open_input(path: str, settings: Settings, name: str | None = None) -> ImageFile:
+    """A file, or for `-` all of standard input."""
+    limit = settings.max_pixels * 1e6
+    if path != STREAM:
+        return open_image(Path(path), max_pixels=limit, name=name or path)
+    if sys.stdin is None or sys.stdin.isatty():
+        raise UsageError("- reads an image from a pipe, and there is none. Give a file.")
+    return open_image(sys.stdin.buffer.read(), max_pixels=limit)
+
+
+def needs_of(task: Task, job: Job, image: ImageFile) -> Needs:
+    kinds = list(kinds_of(task, job, image).values())
+    return Needs.of(image, kinds, bool(job.reference), task.budget)
+
+
+def _done(task: Task, job: Job, share: Share, progress: Progress) -> Record:
+    started = time.perf_counter()
+    is_recorded = bool(job.sidecar and (task.settings.sidecar or job.name))
+    watched = {role: Watched(task.located(path), path) for role, path in job.read.items()}
+    try:
+        with ExitStack() as stack:
+            path = job.input if job.input == STREAM else task.located(job.input)
+            image = stack.enter_context(open_input(path, task.settings, job.input))
+            needs = needs_of(task, job, image)
+            if needs.total > share.room:
+                raise _NoRoom(needs.total)
+            image.memory, for_tiles = needs.split(share.room)
+            stamps = {role: file.stamp() for role, file in watched.items() if is_recorded}
+            references = _references(task, job, image, stack)
+            targets = Targets(task, job, image, stack)
+            outcomes = []
+            for index, reference in enumerate(references):
+                advance = _within(progress, index, len(references))
+                resources = Resources(share.threads, for_tiles, task.budget.tile_memory, advance)
+                picture = picture_of(image.planes[index])
+                outcomes.append(_solved(task, job, index, picture, reference, targets, resources))
+            for file in watched.values():
+                file.check(closely=True)
+    finally:
+        # This also explains a file that seemed damaged because it was still being copied.
+        for file in watched.values():
+            file.check()
+    if is_recorded:
+        stamps |= {role: stamp_of(task.located(path)) for role, path in job.written.items()}
+    seconds = time.perf_counter() - started
+    return record_of(task, job, stamps, outcomes, targets.warnings, seconds)
+
+
+def _references(
+    task: Task, job: Job, image: ImageFile, stack: ExitStack
+) -> Sequence[Picture | None]:
+    if not job.reference:
+        return [None] * len(image.planes)
+    other = stack.enter_context(
+        open_input(task.located(job.reference), task.settings, job.reference)
+    )
+    other.memory = image.memory
+    if len(other.planes) != len(image.planes):
+        raise ImageError(
+            f"{job.reference} has {len(other.planes)} planes and the image has "
+            f"{len(image.planes)}. Give one with as many."
+        )
+    return [picture_of(plane) for plane in other.planes]
+
+
+def _within(progress: Progress, index: int, count: int) -> Progress:
+    return lambda share: progress((index + share) / count)
+
+
+def _solved(
+    task: Task,
+    job: Job,
+    index: int,
+    picture: Picture,
+    reference: Picture | None,
+    targets: Targets,
+    resources: Resources,
+) -> Outcome:
+    output = targets.plane("output", index)
+    if task.command == "residual":
+        from mapctl.engine.residual import residual
+
+        assert reference is not None
+        return residual(picture, reference, task.setup, output, resources)
+    assert output is not None
+    if task.command == "degrade":
+        from mapctl.engine.degrade import degrade
+
+        return degrade(picture, task.setup, output, noise_stream(job.name, index), resources)
+    from mapctl.engine.restore import Extras, restore
+
+    extras = Extras(targets.plane("residual", index), targets.counts(index), reference)
+    return restore(picture, task.setup, output, extras, resources)
+
+
+def noise_stream(name: str | None, plane: int) -> int:
+    """Each plane of each file gets noise of its own, whatever else is in the run. A lone picture
+    gets the noise that the Python API gives it."""
+    if name is None:
+        return plane
+    return int.from_bytes(hashlib.sha256(b"%d/%s" % (plane, os.fsencode(name))).digest()[:8])

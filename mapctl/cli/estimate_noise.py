@@ -1,0 +1,49 @@
+"""mapctl estimate-noise."""
+
+from mapctl.cli.options import Request, inputs_argument, table_command
+from mapctl.cli.terminal import emit, say
+from mapctl.errors import ImageError, UsageError
+
+
+@table_command("estimate-noise")
+@inputs_argument
+def command(request: Request) -> int:
+    """Measure the noise in images, as a standard deviation in each file's own units.
+
+    \b
+      mapctl estimate-noise blurred.png
+      mapctl estimate-noise scans/ --noise poisson --json
+
+    Each line has a file, a tab, and a value for --noise. Give --noise poisson or grain to fit
+    noise that depends on the signal.
+    """
+    from mapctl.batch.inputs import find_images
+    from mapctl.batch.measure import noise_in
+    from mapctl.batch.strict_json import to_json
+    from mapctl.batch.task import Task
+
+    settings = request.settings
+    task = Task.of("estimate-noise", settings)
+    noise = task.setup.noise
+    if not noise.is_estimated and not (noise.kind == "poisson" and noise.read is None):
+        raise UsageError(
+            f"--noise {settings.noise} leaves nothing to estimate. Give auto, poisson or grain."
+        )
+    found = find_images(settings)
+    if found.hint and not settings.quiet:
+        say(found.hint)
+    status = 0
+    for path in (*found.faults, *found.images):
+        try:
+            if path in found.faults:
+                raise ImageError(found.faults[path])
+            estimate = noise_in(task, path)
+        except ImageError as error:
+            say(str(error))
+            status = error.exit_status
+            continue
+        if settings.json:
+            emit(to_json({"input": path} | estimate))
+        else:
+            emit(path, estimate["noise"])
+    return status

@@ -1,0 +1,59 @@
+"""mapctl estimate-psf."""
+
+from pathlib import Path
+
+from mapctl.cli.options import Request, inputs_argument, table_command
+from mapctl.cli.terminal import emit, say
+from mapctl.settings.spec import is_psf_file, name_of
+
+
+@table_command("estimate-psf")
+@inputs_argument
+def command(request: Request) -> int:
+    """Find the blur of an image, or the one that several images from an instrument share.
+
+    \b
+      mapctl estimate-psf shaken.jpg -o psf.txt
+      mapctl estimate-psf beads/ --model stars -o psf.tif --json
+
+    It prints a value for --psf. -o saves the kernel as .txt, .csv, .tif, .npy, .fits or .png.
+    """
+    from mapctl.batch.clashes import check_writes
+    from mapctl.batch.inputs import required_images
+    from mapctl.batch.measure import psf_of
+    from mapctl.batch.strict_json import to_json
+    from mapctl.batch.targets import prepared
+    from mapctl.batch.task import Task
+    from mapctl.files.psf import check_psf_target, write_psf
+
+    settings, target = request.settings, request.settings.output
+    task, paths = Task.of("estimate-psf", settings), required_images(settings)
+    if target:
+        check_psf_target(Path(target))
+        named = [path for _, path in settings.named_files()]
+        check_writes([(target, "the PSF")], [*paths, *named, settings.files_from or ""])
+    estimate = psf_of(task, paths)
+    value = estimate.psf
+    if target:
+        write_psf(prepared(target), estimate.kernel)
+        if name_of(value) == "matrix":
+            value = target if is_psf_file(target) else f"./{target}"
+    if not settings.quiet:
+        for warning in estimate.warnings:
+            say(f"warning: {warning}")
+        rows, columns = estimate.kernel.shape
+        say(f"{estimate.model}, {columns}×{rows} pixels, confidence {estimate.confidence:.2f}")
+    if not settings.json:
+        emit(value)
+        return 0
+    found = {
+        "model": estimate.model,
+        "psf": value,
+        "output": target,
+        "parameters": estimate.parameters,
+        "confidence": estimate.confidence,
+        "warnings": estimate.warnings,
+    }
+    for path in paths:
+        emit(to_json({"input": path} | found))
+    return 0

@@ -1,0 +1,50 @@
+"""What restore, degrade and residual share: plan a run, show it, and report on it."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Any
+
+from mapctl.batch.job import STREAM
+from mapctl.batch.plan import plan_run
+from mapctl.batch.report import Report
+from mapctl.batch.run import run_batch
+from mapctl.batch.strict_json import to_json, write_json
+from mapctl.batch.targets import prepared
+from mapctl.batch.task import Task
+from mapctl.cli.options import Request
+from mapctl.cli.watching import Display
+from mapctl.errors import UsageError
+
+
+def run_command(command: str, request: Request, display: Display | None = None) -> int:
+    """Returns the exit status."""
+    settings, display = request.settings, display or Display(request.settings)
+    if not settings.output and command != "residual":
+        raise UsageError("-o is missing. Give a file, a folder, or - for standard output.")
+    if STREAM in (settings.output, settings.residual) and sys.stdout.isatty():
+        raise UsageError("an image is not written to a terminal. Redirect it, or give -o a file.")
+    task = Task.of(command, settings)
+    plan = plan_run(settings, request.config, request.name)
+    if plan.hint:
+        display.note(plan.hint)
+    summary: dict[str, Any] = {}
+
+    def conclude(report: Report) -> None:
+        display.close()
+        summary.update(report.as_json())
+        if settings.report == STREAM:
+            print(to_json(summary, indent=2), flush=True)
+        elif settings.report and not settings.dry_run:
+            write_json(Path(settings.report), summary)
+        if settings.html and not settings.dry_run and not report.stopped:
+            from mapctl.view.page import write_page
+
+            write_page(summary, prepared(settings.html))
+        if plan.folder or len(summary["images"]) > 1:
+            counts = (f"{count:,} {status}" for status, count in summary["counts"].items())
+            display.note(f"{', '.join(counts)} in {summary['seconds']:.1f} s")
+
+    with contextlib.closing(display):
+        run_batch(task, plan, display, conclude)
+    return 1 if summary["counts"]["failed"] else 0
