@@ -1,0 +1,46 @@
+"""Convolution in the space domain, skipping the PSF's zeros. Cappellini, §3; Trussell, §5.3."""
+
+import numpy as np
+
+from mapctl.arrays import Array, Image
+from mapctl.model.blur import Blur
+
+_MOST_PASSES = 40  # additions and multiplications over an image that cost as much as an FFT pair
+_CHUNK = 1 << 15  # samples, so that the passes stay in the cache
+
+
+class DirectBlur(Blur):
+    """The same H, for one PSF and a boundary that is not periodic."""
+
+    def _filtered(self, canvas: Image, gain: Array) -> Image:
+        if gain is self.transfer or gain is self.conjugate:
+            return self._convolved(canvas, 1 if gain is self.transfer else -1)
+        return super()._filtered(canvas, gain)
+
+    def _convolved(self, canvas: Image, sign: int) -> Image:
+        """The canvas is one long row. What runs over into the next row falls in the margin."""
+        kernel = self.psf.reshape(self.psf.shape[-2:])
+        down, across = np.indices(kernel.shape)
+        shifts = (down - len(kernel) // 2) * canvas.shape[-1] + across - kernel.shape[1] // 2
+        spare = int(np.abs(shifts).max())
+        groups = [(float(w), spare - sign * shifts[kernel == w]) for w in np.unique(kernel) if w]
+        source = np.pad(canvas.ravel(), spare)
+        result = np.zeros(canvas.size, canvas.dtype)
+        for start in range(0, canvas.size, _CHUNK):
+            part = result[start : start + _CHUNK]
+            for weight, offsets in groups:
+                first, *others = (source[at : at + len(part)] for at in start + offsets)
+                total = first + others.pop() if others else first
+                for other in others:
+                    total += other
+                part += weight * total
+        return result.reshape(canvas.shape)
+
+
+def cheapest(blur: Blur) -> Blur:
+    """`blur`, or its direct form where that is less work. Equal weights share a multiplication."""
+    weights = blur.psf[blur.psf != 0]
+    is_periodic = any("periodic" in edge for edge in blur.edges)
+    if len(blur.psf) > 1 or is_periodic or len(weights) + len(np.unique(weights)) > _MOST_PASSES:
+        return blur
+    return DirectBlur(blur.psf, blur.frame_shape, blur.edges, dtype=blur.dtype)

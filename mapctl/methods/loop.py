@@ -1,0 +1,76 @@
+"""The loop that the Gaussian prior's solvers share: stopping, history and divergence."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mapctl.arrays import Image
+from mapctl.errors import ImageError
+from mapctl.methods.posterior import Fit, norm
+
+Stop = Callable[[Fit, Image | None], str | None]
+"""Why to stop, if at all, given a fit and the change that led to it. The start has no change."""
+
+Attempt = Callable[[float], tuple[Iterator[Fit], Stop]]
+"""A solver's fits from the start onwards, for a length of step, and a fresh rule to stop them."""
+
+_ATTEMPTS = 24
+_GROWTH = 1.5  # over the least cost or the shortest move so far: more than this is divergence
+_ROUNDING = 1e-5  # of the scene's norm: moves shorter than this say nothing
+
+
+@dataclass(frozen=True)
+class Run:
+    scene: Image
+    stop: str
+    history: list[dict[str, float]]
+    step: float
+    restarts: int = 0
+
+
+def iterate(attempt: Attempt, step: float, limit: int) -> Run:
+    """Iterate at most `limit` times. A run that diverges begins again with a shorter step, as
+    Hunt's did (§VI), so that nothing of it is left in the result."""
+    for restarts in range(_ATTEMPTS):
+        with np.errstate(all="ignore"):  # overflow is one of the signs of divergence
+            outcome = _run(*attempt(step), step, limit)
+        if isinstance(outcome, Run):
+            return replace(outcome, restarts=restarts)
+        step /= outcome
+    raise ImageError(
+        "the iteration diverges even with a far smaller step. Check --psf, --response and --start, "
+        "or use --solver newton."
+    )
+
+
+def _run(fits: Iterator[Fit], stop: Stop, step: float, limit: int) -> Run | float:
+    """The run, or if it diverges, what to divide the step by."""
+    fit = next(fits)
+    history: list[dict[str, float]] = []
+    samples, rounding = fit.residual.size, _ROUNDING * norm(fit.scene)
+    least_cost, least_move = fit.cost, math.inf
+    reason = stop(fit, None)
+    while reason is None and len(history) < limit:
+        before, fit = fit, next(fits)
+        change = fit.scene - before.scene
+        move = norm(change)
+        if not math.isfinite(fit.cost + move):
+            return 100.0
+        # The cost is about 1 a sample at the solution, so a rise of less than that may be no fault.
+        is_worse = fit.cost > _GROWTH * least_cost + samples
+        is_swinging = fit.cost > before.cost and move > _GROWTH * least_move + rounding
+        if is_worse or is_swinging:
+            return min(max(math.sqrt(fit.cost / (before.cost + samples)), 2), 100)
+        least_cost, least_move = min(least_cost, fit.cost), min(least_move, move)
+        residual = norm(fit.residual) / math.sqrt(samples)
+        history.append({"residual": residual, "cost": fit.cost / samples})
+        reason = stop(fit, change)
+    return Run(fit.scene, reason or "iterations", history, step)
+
+
+def divergence_warnings(*runs: Run) -> list[str]:
+    if not any(run.restarts for run in runs):
+        return []
+    return ["the iteration diverged, and was begun again with a smaller step."]

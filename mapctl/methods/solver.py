@@ -1,0 +1,96 @@
+"""How a solver for the Gaussian prior is described, and planned for a whole image."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from mapctl.arrays import Image
+from mapctl.methods.assumptions import Assumptions
+from mapctl.methods.loop import Run, Stop, divergence_warnings, iterate
+from mapctl.methods.posterior import Fit, Posterior, norm
+from mapctl.methods.problem import Plan, Solution, Survey, Tile
+from mapctl.methods.stopping import Rule
+from mapctl.settings.table import Settings
+
+Length = Image | float
+"""Of a step. An array gives one to each pixel, and may be changed between iterations."""
+
+
+@dataclass(frozen=True)
+class Solver:
+    """An iteration, and its author's choices where the options make none."""
+
+    steps: Callable[[Posterior, Image, Length], Iterator[Fit]]
+    step: Callable[[Posterior, Image], float] = lambda posterior, start: 1.0
+    step_power: int = 0  # a step's unit is that of light, to this power
+    mean: str = "observed"
+    variance: str = "image"
+    stop: str = "noise"
+    tolerance: float = 0.01  # of `--stop gradient`
+    iterations: int = 200
+    # The longest step that each pixel can take, where that depends on the picture.
+    longest_step: Callable[[Posterior, Image], Image] | None = None
+
+    def stop_for(self, settings: Settings) -> str | float:
+        word = settings.stop or self.stop
+        return self.tolerance if word == "gradient" else word
+
+    def step_for(self, survey: Survey, posterior: Posterior, start: Image) -> float:
+        given = survey.settings.step
+        return given / survey.light_unit**self.step_power if given else self.step(posterior, start)
+
+
+def rehearse(solver: Solver, assumed: Assumptions) -> Run:
+    """Solve the image's samples together, to find the step and the number of iterations."""
+    survey = assumed.survey
+    posterior, start = assumed.pose(survey.samples, rehearsal=True)
+
+    def attempt(step: float) -> tuple[Iterator[Fit], Stop]:
+        rule = Rule(solver.stop_for(survey.settings), posterior.counted)
+
+        def stop(fit: Fit, change: Image | None) -> str | None:
+            if change is None:
+                return None
+            reasons = rule(fit.misfit, norm(change) if rule.needs_move else None)
+            return next((reason for reason, holds in reasons.items() if holds), None)
+
+        return solver.steps(posterior, start, step), stop
+
+    limit = survey.settings.iterations or solver.iterations
+    return iterate(attempt, solver.step_for(survey, posterior, start), limit)
+
+
+def plan_with(solver: Solver, survey: Survey) -> Plan:
+    """Every tile repeats the rehearsal, step for step, so that no seam shows between tiles."""
+    assumed = Assumptions(survey, solver.mean, solver.variance)
+    rehearsal = rehearse(solver, assumed)
+
+    def repeated(tile: Tile) -> Run:
+        posterior, start = assumed.pose([tile])
+        longest = None
+        if solver.longest_step and not survey.settings.step:
+            longest = solver.longest_step(
+                posterior, start
+            )  # the samples may lack the steepest part
+
+        def attempt(step: float) -> tuple[Iterator[Fit], Stop]:
+            length = step if longest is None else longest.clip(max=step)
+            return solver.steps(posterior, start, length), lambda fit, change: None
+
+        return iterate(attempt, rehearsal.step, len(rehearsal.history))
+
+    def solve(tile: Tile) -> Solution:
+        sample = survey.samples[0]
+        is_rehearsed = (
+            tile.recorded.shape == sample.recorded.shape == survey.shape
+            and tile.model.blur.edges == sample.model.blur.edges
+        )
+        run = rehearsal if is_rehearsed else repeated(tile)
+        scene = assumed.finished(run.scene, tile.model.blur)
+        return Solution(scene, rehearsal.stop, run.history, divergence_warnings(rehearsal, run))
+
+    parameters = assumed.described() | {
+        "step": rehearsal.step * survey.light_unit**solver.step_power,
+        "restarts": rehearsal.restarts,
+        "iterations": len(rehearsal.history),
+    }
+    return Plan(solve, assumed.reach, assumed.bytes_per_sample, parameters)
