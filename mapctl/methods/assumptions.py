@@ -6,13 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from mapctl.arrays import Array, Image
-from mapctl.methods.direct import cheapest
+from mapctl.arrays import Image, Mask
+from mapctl.methods.background import SLACK
+from mapctl.methods.blurs import CanvasBlur, cheapest
+from mapctl.methods.linear import recordable
 from mapctl.methods.lowpass import filtered, low_pass_kernel, smoothed, smoothing_gain
 from mapctl.methods.posterior import Posterior
 from mapctl.methods.problem import Plan, Survey, Tile
 from mapctl.methods.table import plan_for
 from mapctl.model.blur import Blur
+from mapctl.model.holes import grown
 from mapctl.model.psf import extent
 from mapctl.priors.gaussian import GaussianPrior, spectrum_about
 from mapctl.settings.method import METHODS
@@ -20,6 +23,7 @@ from mapctl.settings.solvers import MEANS
 
 _LEAST_SIGMA = 1e-4  # in working units: float32 cannot solve for less
 _LEAST_SHARE = 0.05  # of the mean noise variance, so that no black pixel is taken to be exact
+_RIM = 2  # pixels
 _BYTES_PER_SAMPLE = 130
 
 
@@ -70,7 +74,8 @@ class Assumptions:
         Noise that depends on the signal takes its variance from the `local_mean`. A rehearsal
         finds the values of an updated prior variance, which later tiles repeat.
         """
-        survey, blur = self.survey, cheapest(tiles[0].model.blur)
+        survey, blur = self.survey, tiles[0].model.blur
+        blur = CanvasBlur(blur, SLACK) if self.variance == "full" else cheapest(blur)
         raw = np.stack([tile.recorded for tile in tiles])
         recorded = filtered(raw, self._before, blur)
         light = survey.response.inverse(recorded)
@@ -88,7 +93,7 @@ class Assumptions:
             np.maximum(survey.sigma**2 * self._noise_factor, _LEAST_SIGMA**2),
             prior,
             _missing(tiles),
-            None if survey.clip_level is None else raw >= survey.clip_level,
+            self._clipped(raw),
             survey.settings.noise_correlation,
             partial(self._updated, prior, rehearsal) if self.variance == "updated" else None,
         )
@@ -99,8 +104,15 @@ class Assumptions:
         return posterior, blur.extend(np.broadcast_to(start, light.shape))
 
     def finished(self, scene: Image, blur: Blur) -> Image:
-        """The first tile's result, under its frame."""
-        return filtered(blur.crop(scene[0]), self._after, blur)
+        """The first tile's result, from a run's scene."""
+        return recordable(filtered(scene[0], self._after, blur), self.survey.response)
+
+    def _clipped(self, recorded: Image) -> Mask | None:
+        """Under a curve, a lamp's rim is too steep to fit, and would ring far across the shadows."""
+        level = self.survey.clip_level
+        if level is None or self.survey.response.is_linear:
+            return None
+        return grown(recorded >= level, _RIM)
 
     def _picture(self, option: str, value: str, light: Image, tiles: Sequence[Tile]) -> Image:
         if value not in MEANS:
@@ -145,7 +157,7 @@ def _bounded(variance: Image) -> Image:
     return variance.clip(1e-12, 1e12).astype(np.float32)
 
 
-def _missing(tiles: Sequence[Tile]) -> Array | None:
+def _missing(tiles: Sequence[Tile]) -> Mask | None:
     if all(tile.missing is None for tile in tiles):
         return None
     shape = tiles[0].recorded.shape

@@ -3,22 +3,24 @@
 With a linear response this is the Wiener filter with a mean. Hunt, eq. 20.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
 
 from mapctl.arrays import Image
-from mapctl.methods.cg import conjugate_gradients
+from mapctl.methods.cg import conjugate_gradients, dot
 from mapctl.methods.posterior import Fit, Posterior
 from mapctl.methods.problem import Plan, Survey
 from mapctl.methods.solver import Length, Solver, plan_with
 from mapctl.model import fourier
 
-_SEARCH_STEPS = 60
-_SEARCH_TOLERANCE = 0.01
+# The most steps of conjugate gradients, and their tolerance. A linear s needs only one search.
+_SEARCH = (25, 0.03)
+_LINEAR_SEARCH = (300, 0.0)
+_NEGLIGIBLE = 1e-7  # a fall in the cost, for each pixel, that is not worth a search
 _HALVINGS = 8
-_POWER = 0.25
 _SMOOTHING = 12  # pixels. A preconditioner that follows the weights more closely is a worse one.
 
 
@@ -44,18 +46,22 @@ def _newton_change(posterior: Posterior, fit: Fit) -> Image:
         down, across = fourier.frequencies(blur.canvas_shape)
         bell = np.exp(-2 * (np.pi * _SMOOTHING) ** 2 * (down**2 + across**2))
         ratio = np.log(np.where(trust > 0, trust / typical, 1))
-        scale = np.exp(-_POWER * blur.filter(blur.extend(ratio), bell))
+        scale = np.exp(-0.5 * blur.filter(blur.extend(ratio), bell))
 
-    search = conjugate_gradients(
-        lambda change: blur.adjoint(trust * blur(change)) + prior.precision(change),
-        posterior.gradient(fit),
-        lambda residual: scale * blur.filter(scale * residual, inverse),
-    )
-    return next(
-        change
-        for index, (change, left) in enumerate(search, 1)
-        if left < _SEARCH_TOLERANCE or index == _SEARCH_STEPS
-    )
+    def precondition(residual: Image) -> Image:
+        return np.asarray(scale * blur.filter(scale * residual, inverse))
+
+    def hessian(change: Image) -> Image:
+        return np.asarray(blur.adjoint(trust * blur(change)) + prior.precision(change))
+
+    gradient = posterior.gradient(fit)
+    gain = float(dot(gradient, precondition(gradient)).max()) / gradient[0, 0].size
+    if gain <= _NEGLIGIBLE:
+        return np.zeros_like(gradient)
+    steps, tolerance = _LINEAR_SEARCH if fit.slope is None else _SEARCH
+    tolerance = max(tolerance, math.sqrt(_NEGLIGIBLE / gain) / 3)
+    search = enumerate(conjugate_gradients(hessian, gradient, precondition), 1)
+    return next(change for index, (change, left) in search if left < tolerance or index == steps)
 
 
 def _typical(weights: Image) -> Image:
@@ -70,8 +76,8 @@ GAUSS_NEWTON = Solver(
     mean="average",
     variance="full",
     stop="gradient",
-    tolerance=3e-3,
-    iterations=20,
+    tolerance=0.01,
+    iterations=12,
 )
 
 

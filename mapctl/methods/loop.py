@@ -9,6 +9,7 @@ import numpy as np
 from mapctl.arrays import Image
 from mapctl.errors import ImageError
 from mapctl.methods.posterior import Fit, norm
+from mapctl.model.blur import Blur
 
 Stop = Callable[[Fit, Image | None], str | None]
 """Why to stop, if at all, given a fit and the change that led to it. The start has no change."""
@@ -23,21 +24,21 @@ _ROUNDING = 1e-5  # of the scene's norm: moves shorter than this say nothing
 
 @dataclass(frozen=True)
 class Run:
-    scene: Image
+    scene: Image  # under the frame
     stop: str
     history: list[dict[str, float]]
     step: float
     restarts: int = 0
 
 
-def iterate(attempt: Attempt, step: float, limit: int) -> Run:
+def iterate(attempt: Attempt, blur: Blur, step: float, limit: int) -> Run:
     """Iterate at most `limit` times. A run that diverges begins again with a shorter step, as
     Hunt's did (§VI), so that nothing of it is left in the result."""
     for restarts in range(_ATTEMPTS):
         with np.errstate(all="ignore"):  # overflow is one of the signs of divergence
             outcome = _run(*attempt(step), step, limit)
         if isinstance(outcome, Run):
-            return replace(outcome, restarts=restarts)
+            return replace(outcome, scene=blur.crop(outcome.scene), restarts=restarts)
         step /= outcome
     raise ImageError(
         "the iteration diverges even with a far smaller step. Check --psf, --response and --start, "

@@ -17,7 +17,8 @@ _LEAST_SHARE = 0.25  # of its own S²/R_n, for a pixel whose light hardly reache
 def picard_steps(posterior: Posterior, scene: Image, step: Length) -> Iterator[Fit]:
     """f ← f + θ·R_f HᵀS R_n⁻¹(g − s(Hf)) − θ·(f − f̄), θ = R_n / (R_n + R_f s′²) / C.
 
-    Eq. 4-13 and 4-22. That is f + θR_f∇ψ. Where R_f is large it is f + S⁻²HᵀS r / C, and `step` is 1/C.
+    Eq. 4-13 and 4-22. That is f + θR_f∇ψ. Where R_f is large it is f + S⁻²HᵀS r / C.
+    `step` is 1/C.
     """
     curvature = None
     for iteration in count():

@@ -127,7 +127,7 @@ def _solve(solver: Solver, assumed: Assumptions, side: int, tile: Tile) -> Solut
         return solver.steps(posterior, start, progress.lengths), progress.stop
 
     limit = survey.settings.iterations or _ITERATIONS
-    run = iterate(attempt, solver.step_for(survey, posterior, start), limit)
+    run = iterate(attempt, posterior.blur, solver.step_for(survey, posterior, start), limit)
     return Solution(
         assumed.finished(run.scene, posterior.blur),
         progress.reason,

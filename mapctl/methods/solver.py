@@ -56,7 +56,7 @@ def rehearse(solver: Solver, assumed: Assumptions) -> Run:
         return solver.steps(posterior, start, step), stop
 
     limit = survey.settings.iterations or solver.iterations
-    return iterate(attempt, solver.step_for(survey, posterior, start), limit)
+    return iterate(attempt, posterior.blur, solver.step_for(survey, posterior, start), limit)
 
 
 def plan_with(solver: Solver, survey: Survey) -> Plan:
@@ -76,7 +76,7 @@ def plan_with(solver: Solver, survey: Survey) -> Plan:
             length = step if longest is None else longest.clip(max=step)
             return solver.steps(posterior, start, length), lambda fit, change: None
 
-        return iterate(attempt, rehearsal.step, len(rehearsal.history))
+        return iterate(attempt, posterior.blur, rehearsal.step, len(rehearsal.history))
 
     def solve(tile: Tile) -> Solution:
         sample = survey.samples[0]

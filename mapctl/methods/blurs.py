@@ -1,8 +1,9 @@
-"""Convolution in the space domain, skipping the PSF's zeros. Cappellini, §3; Trussell, §5.3."""
+"""Two other forms of H: in the space domain, and on a scene that fills the canvas."""
 
 import numpy as np
 
 from mapctl.arrays import Array, Image
+from mapctl.methods.least_squares import scene_index
 from mapctl.model.blur import Blur
 
 _MOST_PASSES = 40  # additions and multiplications over an image that cost as much as an FFT pair
@@ -10,7 +11,10 @@ _CHUNK = 1 << 15  # samples, so that the passes stay in the cache
 
 
 class DirectBlur(Blur):
-    """The same H, for one PSF and a boundary that is not periodic."""
+    """Convolution that skips the PSF's zeros (Cappellini, §3; Trussell, §5.3).
+
+    It takes one PSF, and a boundary that is not periodic.
+    """
 
     def _filtered(self, canvas: Image, gain: Array) -> Image:
         if gain is self.transfer or gain is self.conjugate:
@@ -37,10 +41,34 @@ class DirectBlur(Blur):
         return result.reshape(canvas.shape)
 
 
-def cheapest(blur: Blur) -> Blur:
+class CanvasBlur(Blur):
+    """H on a scene that fills the canvas, whose part beyond a known boundary H does not see.
+
+    A circulant covariance needs that part to be free, or it ties the picture's edges to the mean.
+    """
+
+    def __init__(self, blur: Blur, slack: int) -> None:
+        periodic = tuple(edge if "periodic" in edge else ("unknown",) * 2 for edge in blur.edges)
+        super().__init__(blur.psf, blur.frame_shape, periodic, slack=slack)
+        self._inner = cheapest(blur, slack)
+        self._seen = scene_index(self._inner)
+
+    def __call__(self, scene: Image) -> Image:
+        return self._inner(scene[self._seen])
+
+    def adjoint(self, frame: Image) -> Image:
+        seen = self._inner.adjoint(frame)
+        if seen.shape[-2:] == self.scene_shape:
+            return seen
+        scene = np.zeros((*frame.shape[:-2], *self.scene_shape), frame.dtype)
+        scene[self._seen] = seen
+        return scene
+
+
+def cheapest(blur: Blur, slack: int = 0) -> Blur:
     """`blur`, or its direct form where that is less work. Equal weights share a multiplication."""
     weights = blur.psf[blur.psf != 0]
     is_periodic = any("periodic" in edge for edge in blur.edges)
     if len(blur.psf) > 1 or is_periodic or len(weights) + len(np.unique(weights)) > _MOST_PASSES:
-        return blur
-    return DirectBlur(blur.psf, blur.frame_shape, blur.edges, dtype=blur.dtype)
+        return Blur(blur.psf, blur.frame_shape, blur.edges, slack=slack) if slack else blur
+    return DirectBlur(blur.psf, blur.frame_shape, blur.edges, slack=slack)
