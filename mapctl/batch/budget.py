@@ -14,6 +14,8 @@ from mapctl.files.formats import FORMATS
 from mapctl.files.images import ImageFile
 
 MB = 1 << 20
+WRITING = 48 * MB
+"""What a worker may hold of one image while it starts on the next."""
 _PROCESS = 130 * MB  # the interpreter, the libraries and the network, resident
 _LEAST_ROOM = 62 * MB
 _TILE_SHARE = 0.4
@@ -62,10 +64,12 @@ class Budget:
 
     def workers_for(self, needed: int) -> int:
         """How many workers fit beside the process that directs them. It may be none."""
-        return min(self.whole.room // (self.process + needed), self.cores)
+        several = min(self.whole.room // (self.process + WRITING + needed), self.cores)
+        return several or int(self.process + needed <= self.whole.room)
 
     def shared_by(self, workers: int) -> Share:
-        return Share(self.cores // workers, self.whole.room // workers - self.process)
+        idle = self.process + (WRITING if workers > 1 else 0)
+        return Share(self.cores // workers, self.whole.room // workers - idle)
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def find_images(settings: Settings) -> Found:
     search = _Search(settings)
     if len(settings.input) == 1 and not settings.files_from:
         [path] = settings.input
-        if not os.path.isdir(path) and not _is_pattern(path):
+        if not os.path.isdir(path) and not (_is_pattern(path) and _has_match(path)):
             search.found.is_lone = True
             search.add(path, os.path.basename(path), is_wanted=True)
             return search.found
@@ -207,6 +207,11 @@ def _split_pattern(pattern: str) -> tuple[str, str]:
     while _is_pattern(base):
         base = os.path.dirname(base)
     return base, pattern[len(base) :].lstrip("/")
+
+
+def _has_match(pattern: str) -> bool:
+    base, rest = _split_pattern(pattern)
+    return any(glob.iglob(rest, root_dir=base or None, recursive=True))
 
 
 def _without_ascents(name: str) -> str:

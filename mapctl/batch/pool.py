@@ -1,4 +1,4 @@
-"""Worker processes on this machine. Each has one job at a time, so a death has one cause."""
+"""Worker processes on this machine, which may die without taking the run with them."""
 
 import contextlib
 import gc
@@ -10,89 +10,92 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection, wait
+from pathlib import Path
+from typing import Any
 
 from mapctl.batch import signals
-from mapctl.batch.budget import Share
+from mapctl.batch.budget import WRITING, Share
 from mapctl.batch.job import Job, PutOff, Result
 from mapctl.batch.task import Task
-from mapctl.batch.work import do_job
+from mapctl.batch.work import Started, start_job
 
+_READY = None  # a worker's request for a job
 _SET_PARENT_DEATH_SIGNAL = 1
 _PROGRESS_SECONDS = 0.1
 _READ_AHEAD_BYTES = 1 << 25
 
 
 class _Worker:
-    def __init__(self, task: Task, share: Share) -> None:
-        # A fork starts with every library loaded, but only on Linux do they all survive one.
-        can_fork = sys.platform == "linux" and threading.active_count() == 1
-        context = (
-            multiprocessing.get_context("fork")
-            if can_fork
-            else multiprocessing.get_context("spawn")
-        )
+    def __init__(self, task: Task, share: Share, overlaps: bool) -> None:
+        context: Any = multiprocessing.get_context("fork" if _can_fork() else "spawn")
+        self.jobs: list[Job] = []  # the one that it computes, after any that it still writes
         self.pipe, theirs = context.Pipe()
-        self.process = context.Process(
-            target=_serve, args=(theirs, task, share, os.getpid()), daemon=True
-        )
+        arguments = (theirs, task, share, overlaps, os.getpid())
+        self.process = context.Process(target=_serve, args=arguments, daemon=True)
         self.process.start()
         theirs.close()
+
+    def give(self, job: Job) -> None:
+        self.jobs.append(job)
+        with contextlib.suppress(OSError):  # a dead worker is noticed when its answer is read
+            self.pipe.send(job)
 
     def end(self) -> str:
         """Returns how it ended. Whatever it was writing is hidden, and is cleared afterwards."""
         self.process.kill()
         self.process.join()
         self.pipe.close()
-        code = self.process.exitcode or 0
-        return f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with {code}"
+        code = self.process.exitcode
+        return f"was killed ({signal.strsignal(-code)})" if code < 0 else f"exited with {code}"
 
 
 def in_workers(
     task: Task, jobs: Sequence[Job], count: int, progress: Callable[[Job, float], None]
 ) -> Generator[Result | PutOff, None, None]:
-    """Each job's end, as it comes. Closing the iterator ends the workers."""
+    """Each job's end, as it comes. Closing the iterator ends the workers.
+
+    A lone worker holds one job at a time, so that its death has one cause.
+    """
     share, waiting = task.budget.shared_by(count), deque(jobs)
-    workers: list[_Worker] = []
-    busy: dict[Connection, tuple[_Worker, Job]] = {}
+    workers: dict[Any, _Worker] = {}
 
-    def start() -> _Worker:
-        with signals.held():
-            workers.append(_Worker(task, share))
-        return workers[-1]
-
-    def assign(worker: _Worker) -> None:
-        busy[worker.pipe] = worker, (job := waiting.popleft())
-        with contextlib.suppress(OSError):  # a dead worker is noticed when its answer is read
-            worker.pipe.send(job)
+    def feed(worker: _Worker) -> None:
+        if waiting:
+            worker.give(waiting.popleft())
         if waiting:
             _read_ahead(waiting[0].input)
 
     try:
-        while waiting and len(busy) < count:
-            assign(start())
-        while busy:
-            for pipe in wait(list(busy)):
-                assert isinstance(pipe, Connection)
-                worker, job = busy[pipe]
+        while waiting or any(worker.jobs for worker in workers.values()):
+            while waiting and len(workers) < count:
+                with signals.held():
+                    worker = _Worker(task, share, overlaps=count > 1)
+                    workers[worker.pipe] = worker
+                feed(worker)
+            for worker in [workers[pipe] for pipe in wait(list(workers))]:
                 try:
-                    message = pipe.recv()
+                    message = worker.pipe.recv()
                 except (EOFError, OSError):
-                    workers.remove(worker)
-                    message = PutOff(job, share.room, died=worker.end())
-                if isinstance(message, float):
-                    progress(job, message)
+                    cause = workers.pop(worker.pipe).end()
+                    yield from (PutOff(job, share.room, died=cause) for job in worker.jobs)
                     continue
-                del busy[pipe]
-                if waiting:
-                    assign(worker if worker in workers else start())
-                yield message
+                if message is _READY:
+                    feed(worker)
+                elif isinstance(message, float):
+                    progress(worker.jobs[-1], message)
+                else:
+                    worker.jobs.remove(message.job)
+                    yield message
     finally:
-        for worker in workers:
+        for worker in workers.values():
             worker.end()
 
 
-def _serve(pipe: Connection, task: Task, share: Share, parent: int) -> None:
+def _serve(pipe: Connection, task: Task, share: Share, overlaps: bool, parent: int) -> None:
+    """With `overlaps`, a small image is written by a second thread, which mostly waits for the
+    disk, while the next one is computed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which decides
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, signals.STOPS)
@@ -100,16 +103,36 @@ def _serve(pipe: Connection, task: Task, share: Share, parent: int) -> None:
     gc.freeze()  # the collector would copy every page that the parent shares
     lock, last = threading.Lock(), time.monotonic()
 
+    def send(message: object) -> None:
+        with lock:
+            pipe.send(message)
+
     def progress(done: float) -> None:
         nonlocal last
-        with lock:
-            if done < 1 and time.monotonic() - last > _PROGRESS_SECONDS:
-                last = time.monotonic()
-                pipe.send(float(done))
+        if done < 1 and time.monotonic() - last > _PROGRESS_SECONDS:
+            last = time.monotonic()
+            send(float(done))
 
-    with contextlib.suppress(EOFError, OSError):
+    def finish(started: Started) -> None:
+        send(started.finish())
+
+    with contextlib.suppress(EOFError, OSError), ThreadPoolExecutor(1) as writer:
+        writing: Future[None] | None = None
         while True:
-            pipe.send(do_job(task, pipe.recv(), share, progress))
+            started = start_job(task, pipe.recv(), share, progress)
+            if writing:
+                writing.result()
+            if overlaps and started.held <= WRITING:
+                send(_READY)
+                writing = writer.submit(finish, started)
+            else:
+                finish(started)
+                send(_READY)
+
+
+def _can_fork() -> bool:
+    """A fork starts with the libraries loaded. It is safe on Linux, with no other thread alive."""
+    return sys.platform == "linux" and len(list(Path("/proc/self/task").glob("*"))) == 1
 
 
 def _die_with(parent: int) -> None:

@@ -4,9 +4,10 @@ import hashlib
 import os
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import NamedTuple, cast
 
 from mapctl.batch.budget import MB, Needs, Share
 from mapctl.batch.job import STREAM, Job, PutOff, Record, Result
@@ -25,21 +26,44 @@ from mapctl.settings.table import Settings
 Progress = Callable[[float], None]
 
 
+class Started(NamedTuple):
+    """A job whose pictures are computed, and not yet written."""
+
+    finish: Callable[[], Result | PutOff]
+    """Writes them. Another thread may call it."""
+    held: int
+    """The bytes that they take until then."""
+
+
 class _NoRoom(Exception):
     def __init__(self, needed: int) -> None:
         self.needed = needed
 
 
 def do_job(task: Task, job: Job, share: Share, progress: Progress) -> Result | PutOff:
-    """Whatever goes wrong with one image is that image's failure."""
+    return start_job(task, job, share, progress).finish()
+
+
+def start_job(task: Task, job: Job, share: Share, progress: Progress) -> Started:
+    """Read and compute. Whatever goes wrong with one image is that image's failure."""
+    steps = _caught(job, _steps(task, job, share, progress))
+    first = next(steps)
+    if isinstance(first, int):
+        return Started(lambda: cast("Result", next(steps)), first)
+    return Started(lambda: first, 0)
+
+
+def _caught(job: Job, steps: Generator[int, None, Record]) -> Iterator[int | Result | PutOff]:
+    end: Result | PutOff
     try:
-        return Result(job, "done", record=_done(task, job, share, progress))
+        end = Result(job, "done", record=(yield from steps))
     except _NoRoom as lack:
-        return PutOff(job, lack.needed)
+        end = PutOff(job, lack.needed)
     except BrokenPipeError:
         raise
     except Exception as error:
-        return Result(job, "failed", explained(error, job))
+        end = Result(job, "failed", explained(error, job))
+    yield end
 
 
 def refused(task: Task, put_off: PutOff) -> Result:
@@ -80,7 +104,8 @@ def needs_of(task: Task, job: Job, image: ImageFile) -> Needs:
     return Needs.of(image, kinds, bool(job.reference), task.budget)
 
 
-def _done(task: Task, job: Job, share: Share, progress: Progress) -> Record:
+def _steps(task: Task, job: Job, share: Share, progress: Progress) -> Generator[int, None, Record]:
+    """It pauses once, before writing, and gives the bytes that it holds."""
     started = time.perf_counter()
     is_recorded = bool(job.sidecar and (task.settings.sidecar or job.name))
     watched = {role: Watched(task.located(path), path) for role, path in job.read.items()}
@@ -101,6 +126,7 @@ def _done(task: Task, job: Job, share: Share, progress: Progress) -> Record:
                 resources = Resources(share.threads, for_tiles, task.budget.tile_memory, advance)
                 picture = picture_of(image.planes[index])
                 outcomes.append(_solved(task, job, index, picture, reference, targets, resources))
+            yield int(needs.copies * needs.ample)
             for file in watched.values():
                 file.check(closely=True)
     finally:

@@ -23,13 +23,6 @@ COMMANDS = {
     "init": "Print a config with every option explained.",
     "completion": "Print the script that completes mapctl in a shell.",
 }
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 
 
 class _Commands(click.Group):
@@ -112,10 +105,6 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
-    # The cores go to tiles and to images, so the libraries must start no threads of their own.
-    # A benchmark's peers are left theirs.
-    if sys.argv[1:2] != ["bench"]:
-        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     gc.set_threshold(50_000)  # importing makes many objects and no garbage
     status = run(sys.argv[1:])
     gc.freeze()  # nor need they be searched once more on the way out

@@ -9,6 +9,7 @@ import click
 from click.shell_completion import CompletionItem
 
 from mapctl.batch import signals
+from mapctl.cli import startup
 from mapctl.cli.terminal import say
 from mapctl.errors import UsageError
 from mapctl.settings.merge import settings_for
@@ -46,6 +47,7 @@ class TableCommand(click.Command):
         flags = {key: given.pop(key) for key in list(given) if key in OPTIONS}
         try:
             with signals.raising():
+                startup.prepare()
                 request = _request(self.name, flags, given.pop("config", None))
                 return int(self.callback(request, **given))
         except signals.Interrupted as stop:

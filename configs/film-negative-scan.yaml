@@ -1,0 +1,19 @@
+# A 16-bit scan of a black-and-white negative, neither inverted nor given a tone curve.
+#   mapctl restore scans/ -o restored/ -c configs/film-negative-scan.yaml
+version: 1
+
+# How the scanner encoded the film's transmittance: linear, srgb or power:gamma=0.4545.
+# auto takes the curve from the file's ICC profile, and linear if it has none.
+scan: auto
+
+# The film's curve. Its data sheet's is better: curve:FILE.csv, of log10 exposure and density.
+response: film:gamma=0.65,dmin=0.1,dmax=2.6
+
+# Grain grows with density. Its level is estimated.
+noise: grain
+
+# The blur of the camera's lens, in pixels of the scan. Replace it with yours, or with auto.
+psf: gaussian:sigma=1.5
+
+# recorded gives a negative scan again, and intensity a positive.
+scene: recorded

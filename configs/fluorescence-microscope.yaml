@@ -1,0 +1,16 @@
+# Widefield or confocal fluorescence. A stack is restored plane by plane, and keeps its axes.
+#   mapctl restore cells/ -o restored/ -c configs/fluorescence-microscope.yaml
+version: 1
+
+# sigma is about 0.21 × wavelength / NA / pixel size: 1.2 for 520 nm, NA 1.4 and 65 nm pixels.
+# A measured PSF is better: mapctl estimate-psf beads.tif --model stars -o psf.tif
+# For one PSF a channel, write a list: [dapi.tif, gfp.tif]
+psf: gaussian:sigma=1.2
+
+# Photon noise over the camera's read noise. What is left out of gain=,read=,offset= is estimated.
+response: linear
+noise: poisson
+
+# A restored spot is brighter than a blurred one. Floats keep its counts from being clipped.
+dtype: float32
+format: tiff

@@ -1,0 +1,9 @@
+# A photograph blurred by a shake or a missed focus that nobody measured.
+#   mapctl restore shaken.jpg -o sharp.jpg -c configs/shaken-photograph.yaml
+version: 1
+
+# Each photograph gets its own estimate. A doubtful one gives a gentle result and a warning.
+psf: auto
+
+# Raise it if the result looks gritty or rings, and lower it if it looks waxy.
+strength: 1

@@ -1,0 +1,61 @@
+"""The files in configs/ and examples/ work as they are shipped."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from skimage import data
+
+from mapctl.batch.shards import Shard, locked
+from tests.cli.harness import BIN, ROOT, listing, scan, scans, shell, snapshot, validated
+
+
+def stars():
+    rng, (rows, columns) = np.random.default_rng(0), np.mgrid[:128, :128]
+    places = rng.uniform(-3, 3, (9, 2)) + [(y, x) for y in (24, 64, 104) for x in (24, 64, 104)]
+    light = sum(9000 * np.exp(-((rows - y) ** 2 + (columns - x) ** 2) / 4.5) for y, x in places)
+    return rng.poisson(200 + light).astype(np.uint16)
+
+
+@pytest.mark.parametrize("config", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda p: p.stem)
+def test_each_ready_config_restores_an_image_of_its_kind(mapctl, config):
+    scene = data.camera()[100:196, 180:276] * np.uint16(200) + 5000
+    tifffile.imwrite("f.tif", scene / np.float32(3e4) if config.stem == "film-density" else scene)
+    blur = ("--psf", "disk:radius=2.5") if "psf: auto" in config.read_text() else ()
+    mapctl("degrade", "f.tif", "-o", "a.tif", "-c", config, *blur, "--snr", "30")
+    if config.stem == "telescope":
+        tifffile.imwrite("a.tif", stars())
+    ran = mapctl("restore", "a.tif", "-o", "b.tif", "-c", config)
+    assert ran.status == 0, ran.err
+    before, after = (tifffile.imread(name).astype(float) for name in ("a.tif", "b.tif"))
+    assert after.mean() == pytest.approx(before.mean(), rel=0.05)
+    assert np.corrcoef(before.ravel(), after.ravel())[0, 1] > 0.5
+
+
+def test_the_makefile_restores_each_scan_once(mapctl):
+    scan("scans/a.tif", shape=(64, 64))
+    make = f"make -f '{ROOT}/examples/Makefile' -j 2 FLAGS='--method fastwiener'"
+    assert (ran := shell(make)).returncode == 0, ran.stderr
+    before = snapshot("restored")
+    assert list(before) == ["a.tif", "a.tif.json", "psf.txt"]
+    scan("scans/b.tif", shape=(64, 64))
+    assert shell(make).returncode == 0
+    assert before.items() < snapshot("restored").items()
+
+
+def test_the_crontab_line_is_silent_and_takes_a_busy_folder_for_no_failure(mapctl, tmp_path):
+    path, entry = (ROOT / "examples/crontab").read_text().splitlines()[-2:]
+    command = entry.split(maxsplit=5)[5]
+    assert "%" not in command  # cron would end the line there
+    scans(1, "archive/scans/roll")
+    shutil.copy(ROOT / "configs/fast-archive.yaml", "archive/restore.yaml")
+    cron = {"HOME": str(tmp_path), "PATH": f"{BIN}:{path.removeprefix('PATH=')}"}
+    Path("archive/restored").mkdir()
+    with locked(Path("archive/restored"), Shard()):
+        assert shell(command, **cron).returncode == 0
+    assert listing("archive/restored") == []
+    ran = shell(command, **cron)
+    assert (ran.returncode, ran.stdout, ran.stderr) == (0, "", "")
+    assert validated("report", Path("archive/last-run.json").read_text())["counts"]["done"] == 1
