@@ -56,3 +56,5 @@ class Resources:
     tile_memory: int | None = None  # bytes, for one of them
     # Called with the share of the picture that is done, from any thread. It may raise to cancel.
     progress: Callable[[float], None] = lambda share: None
+    # Called with the bytes that one tile needs, before work starts. It may raise to put it off.
+    reserve: Callable[[int], None] = lambda needed: None

@@ -19,7 +19,7 @@ from mapctl.model.forward import ForwardModel
 from mapctl.model.holes import filled
 from mapctl.model.response import Response, Scaled
 
-_LEAST_SIGMA = 1e-3  # of the span: no PSF is known well enough to trust an image further
+_LEAST_SIGMA = 4e-4  # of the span: no PSF is known well enough to trust an image further
 _NOT_TILED = ("mask", "prototype")
 
 
@@ -57,8 +57,9 @@ class Surveyed:
         spectrum, misfit = fit_spectrum(observed, self.psf)
         variance = mean_variance(self.measured_noise, sample)
         steepness = self._steepness()
+        misfit = misfit.reshape(-1, 1, 1) * steepness * setup.noise.is_estimated
         if setup.noise.is_estimated:
-            extra = np.maximum(misfit.reshape(-1, 1, 1) * steepness, _LEAST_SIGMA**2 - variance)
+            extra = np.maximum(misfit, _LEAST_SIGMA**2 - variance)
             self.noise, variance = self.noise.plus(extra), variance + extra
         return Survey(
             settings=setup.settings,
@@ -67,6 +68,7 @@ class Surveyed:
             response=self.response,
             noise=self.noise,
             sigma=np.sqrt(variance).astype(np.float32),
+            misfit=(misfit / (variance + 1e-30)).astype(np.float32),
             light_sigma=np.sqrt(variance / steepness).astype(np.float32),
             spectrum=spectrum,
             samples=[self._sample_tile(part) for part in sample.parts],

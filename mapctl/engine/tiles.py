@@ -143,6 +143,7 @@ def work_on(
     cuts: Sequence[Cut], work: Callable[[Cut], T], tile_bytes: int, resources: Resources
 ) -> list[T]:
     """`work` for each tile, in order. Threads that have no tile help with the transforms."""
+    resources.reserve(tile_bytes)
     room = max((resources.memory or 2**62) // max(tile_bytes, 1), 1)
     workers = min(resources.threads, len(cuts), room)
     finished = itertools.count(1)

@@ -68,7 +68,7 @@ def measure_blocks(parts: Sequence[tuple[Image, Mask | None]]) -> Blocks:
     detail = power @ _averaging(middle)
     if len(power) > 50 and middle.any():
         # Motion leaves detail at high frequencies across its path. The busy blocks show which.
-        busy = power[detail > np.quantile(detail, 0.7)].mean(0)
+        busy = power[detail >= np.quantile(detail, 0.7)].mean(0)
         high = high & (busy <= 1.15 * np.median(busy[high]))
     finest = power @ _averaging(high)
     # A block with no variation at all is padding or a blanked area: it says nothing of the noise.

@@ -42,7 +42,8 @@ class Survey:
     response: Response
     noise: Noise  # where it was estimated, it includes the model's error. Not times --strength.
     sigma: Image  # its root mean square over the image, (channels, 1, 1)
-    light_sigma: Image  # the same, as it appears in s⁻¹(g)
+    misfit: Image  # the share of sigma² that is the model's error, (channels, 1, 1)
+    light_sigma: Image  # sigma as it appears in s⁻¹(g)
     spectrum: PowerSpectrum  # of the sharp scene, as light
     samples: Sequence[Tile]  # the whole image if it is small, or parts from all over it
     clip_level: float | None  # the recorded value at which highlights are cut off, if they are

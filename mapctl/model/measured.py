@@ -48,16 +48,26 @@ def _background(plane: Image, name: str) -> tuple[float, float]:
         return 0.0, 0.0
     edge, inside = _ring(plane, 0), _ring(plane, max(min(plane.shape) // 10, 1))
     level = float(np.median(edge))
-    noise = float(1.05 * np.median(np.abs(np.diff(edge))))
+    # Third differences along the edge leave noise, and next to nothing of a smooth wing.
+    noise = float(np.median(np.abs(np.diff(edge, 3)))) / (0.6745 * np.sqrt(20))
+    if _is_symmetric(plane, noise):
+        noise = 0.0
     height, depth = plane.max() - level, level - plane.min()
     if depth > 0.5 * level > 0 and height <= 0.02 * depth and np.median(inside) == level:
         raise UsageError(f"{name}: the PSF is dark on a bright ground. Invert it.")
     rise = abs(np.median(inside) - level)
     is_flat = rise <= min(0.1 * abs(level), 0.01 * height) + 3 * noise / np.sqrt(edge.size)
-    is_rough = noise > 0.3 * np.median(np.abs(edge - level))  # smooth wings are not noise
+    is_rough = noise > 0.5 * np.median(np.abs(edge - level))
     if height > 8 * noise and (is_flat or level < 0 or (is_rough and level < 3 * noise)):
         return level, noise * is_rough
     return 0.0, 0.0
+
+
+def _is_symmetric(plane: Image, noise: float) -> bool:
+    """Whether it matches its half turn more closely than noise would allow: it was computed."""
+    even = [int(length % 2 == 0) for length in plane.shape]
+    views = plane, plane[even[0] :, even[1] :]
+    return any(np.abs(view - view[::-1, ::-1]).max() < noise for view in views)
 
 
 def _without_background(name: str, plane: Image, notes: list[str]) -> tuple[Image, bool]:
