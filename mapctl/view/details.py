@@ -1,0 +1,178 @@
+"""All that the page shows of one image when it is opened."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from mapctl.arrays import Array, Image, Window
+from mapctl.batch.job import STREAM
+from mapctl.batch.stamps import confirmed
+from mapctl.engine.inputs import Picture
+from mapctl.engine.recording import Recording
+from mapctl.engine.setup import Setup
+from mapctl.engine.tiles import region_window, size_of, whole
+from mapctl.errors import MapctlError
+from mapctl.files.assets import picture_of
+from mapctl.files.images import DEFAULT_MAX_PIXELS, open_image
+from mapctl.files.source import one_line
+from mapctl.model.psf import analytic_psf
+from mapctl.view import misfit
+from mapctl.view.encoding import Allowance
+from mapctl.view.figures import curve_of, figures_of, noise_of
+from mapctl.view.glance import Convert, as_floats, detailed_window, hold_little, like_input, reduced
+from mapctl.view.runs import Json, Run
+from mapctl.view.tones import Tones, rounded
+
+_VIEWS, _CROPS, _RESIDUAL, _PSF = 0.38, 0.38, 0.2, 0.04  # shares of an image's bytes
+
+
+@dataclass(frozen=True)
+class _Seen:
+    """What is kept of a file, in the units of the input, so that only one is open at a time."""
+
+    view: Array
+    crop: Array
+
+
+class Details:
+    """Whatever cannot be shown is explained in a note. No fault of one image stops the page."""
+
+    def __init__(self, run: Run, image: Json, allowance: Allowance) -> None:
+        self._run, self._image, self._allowance = run, image, allowance
+        self._notes: list[str] = []
+        self._figures: list[tuple[str, str]] = []
+        self._shown: Json = {}
+        self._plane: Json | None = None
+        self._setup = run.task.setup if run.task else None
+        # These come of the first file that can be read: the input, or else the output.
+        self._first: Picture | None = None
+        self._window: Window = whole((0, 0))
+        self._recording: Recording | None = None
+        self._recorded: Image | None = None
+
+    def as_json(self) -> Json:
+        with self._noting("Its sidecar cannot be used"):
+            self._read_sidecar()
+        seen: dict[str, _Seen] = {}
+        for role, side in (("input", "before"), ("output", "after")):
+            if self._image[role] in (STREAM, None):
+                self._notes.append(f"The {role} was standard {role}, so it cannot be shown.")
+                continue
+            with self._noting(f"The {role} cannot be shown"), self._opened(role) as picture:
+                seen[side] = self._look_at(picture, role)
+        with self._noting("The pictures cannot be shown"):
+            self._compare(seen)
+        return self._shown | {"figures": self._figures, "notes": self._notes}
+
+    @contextlib.contextmanager
+    def _noting(self, failure: str) -> Iterator[None]:
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except MapctlError as error:
+            self._notes.append(f"{failure}: {error}")
+        except Exception as error:
+            self._notes.append(f"{failure} ({type(error).__name__}: {one_line(error)}).")
+
+    def _read_sidecar(self) -> None:
+        run, image = self._run, self._image
+        record = run.sidecar(image) if image["sidecar"] else None
+        if run.task is None:
+            self._notes.append(
+                "The run's settings, or a file that they name, cannot be read again, so the "
+                "residual and the PSF are left out."
+            )
+        if record is None:
+            cause = "Its sidecar cannot be read" if image["sidecar"] else "It has no sidecar"
+            self._notes.append(f"{cause}, so its estimates and its convergence are not known.")
+            return
+        if run.task and record["recipe"] != run.task.recipe:
+            self._setup = None
+            self._notes.append(
+                "Since the run, it was restored again with other settings, or a file that the "
+                "settings name has changed. The residual and the PSF are left out."
+            )
+        for role in ("input", "output"):
+            stamp, path = record["files"].get(role), run.located(image[role])
+            if stamp and path.exists() and not confirmed(stamp, str(path), may_have_moved=True):
+                self._notes.append(f"The {role} has changed since it was restored.")
+        plane = record["planes"][len(record["planes"]) // 2]
+        self._figures += figures_of(plane)
+        self._shown |= {"curve": curve_of(plane), "direct": not plane["history"]}
+        self._plane = plane
+        found = plane["estimated"].get("psf", {}).get("psf")
+        if self._setup and self._setup.psf is None and found:
+            self._setup = replace(self._setup, psf=analytic_psf(found)[None])
+
+    @contextlib.contextmanager
+    def _opened(self, role: str) -> Iterator[Picture]:
+        """The middle plane, which in a focal stack is the likeliest to show something."""
+        name, limit = self._image[role], 1000 * DEFAULT_MAX_PIXELS  # the run has let it pass
+        with open_image(self._run.located(name), max_pixels=limit, name=name) as file:
+            hold_little(file, self._run.room)
+            count = len(file.planes)
+            picture = picture_of(file.planes[count // 2])
+            if self._first is None:
+                rows, columns, *colours = picture.pixels.shape
+                kind = f"{'RGB' if colours else 'grey'}, {picture.samples.dtype.name}"
+                plane = f"; plane {count // 2 + 1:,} of {count:,}" * (count > 1)
+                self._figures.insert(0, ("Image", f"{columns} × {rows}, {kind}{plane}"))
+            yield picture
+
+    def _look_at(self, picture: Picture, role: str) -> _Seen:
+        convert: Convert = partial(as_floats, picture)
+        if self._first is not None:
+            if picture.pixels.shape != self._first.pixels.shape:
+                raise MapctlError("it is not of the input's size.")
+            convert = partial(
+                like_input, restored=picture, observed=self._first, model=self._recording
+            )
+        view = reduced(picture, self._allowance.view_side, convert)
+        if self._first is None:
+            shape, settings = picture.pixels.shape[:2], self._run.settings
+            area = region_window(shape, settings.region if settings else None)
+            part = view if area == whole(shape) else reduced(picture, 256, convert, area)
+            self._window = detailed_window(part, area, self._allowance.crop_side)
+            self._first = picture
+        if self._setup is not None:
+            with self._noting("The residual cannot be shown"):
+                self._apply_model(picture, role, self._setup)
+        return _Seen(view.values, convert(picture.pixels[self._window]))
+
+    def _apply_model(self, picture: Picture, role: str, setup: Setup) -> None:
+        """The input gives g, and then the output gives s(Hf)."""
+        if role == "input":
+            self._recording = Recording(picture, setup)
+            recorded, missing = self._recording.read(self._window, dtype=np.float64)
+            self._recorded = recorded if missing is None else np.where(missing, np.nan, recorded)
+        if setup.psf is None:
+            return
+        psf, recording = setup.psf_for(picture), self._recording
+        if "psf" not in self._shown:
+            [url] = self._allowance.encoded(_PSF, misfit.psf_picture(psf))
+            self._shown["psf"] = {"picture": url, "width": psf.shape[2], "height": psf.shape[1]}
+        if role == "output" and recording and self._recorded is not None:
+            residual = self._recorded - misfit.explained(picture, self._window, recording, psf)
+            sigma = noise_of(self._plane) if self._plane else None
+            shown, limit = misfit.residual_picture(residual * recording.unit, sigma)
+            [url] = self._allowance.encoded(_RESIDUAL, shown, exact=False)
+            self._shown["residual"] = {"picture": url, "limit": rounded(limit)}
+
+    def _compare(self, seen: dict[str, _Seen]) -> None:
+        if not seen or self._first is None:
+            return
+        first = next(iter(seen.values()))
+        tones = Tones.fitted(self._first.samples, first.view, first.crop)
+        self._figures.append(("Shown", str(tones)))
+        (rows, columns), (height, width) = self._first.pixels.shape[:2], size_of(self._window)
+        box = [self._window[1].start, self._window[0].start, width, height]
+        crops = self._allowance.encoded(_CROPS, *(tones(side.crop) for side in seen.values()))
+        self._shown |= {"size": [columns, rows], "box": box}
+        self._shown["crop"] = dict(zip(seen, crops, strict=True))
+        if (height, width) != (rows, columns):
+            views = (tones(side.view) for side in seen.values())
+            urls = self._allowance.encoded(_VIEWS, *views, exact=False)
+            self._shown["view"] = dict(zip(seen, urls, strict=True))

@@ -1,0 +1,53 @@
+"""Pictures as data URLs, within a share of the page's size."""
+
+import base64
+import math
+from dataclasses import dataclass
+
+from mapctl.arrays import Array
+from mapctl.files.pictures import encode_jpeg, encode_png
+
+PAGE_BYTES = 48_000_000
+"""What all the pictures of a page may take, as text."""
+MOST_PICTURED = 2000
+"""Past this many images, a share would be too small to show anything."""
+
+_AMPLE = 1_500_000
+_QUALITIES = (92, 80, 60, 35, 10, 1)
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """The bytes for one image's pictures, and the sizes in pixels that suit them."""
+
+    size: int
+
+    @classmethod
+    def among(cls, count: int) -> "Allowance":
+        return cls(min(PAGE_BYTES * 3 // 4 // min(max(count, 1), MOST_PICTURED), _AMPLE))
+
+    @property
+    def view_side(self) -> int:
+        return min(int(1.3 * math.sqrt(self.size)), 768)
+
+    @property
+    def crop_side(self) -> int:
+        return min(int(0.7 * math.sqrt(self.size)) // 32 * 32, 384)
+
+    def encoded(self, share: float, *pictures: Array, exact: bool = True) -> list[str]:
+        """8-bit pictures in a share of the bytes. All get the same loss, so that they compare
+        fairly, and `exact` ones get none if there is room."""
+        room = share * self.size
+        if exact and 0.5 * sum(picture.size for picture in pictures) < room:
+            files = [encode_png(picture) for picture in pictures]
+            if sum(map(len, files)) <= room:
+                return [_url("png", data) for data in files]
+        for quality in _QUALITIES:
+            files = [encode_jpeg(picture, quality) for picture in pictures]
+            if sum(map(len, files)) <= room:
+                break
+        return [_url("jpeg", data) for data in files]
+
+
+def _url(kind: str, data: bytes) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"

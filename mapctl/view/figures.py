@@ -1,0 +1,62 @@
+"""What a sidecar says of one plane, in words and as a curve."""
+
+import math
+from collections.abc import Iterator
+
+from mapctl.view.runs import Json
+from mapctl.view.tones import rounded
+
+_MOST_POINTS = 60
+_CURVES = {"residual": "Residual (RMS)", "cost": "Cost"}
+
+
+def figures_of(plane: Json) -> Iterator[tuple[str, str]]:
+    estimated = plane["estimated"]
+    if "confidence" in (psf := estimated.get("psf", {})):
+        found = psf["psf"] if len(psf["psf"]) < 80 else "free-form"
+        yield "Estimated PSF", f"{found}, confidence {psf['confidence']:.0%}"
+    if "response" in estimated:
+        yield "Response", str(estimated["response"])
+    if noise := estimated.get("noise"):
+        text = f"σ = {rounded(noise['sigma'])}"
+        text += f", {noise['noise']}" if noise.get("parameters") else ""
+        if (noise.get("effective") or 0) > 1.1 * noise["sigma"]:
+            text += f"; {rounded(noise['effective'])} with the model's error"
+        yield "Noise", text
+    if residual := plane["residual"]:
+        if residual["ratio"] is not None:
+            yield "Residual / noise", f"{rounded(residual['ratio'])} (about 1 is right)"
+        if residual["whiteness"] is not None:
+            yield "Whiteness", f"{residual['whiteness']:.2f} (1 is pure noise)"
+    if plane["history"]:
+        yield "Iterations", f"{len(plane['history']):,}, stopped by: {plane['stop']}"
+    if quality := plane["quality"]:
+        for label, key in (("PSNR", "psnr"), ("Gain (ISNR)", "isnr")):
+            yield label, "∞" if quality[key] is None else f"{quality[key]:.2f} dB"
+        if quality["ssim"] is not None:
+            yield "SSIM", f"{quality['ssim']:.3f}"
+    if plane["clipped"]:
+        yield "Clipped", f"{rounded(100 * plane['clipped'])}% of the samples"
+
+
+def curve_of(plane: Json) -> Json | None:
+    """The residual by iteration, or whatever else the method recorded. Long ones are thinned."""
+    history = plane["history"]
+    recorded = [key for step in history[-1:] for key in (*_CURVES, *step) if key in step]
+    key = next((key for key in recorded if key != "iteration"), None)
+    if key is None:
+        return None
+    points = [
+        (int(s["iteration"]), float(f"{s[key]:.4g}")) for s in history if s.get(key) is not None
+    ]
+    if len(points) > _MOST_POINTS:
+        # Most happens early, so the first iterations are all kept.
+        step = math.ceil(len(points) / _MOST_POINTS * 1.5)
+        points = [*points[:19], *points[19:-1:step], points[-1]]
+    noise = noise_of(plane) if key == "residual" else None
+    return {"label": _CURVES.get(key, key.capitalize()), "points": points, "noise": noise}
+
+
+def noise_of(plane: Json) -> float | None:
+    """The noise's deviation, in the file's units."""
+    return float(plane["estimated"].get("noise", {}).get("sigma") or 0) or None

@@ -1,0 +1,141 @@
+"""One crop of a picture, restored at several strengths and laid out side by side."""
+
+import math
+import textwrap
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from mapctl.arrays import Array, Window
+from mapctl.batch.task import Task
+from mapctl.engine.inputs import Output, Picture, Resources
+from mapctl.engine.outcome import Outcome
+from mapctl.engine.recording import Recording
+from mapctl.engine.restore import restore
+from mapctl.engine.setup import Setup
+from mapctl.engine.tiles import region_window, size_of
+from mapctl.errors import ImageError, UsageError
+from mapctl.files import formats
+from mapctl.files.assets import picture_of
+from mapctl.files.images import open_image
+from mapctl.files.pictures import write_picture
+from mapctl.model.psf import extent
+from mapctl.settings.table import Settings
+from mapctl.view.glance import as_floats, detailed_window, hold_little, like_input, reduced
+from mapctl.view.tones import Tones
+
+LARGEST = 1024  # of a larger --region, a square of this side is shown
+GAP, LABEL = 8, 26
+_FACTORS = (0.5, 0.7, 1.5, 3)
+_WEAKEST, _STRONGEST = 1e-3, 1e3
+_SIDE = 320
+_NARROWEST = 200  # a panel has room for its label
+_ACROSS = 3
+_LINE = 19
+_PAPER, _INK, _GIVEN = "#202226", "#e8e8e8", "#ffd166"
+
+
+class _Crop:
+    """Stands for a whole output, and keeps one window of what is written to it."""
+
+    def __init__(self, shape: tuple[int, ...], dtype: np.dtype, window: Window) -> None:
+        self.shape, self.dtype, self._window = shape, dtype, window
+        self.values = np.zeros((*size_of(window), *shape[2:]), dtype)
+
+    def __getitem__(self, window: Window, /) -> Array:
+        return self.values[_within(window, self._window)]
+
+    def __setitem__(self, window: Window, values: Array, /) -> None:
+        self.values[_within(window, self._window)] = values[_within(self._window, window)]
+
+
+def strengths_around(given: float) -> list[float]:
+    others = (float(f"{given * factor:.2g}") for factor in _FACTORS)
+    return sorted({given, *(other for other in others if _WEAKEST <= other <= _STRONGEST)})
+
+
+def write_preview(source: Path, settings: Settings, target: Path) -> list[float]:
+    """Returns the strengths that are shown."""
+    format = formats.by_extension(target)
+    if format is None:
+        raise UsageError(f"{target}: --preview writes a picture. Give a name that ends in .png.")
+    task = Task.of("restore", settings)
+    threads, room = task.budget.whole
+    with open_image(source, max_pixels=settings.max_pixels * 1e6) as image:
+        hold_little(image, room)
+        index, tile_memory = len(image.planes) // 2, task.budget.tile_memory
+        notes = [f"Plane {index + 1} of {len(image.planes)}."] * (len(image.planes) > 1)
+        resources = Resources(threads, tile_memory, tile_memory)
+        try:
+            panels, more = _panels(picture_of(image.planes[index]), task.setup, resources)
+        except ImageError as error:
+            raise ImageError(f"{source}: {str(error).removeprefix(f'{source}: ')}") from error
+    write_picture(target, _sheet(panels, settings.strength, notes + more))
+    return [strength for strength in panels if strength]
+
+
+def _panels(
+    picture: Picture, setup: Setup, resources: Resources
+) -> tuple[dict[float | None, Array], list[str]]:
+    """The crop by strength, the original under None, and what to say beneath them."""
+    settings, shape = setup.settings, picture.pixels.shape
+    area, warnings = region_window(shape[:2], settings.region), []
+    found = ""
+    if setup.psf is None:
+        from mapctl.engine.blind import with_estimated_psf
+
+        estimate = Outcome(np.ones((1, 1, 1)))
+        setup = with_estimated_psf(picture, setup, estimate, resources)
+        text, warnings = estimate.estimated["psf"]["psf"], estimate.warnings
+        found = f" Estimated PSF: {text if len(text) < 80 else 'free-form'}."
+    side = min(max(_SIDE, 5 * extent(setup.psf_for(picture))), 2 * _SIDE)
+    view = reduced(picture, 512, partial(as_floats, picture), area)
+    window = detailed_window(view, area, LARGEST if settings.region else side)
+    region = (window[1].start, window[0].start, *size_of(window)[::-1])
+    before = as_floats(picture, picture.pixels[window])
+    tones, model = Tones.fitted(picture.samples, view.values, before), Recording(picture, setup)
+    samples = picture.samples.converted(settings.dtype)
+    panels: dict[float | None, Array] = {None: tones(before)}
+    for strength in strengths_around(settings.strength):
+        crop = _Crop(shape, samples.dtype, window)
+        trial = replace(setup, settings=replace(settings, strength=strength, region=region))
+        outcome = restore(picture, trial, Output(crop, samples), resources=resources)
+        restored = Picture(crop.values, samples, nodata=picture.nodata)
+        panels[strength] = tones(like_input(crop.values, restored, picture, model))
+        if strength == settings.strength:
+            warnings = warnings + outcome.warnings
+    where = f"--region {','.join(map(str, region))} of {shape[1]} x {shape[0]}. {tones}.{found}"
+    return panels, [where, *(f"Warning: {text}" for text in dict.fromkeys(warnings))]
+
+
+def _sheet(panels: dict[float | None, Array], given: float, notes: list[str]) -> Array:
+    """Small crops are enlarged by a whole factor, so that their pixels stay as they are."""
+    rows, columns = panels[None].shape[:2]
+    zoom = max(_SIDE // max(rows, columns), 1)
+    width, height = max(columns * zoom, _NARROWEST) + GAP, rows * zoom + LABEL + GAP
+    lines = [line for note in notes for line in textwrap.wrap(note, _ACROSS * width // 8)]
+    bottom = math.ceil(len(panels) / _ACROSS) * height
+    sheet = Image.new("RGB", (_ACROSS * width + GAP, bottom + _LINE * len(lines) + GAP), _PAPER)
+    draw, large, small = ImageDraw.Draw(sheet), *map(ImageFont.load_default, (16, 14))
+    for index, (strength, panel) in enumerate(panels.items()):
+        left, top = GAP + index % _ACROSS * width, index // _ACROSS * height
+        label = f"--strength {strength:g}" if strength else "Original"
+        if strength == given:
+            label += " (as set)"
+        draw.text((left, top + 4), label, _GIVEN if strength == given else _INK, large)
+        sheet.paste(Image.fromarray(panel.repeat(zoom, 0).repeat(zoom, 1)), (left, top + LABEL))
+    for index, line in enumerate(lines):
+        draw.text((GAP, bottom + index * _LINE), line.replace("×", "x"), _INK, small)
+    return np.asarray(sheet)
+
+
+def _within(window: Window, frame: Window) -> Window:
+    """The part of `window` that lies in `frame`, counted from the frame's corner."""
+    rows, columns = (
+        slice(*(min(max(end, of.start), of.stop) - of.start for end in (part.start, part.stop)))
+        for part, of in zip(window, frame, strict=True)
+    )
+    return rows, columns
