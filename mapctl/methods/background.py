@@ -13,20 +13,17 @@ import numpy as np
 from scipy import fft
 
 from mapctl.arrays import Array, Image
-from mapctl.methods.forecast import Forecast, reach_of
+from mapctl.methods.forecast import Forecast, leaking, reach_of
 from mapctl.methods.markov import Markov, isotropic
 from mapctl.methods.remembered import remembered
 from mapctl.methods.toeplitz import ToeplitzInverse, levinson
 from mapctl.model import fourier
 from mapctl.model.blur import Blur
-from mapctl.model.psf import extent
 
-SLACK = 8  # pixels of scene between opposite edges, so that neither is drawn toward the other
 _CORRELATION = 0.95
-_SNR_STEP = 3.0  # a prediction hardly depends on the SNR, so images can share predictors
+_STEP = 3.0  # a prediction hardly depends on the SNR or the leak, so images can share predictors
 _SINGLE_PRECISION_SNR = 3e4
-ORDER = 1.5
-PASSES = (1, 0)
+_HIGH_ORDER = 160  # an autoregression goes no further back, unless the PSF is wide
 
 
 class _Predictor(NamedTuple):
@@ -38,50 +35,58 @@ class _Predictor(NamedTuple):
 class Background:
     psf: Image
     snr: float
+    leak: float  # see Forecast
 
     @classmethod
     def of(cls, psf: Image, forecast: Forecast) -> "Background":
         snr = Markov.fitted(forecast, isotropic, _CORRELATION).snr.clip(1e-2, 1e8)
-        return cls(psf, _SNR_STEP ** round(float(np.log(snr).mean() / np.log(_SNR_STEP))))
+        leak = forecast.leak.mean()
+        return cls(psf, _stepped(np.exp(np.log(snr).mean())), _stepped(leak) if leak > 1e-5 else 0)
 
     @property
     def reach(self) -> int:
         """Of Wiener's filter at this SNR."""
-        return _reach(self.psf, self.snr)
+        return _reach(self.psf, self.snr, self.leak)
 
     def around(self, frame: Image, blur: Blur) -> Image:
         """The canvas, with the frame in its place and the prediction round it."""
         canvas = np.empty((len(frame), *blur.canvas_shape), frame.dtype)
         canvas[blur.frame] = frame
-        rows, columns = (part for part in blur.frame if isinstance(part, slice))
-        across, down = (canvas.mT, columns, self.psf.mT), (canvas, rows, self.psf)
+        rows, columns = frame_of(blur)
         _bridge(canvas[:, rows].mT, columns)
         _bridge(canvas, rows)
-        for i in PASSES:
-            _predict(*(down, across)[i], self.snr)
+        order = min(2 * self.reach // 3, max(_HIGH_ORDER, max(self.psf.shape)))
+        _predict(canvas.mT, columns, self.psf.mT, self.snr, self.leak, order)
+        _predict(canvas, rows, self.psf, self.snr, self.leak, order)
         return canvas
 
 
-def _gap(length: int, known: slice) -> Array:
+def frame_of(blur: Blur) -> list[slice]:
+    """The frame's rows and columns on the canvas."""
+    return [part for part in blur.frame if isinstance(part, slice)]
+
+
+def gap_of(length: int, known: slice) -> Array:
+    """The rows outside `known`, in order from its end round to its start."""
     return np.arange(known.stop, length + known.start) % length
 
 
 def _bridge(canvas: Image, known: slice) -> None:
     """A first guess at the rows outside `known`: a fade from the last row to the first."""
-    gap = _gap(canvas.shape[1], known)
+    gap = gap_of(canvas.shape[1], known)
     share = np.linspace(0, 1, len(gap) + 2, dtype=canvas.dtype)[1:-1, None]
     last, first = canvas[:, known.stop - 1, None], canvas[:, known.start, None]
     canvas[:, gap] = last + share * (first - last)
 
 
-def _predict(canvas: Image, known: slice, psf: Image, snr: float) -> None:
+def _predict(canvas: Image, known: slice, psf: Image, snr: float, leak: float, order: int) -> None:
     """Correct the rows outside `known` to the likeliest, given all the others."""
-    channels, rows, columns = canvas.shape
-    gap = _gap(rows, known)
+    rows, columns = canvas.shape[1:]
+    gap = gap_of(rows, known)
     if not len(gap):
         return
-    order = min(int(ORDER * extent(psf)) + 4, known.stop - known.start)
-    predictor = _predictor(psf, snr, order, len(gap), columns)
+    order = min(order, known.stop - known.start)
+    predictor = _predictor(psf, snr, leak, order, len(gap), columns)
     length = predictor.precision.shape[1]
     strip = canvas[:, (known.stop - order + np.arange(length)) % rows]
     strip = strip.astype(predictor.precision.dtype, copy=False)
@@ -93,10 +98,12 @@ def _predict(canvas: Image, known: slice, psf: Image, snr: float) -> None:
 
 
 @remembered
-def _predictor(psf: Image, snr: float, order: int, gap: int, columns: int) -> _Predictor:
-    shape = (fourier.fast_length(4 * max(order, psf.shape[1] // 2)), columns)
+def _predictor(
+    psf: Image, snr: float, leak: float, order: int, gap: int, columns: int
+) -> _Predictor:
+    shape = (fourier.fast_length(4 * max(order, psf.shape[1])), columns)
     gain = fourier.power(fourier.transfer_function(psf, shape, np.float64))
-    power = 1 + gain / _ratio(snr, shape)
+    power = 1 + gain / leaking(_ratio(snr, shape), gain, leak)
     whitener, error = levinson(fft.ifft(power, axis=1)[:, : order + 1])
     precision = fourier.power(fft.fft(whitener, fourier.fast_length(gap + 2 * order), 1)) / error
     column = fft.ifft(precision, axis=1)[:, :gap]
@@ -107,10 +114,16 @@ def _predictor(psf: Image, snr: float, order: int, gap: int, columns: int) -> _P
 
 
 @remembered
-def _reach(psf: Image, snr: float) -> int:
-    return reach_of(
-        psf, lambda transfer, shape: transfer / (fourier.power(transfer) + _ratio(snr, shape))
-    )
+def _reach(psf: Image, snr: float, leak: float) -> int:
+    def wiener(transfer: Array, shape: tuple[int, int]) -> Array:
+        gain = fourier.power(transfer)
+        return np.asarray(transfer / (gain + leaking(_ratio(snr, shape), gain, leak)))
+
+    return reach_of(psf, wiener)
+
+
+def _stepped(value: float) -> float:
+    return float(_STEP ** np.rint(np.log(value) / np.log(_STEP)))
 
 
 def _ratio(snr: float, shape: tuple[int, int]) -> Image:

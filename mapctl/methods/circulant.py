@@ -8,7 +8,7 @@ import numpy as np
 from mapctl.arrays import Array, Image
 from mapctl.methods import least_squares
 from mapctl.methods.background import Background
-from mapctl.methods.forecast import Forecast
+from mapctl.methods.forecast import Forecast, leaking
 from mapctl.methods.least_squares import LeastSquares, scene_index
 from mapctl.methods.linear import Observation, linear_plan
 from mapctl.methods.problem import Plan, Solution, Survey
@@ -16,6 +16,9 @@ from mapctl.methods.prototype import Ratio
 from mapctl.methods.remembered import remembered
 from mapctl.model import fourier
 from mapctl.model.blur import Blur
+
+_COMPLETING_STEPS = 12
+_NARROW_SLACK = 8
 
 Weight = Callable[[Image, Image], Image]
 """A filter over H*, which is real, from |H|² and σ²/S. It returns a new array."""
@@ -37,7 +40,7 @@ def circulant_plan(
     def filter_on(shape: tuple[int, ...]) -> Array:
         if shape not in filters:  # two threads may both make it, and make the same
             conjugate, gain = _transforms(survey.psf, shape)
-            made = conjugate * weight(gain, ratio(shape))
+            made = conjugate * weight(gain, leaking(ratio(shape), gain, forecast.leak))
             made[:, 0, 0] = 1  # the scene's mean is the image's
             filters[shape] = made
         return filters[shape]
@@ -48,14 +51,17 @@ def circulant_plan(
         if observation.tile.missing is None and blur.scene_shape == shape:
             canvas = background.around(observation.light, blur)
         else:
-            canvas = _completed(observation, ratio(shape), background, forecast.variance)
+            penalty = leaking(ratio(shape), blur.gain, forecast.leak)
+            canvas = _completed(observation, penalty, background, forecast.variance)
         spectrum = fourier.forward(canvas, shape)
         del canvas
         spectrum *= filter_on(shape)
         return Solution(fourier.inverse(spectrum, shape, overwrite=True)[blur.frame])
 
     reach = reaches * background.reach
-    return linear_plan(survey, restore, reach, least_squares.BYTES_PER_SAMPLE, parameters)
+    # A PSF with a leak is a real one. Its zeros ring from a narrow gap, and others hardly do.
+    slack = None if background.leak else _NARROW_SLACK
+    return linear_plan(survey, restore, reach, least_squares.BYTES_PER_SAMPLE, parameters, slack)
 
 
 def _completed(
@@ -65,7 +71,7 @@ def _completed(
     prediction. What was not recorded comes from the exact Wiener estimate of the scene."""
     light, missing, blur = observation.light, observation.tile.missing, observation.tile.model.blur
     problem = LeastSquares(observation, ratio, light.mean((1, 2), keepdims=True))
-    scene = _continued(problem.on_canvas(background, variance).scene, blur)
+    scene = _continued(problem.on_canvas(background, variance, _COMPLETING_STEPS).scene, blur)
     spectrum = fourier.forward(scene, blur.canvas_shape)
     canvas = fourier.inverse(spectrum * blur.transfer, blur.canvas_shape)
     np.copyto(canvas[blur.frame], light, where=True if missing is None else ~missing)

@@ -17,13 +17,13 @@ from mapctl.model import fourier
 
 
 def plan(survey: Survey) -> Plan:
-    forecast, mean = Forecast.of(survey), mean_light(survey)
+    forecast, level = Forecast.of(survey), mean_light(survey)
     background = Background.of(survey.psf, forecast)
     multiplier = _multiplier(Forecast.of(survey, strength=1)) * survey.settings.strength**2
 
     def restore(observation: Observation) -> Solution:
         roughness = laplacian(*fourier.frequencies(observation.tile.model.blur.canvas_shape)) ** 2
-        problem = LeastSquares(observation, multiplier.astype(np.float32) * roughness, mean)
+        problem = LeastSquares(observation, multiplier.astype(np.float32) * roughness, level)
         return problem.solve(background, forecast.variance, survey.settings.iterations)
 
     parameters = {"multiplier": listed(multiplier)}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +20,10 @@ _AREA = np.sqrt(np.abs(DOWN) * ACROSS) / np.sqrt(np.abs(DOWN) * ACROSS).sum()
 # Even `--noise 0` leaves rounding, and in single precision the frame's edges add to it.
 _LEAST_SIGMA = 1e-4
 _LEAST_PERIODIC_SIGMA = 1e-6
+_VALLEY = 0.005  # the |H|² at which a restoring filter amplifies the most
+# Shares of the excess. Their sum is under 1 because noise of its true colour is feared less.
+_LEAKING, _STILL_WHITE = 0.1, 0.25
+_MOST_LEAK = 2e-3  # more would leave a long streak with ghosts
 _TAIL = 0.005  # the share of a filter's energy that may lie beyond its reach
 
 
@@ -28,16 +33,28 @@ class Forecast:
 
     gain: Array  # |H|²
     power: Array  # S, of the sharp scene
-    variance: Array  # σ², of the noise
+    variance: Array  # σ², of the white noise
+    leak: Array  # e: an error in the PSF adds noise with the spectrum e·(1 − |H|²)²·S
 
     @classmethod
     def of(cls, survey: Survey, strength: float | None = None) -> "Forecast":
-        variance = noise_variance(survey, strength).astype(np.float64)
-        return cls(_gain(survey.psf), survey.spectrum.at(DOWN, ACROSS), variance)
+        """Where the model's error outweighs the noise, the excess is put down to the PSF."""
+        gain, power = _gain(survey.psf), survey.spectrum.at(DOWN, ACROSS)
+        strength = strength or survey.settings.strength
+        variance = _variance(survey, strength)
+        excess = variance * np.maximum(2 * survey.misfit - 1, 0)
+        harm = gain / (gain + _VALLEY) ** 2
+        leak = _LEAKING * excess * mean(harm) / (mean(harm * power * (1 - gain) ** 2) + 1e-30)
+        white = variance - (1 - _STILL_WHITE) * excess
+        return cls(gain, power, white, np.minimum(leak, _MOST_LEAK * strength**2))
+
+    @cached_property
+    def noise(self) -> Array:
+        return np.asarray(self.variance + self.leak * (1 - self.gain) ** 2 * self.power)
 
     def error(self, passed: Array) -> Array:
         """The mean square error of the filter `passed`/H, in each channel."""
-        return mean((1 - passed) ** 2 * self.power + passed**2 * self.variance / self.gain)
+        return mean((1 - passed) ** 2 * self.power + passed**2 * self.noise / self.gain)
 
     def residual(self, passed: Array) -> Array:
         """The variance of g − Hf that the filter `passed`/H leaves, in each channel."""
@@ -51,12 +68,17 @@ class Forecast:
         return np.asarray(harm / harm.sum((-2, -1), keepdims=True))
 
 
-def noise_variance(survey: Survey, strength: float | None = None) -> Image:
-    """σ² as a filter is to take it: that of s⁻¹(g), with σ times `--strength`."""
-    settings = survey.settings
-    least = _LEAST_PERIODIC_SIGMA if settings.boundary == "periodic" else _LEAST_SIGMA
-    sigma = np.maximum(survey.light_sigma, least) * (strength or settings.strength)
-    return np.square(np.maximum(sigma, least), dtype=np.float32)
+def _variance(survey: Survey, strength: float) -> Array:
+    floor = _LEAST_PERIODIC_SIGMA if survey.settings.boundary == "periodic" else _LEAST_SIGMA
+    sigma = np.maximum(survey.light_sigma.astype(np.float64), floor) * strength
+    return np.asarray(np.maximum(sigma, floor) ** 2)
+
+
+def leaking(ratio: Image, gain: Image, leak: Array | float) -> Image:
+    """σ²/S + e·(1 − |H|²)²: noise over signal, with the PSF's error. See `Forecast`."""
+    if not np.any(leak):
+        return ratio
+    return np.asarray(ratio + np.asarray(leak, ratio.dtype) * np.square(1 - gain))
 
 
 def mean(values: Array) -> Array:
@@ -75,13 +97,13 @@ def least(cost: Callable[[Array], Array], low: float, high: float) -> Array:
 
 def reach_of(psf: Image, gain_for: Callable[[Array, tuple[int, int]], Array]) -> int:
     """How far a filter looks. `gain_for` makes it from H and the shape that H was taken on."""
-    side = fourier.fast_length(min(max(12 * extent(psf), 128), 1536))
+    side = fourier.fast_length(min(max(24 * extent(psf), 128), 1280))
     shape = (side, side)
     kernel = fourier.inverse(gain_for(fourier.transfer_function(psf, shape), shape), shape)
     lag = np.minimum(np.arange(side), side - np.arange(side))
     energy = np.bincount(np.maximum(lag[:, None], lag).ravel(), (kernel**2).sum(0).ravel())
     held = int(np.searchsorted(energy.cumsum(), (1 - _TAIL) * energy.sum()))
-    return max(held, max(psf.shape[1:]), 8)
+    return max(held, 2 * extent(psf), max(psf.shape[1:]), 8)
 
 
 def listed(values: Array) -> list[float]:

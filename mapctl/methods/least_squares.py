@@ -1,7 +1,12 @@
 """The f that minimises ‖g − Hf‖² + (f − f̄)ᵀ R (f − f̄), over the pixels that were recorded.
 
 R is diagonal in the canvas's frequencies and H is exact at the borders, so conjugate gradients
-work on transforms, with the circulant filter 1/(|H|² + R) as their preconditioner.
+work on transforms. Their preconditioner is the circulant D⁻¹ = 1/(|H|² + R), corrected by
+Woodbury's identity for the gap E round the frame, where nothing was recorded:
+
+    (D − HᵀE EᵀH)⁻¹ = D⁻¹ + D⁻¹HᵀE (EᵀQE)⁻¹ EᵀH D⁻¹,  Q = R/D.
+
+The gap is two strips. EᵀQE is inverted exactly on each, which leaves only the corners to iterate.
 """
 
 from collections.abc import Iterator
@@ -9,18 +14,21 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
+from scipy import fft
 
 from mapctl.arrays import Array, Image
-from mapctl.methods.background import Background
+from mapctl.methods.background import Background, frame_of, gap_of
 from mapctl.methods.cg import conjugate_gradients, dot
 from mapctl.methods.linear import Observation
 from mapctl.methods.problem import Solution
+from mapctl.methods.toeplitz import ToeplitzInverse
 from mapctl.model import fourier
 from mapctl.model.blur import Blur, Index
 
-BYTES_PER_SAMPLE = 90
-_MOST_ITERATIONS = 200
-_TOLERANCE = 2e-3  # of the noise: the misfit that further steps could still remove
+BYTES_PER_SAMPLE = 130
+_MOST_ITERATIONS = 50
+_STEADYING = 1e-6  # added to Q, so that the preconditioner does not magnify rounding
+_TOLERANCE = 3e-5  # of the noise: the misfit that further steps could still remove
 
 
 class LeastSquares:
@@ -31,6 +39,8 @@ class LeastSquares:
         self.blur = blur = observation.tile.model.blur
         self.shape, self.scene = blur.canvas_shape, scene_index(blur)
         self.damping = 1 / (blur.gain + penalty)
+        self._strips = _strips(blur, penalty * self.damping)
+        self._restoring = blur.conjugate * self.damping
         flat = np.broadcast_to(mean, (len(observation.light), *self.shape))
         self._blurred_mean = blur(np.array(flat[self.scene]))
 
@@ -56,11 +66,22 @@ class LeastSquares:
         """The transform of f − f̄, and how far the cost is from its least, for each pixel."""
         blur, data = self.blur, self.observation.light - self._blurred_mean
         start = fourier.forward(background.around(data, blur), self.shape)
-        start *= blur.conjugate * self.damping
+        start *= self._restoring
         target = self._adjoint(data) - self._normal(start)
-        first = self._inner(target, self.damping * target).max() * 2 / np.prod(self.shape) ** 2
-        steps = conjugate_gradients(self._normal, target, lambda r: self.damping * r, self._inner)
+        first = self._inner(target, self._precondition(target)).max() * 2 / np.prod(self.shape) ** 2
+        steps = conjugate_gradients(self._normal, target, self._precondition, self._inner)
         return ((start + step, first * size**2) for step, size in steps)
+
+    def _precondition(self, spectrum: Array) -> Array:
+        blurred = fourier.inverse(spectrum * self._restoring.conj(), self.shape, overwrite=True)
+        filling = np.zeros_like(blurred)
+        for axis, gap, inverse in self._strips:
+            strip = blurred.swapaxes(1, axis)[:, gap]
+            filling.swapaxes(1, axis)[:, gap] += fft.irfft(inverse(fft.rfft(strip)), strip.shape[2])
+        result = fourier.forward(filling, self.shape)
+        result *= self._restoring
+        result += self.damping * spectrum
+        return result
 
     def _normal(self, spectrum: Array) -> Array:
         result = self._adjoint(self._blurred(spectrum))
@@ -94,11 +115,20 @@ class LeastSquares:
         return np.asarray(dot(first, second) - ends / 2)
 
 
+def _strips(blur: Blur, precision: Image) -> list[tuple[int, Array, ToeplitzInverse]]:
+    """The axis that each strip of the gap cuts, its place there, and (EᵀQE)⁻¹ on it."""
+    kernel = fourier.inverse(precision.astype(np.float64) + _STEADYING, blur.canvas_shape)
+    return [
+        (axis, gap, ToeplitzInverse.of(fft.rfft(kernel.swapaxes(1, axis)[:, : len(gap)])))
+        for axis, known in enumerate(frame_of(blur), 1)
+        if len(gap := gap_of(kernel.shape[axis], known))
+    ]
+
+
 def scene_index(blur: Blur) -> Index:
     """Where the scene that H acts on lies on the canvas."""
-    frames = (part for part in blur.frame if isinstance(part, slice))
     starts = (
         0 if first == "unknown" else frame.start
-        for frame, (first, _) in zip(frames, blur.edges, strict=True)
+        for frame, (first, _) in zip(frame_of(blur), blur.edges, strict=True)
     )
     return (..., *(slice(at, at + n) for at, n in zip(starts, blur.scene_shape, strict=True)))

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from mapctl.arrays import Image
-from mapctl.methods.background import SLACK
 from mapctl.methods.problem import Plan, Solution, Survey, Tile
 from mapctl.model import fourier
 from mapctl.model.response import Response, Scaled
 
 _EYE_KNEE = 0.25  # of the brightest light. Below it the eye's logarithm turns into a line.
-_THINNED = np.s_[:, ::5, ::3]
+_SAMPLED_ROWS = 64
+_WIDEST_SLACK = 96
+_LONGEST_REACH = 400  # unless the PSF is wide. Past it, tiles would be mostly overlap.
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,12 @@ class Observation:
             return values
         return np.asarray(_EYE_KNEE * np.sinh(values.clip(-30, 30)))
 
-    def progress(self, blurred: Image) -> dict[str, float]:
-        """An entry for the history, from a sample of the pixels of Hf."""
-        tile = self.tile
-        misfit = tile.recorded[_THINNED] - tile.model.response(self.as_light(blurred[_THINNED]))
+    def progress(self, blurred: Image, lift: Image | float = 0) -> dict[str, float]:
+        """An entry for the history, from some rows of Hf + lift."""
+        tile, rows = self.tile, np.s_[:, :: blurred.shape[1] // _SAMPLED_ROWS + 1]
+        misfit = tile.recorded[rows] - tile.model.response(self.as_light(blurred[rows] - lift))
         if tile.missing is not None:
-            misfit = misfit[~tile.missing[_THINNED]]
+            misfit = misfit[~tile.missing[rows]]
         return {"residual": float(np.sqrt(np.square(misfit).sum() / max(misfit.size, 1)))}
 
 
@@ -49,7 +50,9 @@ def linear_plan(
     reach: int | None,
     bytes_per_sample: int,
     parameters: Mapping[str, Any] | None = None,
+    slack: int | None = None,
 ) -> Plan:
+    """`slack` parts the frame's opposite edges, so that neither is drawn toward the other."""
     settings = survey.settings
 
     def solve(tile: Tile) -> Solution:
@@ -60,7 +63,10 @@ def linear_plan(
             scene = positive(scene, tile.model.response.inverse(tile.recorded))
         return replace(solution, scene=recordable(scene, survey.response))
 
-    return Plan(solve, reach, bytes_per_sample, parameters or {}, SLACK)
+    width = max(survey.psf.shape)
+    slack = slack or min(8 + 2 * width, _WIDEST_SLACK)
+    reach = reach and min(reach, max(_LONGEST_REACH, 3 * width))
+    return Plan(solve, reach, bytes_per_sample, parameters or {}, slack)
 
 
 def mean_light(survey: Survey) -> Image:

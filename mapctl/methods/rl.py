@@ -13,7 +13,6 @@ import numpy as np
 
 from mapctl.arrays import Array, Image
 from mapctl.methods.forecast import Forecast, least, reach_of
-from mapctl.methods.least_squares import scene_index
 from mapctl.methods.linear import Observation, recordable
 from mapctl.methods.problem import Plan, Solution, Survey, Tile
 from mapctl.model import fourier
@@ -51,11 +50,10 @@ def plan(survey: Survey) -> Plan:
         count, stop = (best, "noise level") if best < count else (count, stop)
 
     def solve(tile: Tile) -> Solution:
-        observation, history = Observation.of(tile), []
+        observation = Observation.of(tile)
         steps = _steps(observation, zero, survey.clip_level)
-        for scene, blurred in islice(steps, count):  # noqa: B007
-            history.append(observation.progress(blurred))
-        scene = recordable(scene[tile.model.blur.frame] - zero.lift, survey.response)
+        scenes, history = zip(*islice(steps, count), strict=True)
+        scene = recordable(tile.model.blur.crop(scenes[-1]) - zero.lift, survey.response)
         lost = np.mean(observation.light < -zero.lift - 2 * _DEVIATIONS * survey.light_sigma - 1e-4)
         return Solution(scene, stop, history, [_TOO_NEGATIVE] * bool(lost > 0.01))
 
@@ -68,32 +66,34 @@ def plan(survey: Survey) -> Plan:
 
 def _steps(
     observation: Observation, zero: _Zero, clip_level: float | None
-) -> Iterator[tuple[Image, Image]]:
-    """The scene on the canvas after each step, and the Hf that the step was taken from."""
-    tile = observation.tile
-    blur, where = tile.model.blur, scene_index(tile.model.blur)
+) -> Iterator[tuple[Image, dict[str, float]]]:
+    """The scene, which each step changes in place, and the residual that the step began with."""
+    tile, blur = observation.tile, observation.tile.model.blur
     data = np.maximum(observation.light + (zero.lift + zero.pedestal), 0)
     known = np.ones_like(data[:1]) if tile.missing is None else (~tile.missing).astype(data.dtype)
+    darkest = np.full(data.shape[-1], _DARKEST, data.dtype)  # NumPy is slow with a scalar here
     clipped = np.nonzero(tile.recorded >= clip_level) if clip_level is not None else None
     pace = 1 / np.maximum(blur.adjoint(known), _FAINTEST)
 
-    canvas = np.zeros((len(data), *blur.canvas_shape), data.dtype)
-    scene = canvas[where]
-    scene[...] = np.maximum(blur.filter(blur.extend(data), blur.conjugate), _DARKEST)
+    scene = np.maximum(blur.filter(blur.extend(data), blur.conjugate), _DARKEST)
+    padded = np.zeros((len(data), *blur.canvas_shape), data.dtype)
+    ratio = padded[blur.frame]  # g/Hf − 1, and 0 where nothing was recorded
+    data *= known
     while True:
         blurred = blur(scene)
-        ratio = np.maximum(blurred + zero.pedestal, _DARKEST)
-        np.divide(data, ratio, out=ratio)
-        ratio -= 1
+        progress = observation.progress(blurred, zero.lift)
+        if zero.pedestal.any():
+            blurred += zero.pedestal
+        np.maximum(blurred, darkest, out=blurred)
+        np.divide(data, blurred, out=blurred)
+        np.subtract(blurred, known, out=ratio)
         if clipped is not None:
             ratio[clipped] = np.maximum(ratio[clipped], 0)
-        if tile.missing is not None:
-            ratio *= known
-        factor = blur.adjoint(ratio)
+        factor = blur.adjoint(padded)
         factor *= pace
         factor += 1
-        scene *= np.maximum(factor, 0, out=factor)
-        yield canvas, blurred - zero.lift
+        scene *= np.abs(factor, out=factor)  # only rounding can make it negative
+        yield scene, progress
 
 
 def _passed(gain: Array, count: Array | int) -> Array:

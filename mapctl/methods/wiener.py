@@ -1,10 +1,11 @@
 """f = m + (HᵀH/σ² + S⁻¹)⁻¹ Hᵀ(g − Hm)/σ²: the discrete Wiener filter. Davarian, eq. 6-7.
 
-It is exact at the borders and at missing pixels. m is the image's mean.
+It is exact at the borders and at missing pixels. m is the image's mean. Where `--noise auto` finds
+more model error than noise, the noise is not taken as white: see `Forecast`.
 """
 
 from mapctl.methods.background import Background
-from mapctl.methods.forecast import Forecast
+from mapctl.methods.forecast import Forecast, leaking
 from mapctl.methods.least_squares import BYTES_PER_SAMPLE, LeastSquares
 from mapctl.methods.linear import Observation, linear_plan, mean_light
 from mapctl.methods.problem import Plan, Solution, Survey
@@ -16,7 +17,9 @@ def plan(survey: Survey) -> Plan:
     ratio, background = noise_to_signal(survey, forecast), Background.of(survey.psf, forecast)
 
     def restore(observation: Observation) -> Solution:
-        problem = LeastSquares(observation, ratio(observation.tile.model.blur.canvas_shape), mean)
+        blur = observation.tile.model.blur
+        penalty = leaking(ratio(blur.canvas_shape), blur.gain, forecast.leak)
+        problem = LeastSquares(observation, penalty, mean)
         return problem.solve(background, forecast.variance, survey.settings.iterations)
 
     return linear_plan(survey, restore, background.reach, BYTES_PER_SAMPLE)

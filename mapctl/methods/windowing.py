@@ -17,7 +17,7 @@ from mapctl.methods.markov import Markov, separable
 from mapctl.methods.problem import Plan, Solution, Survey
 from mapctl.model import fourier
 
-_BYTES_PER_SAMPLE = 260
+_BYTES_PER_SAMPLE = 170
 
 
 def windowed(observed: Array, spread: Array, order: str) -> Array:
