@@ -17,6 +17,8 @@ MB = 1 << 20
 WRITING = 48 * MB
 """What a worker may hold of one image while it starts on the next."""
 _PROCESS = 130 * MB  # the interpreter, the libraries and the network, resident
+SURVEY = 128 * MB
+"""For the estimates that come before the engine can say what its tiles need."""
 _LEAST_ROOM = 62 * MB
 _TILE_SHARE = 0.4
 _TILE_SLACK = 1.2  # how far the engine lets a tile pass `tile_memory`
@@ -77,6 +79,7 @@ class Needs:
     """The memory for one image, in bytes."""
 
     tile: int
+    """For one tile, if the method is among the hungriest and the PSF is ordinary."""
     least: int
     """`ImageFile.memory` with which its files can just be handled."""
     ample: int
@@ -101,15 +104,15 @@ class Needs:
         copies = (1 + max(len(outputs), 1)) / 2 + others
         return cls(min(tile, int(_TILE_SLACK * budget.tile_memory)), least, ample, copies)
 
-    @property
-    def total(self) -> int:
-        return self.tile + math.ceil(self.copies * self.least)
+    def room_for(self, tile: int) -> int:
+        """The least room that leaves so much for tiles."""
+        least, ample = (tile + math.ceil(self.copies * size) for size in (self.least, self.ample))
+        return max(least, min(ample, math.ceil(1.5 * tile) + 1))
 
     def split(self, room: int) -> tuple[int, int]:
-        """`ImageFile.memory`, and what that leaves for tiles."""
-        spare = (room - self.tile) / self.copies
-        files = int(min(spare, max(self.least, min(self.ample, room / 3 / self.copies))))
-        return files, room - int(files * self.copies)
+        """`ImageFile.memory`, and what that leaves for tiles. Files get up to a third."""
+        files = max(self.least, min(self.ample, int(room / 3 / self.copies)))
+        return files, room - math.ceil(files * self.copies)
 
 
 def _rounded(size: float) -> int:

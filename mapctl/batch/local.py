@@ -6,8 +6,9 @@ from importlib import import_module
 
 from mapctl.batch import signals
 from mapctl.batch.job import Job, Result
+from mapctl.batch.opening import open_input
 from mapctl.batch.task import Task
-from mapctl.batch.work import do_job, needs_of, open_input, refused
+from mapctl.batch.work import do_job, needs_of, refused
 from mapctl.methods.table import module_of
 
 Progress = Callable[[Job, float], None]
@@ -66,5 +67,6 @@ def _warm_up(task: Task, jobs: Sequence[Job]) -> int:
         if task.command == "restore":
             import_module(f"mapctl.methods.{module_of(task.settings)}")
         with open_input(jobs[0].input, task.settings) as image:
-            return needs_of(task, jobs[0], image).total
+            needs = needs_of(task, jobs[0], image)
+            return needs.room_for(needs.tile)
     return 0

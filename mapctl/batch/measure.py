@@ -6,8 +6,9 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from mapctl.batch.job import Job
+from mapctl.batch.opening import open_input
 from mapctl.batch.task import Task
-from mapctl.batch.work import explained, open_input
+from mapctl.batch.work import explained
 from mapctl.engine.inputs import Picture, Resources
 from mapctl.errors import ImageError
 from mapctl.files.assets import picture_of

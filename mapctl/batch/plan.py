@@ -59,6 +59,8 @@ def _lone_jobs(found: Found, settings: Settings, name: str | None) -> Iterator[J
     for flag in ("shard", "root"):
         if getattr(settings, flag):
             raise UsageError(f"--{flag} is for an output folder. End -o with a slash.")
+    if found.hint:
+        raise UsageError(f"{settings.input[0]}: --include or --exclude leaves it out. Drop them.")
     for path, own_name in found.images.items():
         residual, counts = settings.residual, settings.iteration_map
         if residual and _is_folder(residual):

@@ -2,26 +2,25 @@
 
 import hashlib
 import os
-import sys
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack
-from pathlib import Path
+from dataclasses import replace
 from typing import NamedTuple, cast
 
-from mapctl.batch.budget import MB, Needs, Share
+from mapctl.batch.budget import MB, SURVEY, Needs, Share
 from mapctl.batch.job import STREAM, Job, PutOff, Record, Result
+from mapctl.batch.opening import open_input
 from mapctl.batch.records import record_of
 from mapctl.batch.stamps import Watched, stamp_of
 from mapctl.batch.targets import Targets, kinds_of
 from mapctl.batch.task import Task
 from mapctl.engine.inputs import Picture, Resources
 from mapctl.engine.outcome import Outcome
-from mapctl.errors import ImageError, MapctlError, UsageError
+from mapctl.errors import ImageError, MapctlError
 from mapctl.files.assets import picture_of
-from mapctl.files.images import ImageFile, open_image
+from mapctl.files.images import ImageFile
 from mapctl.files.source import one_line
-from mapctl.settings.table import Settings
 
 Progress = Callable[[float], None]
 
@@ -89,16 +88,6 @@ def explained(error: Exception, job: Job) -> str:
     return cause if cause.startswith(f"{job.title}: ") else f"{job.title}: {cause}"
 
 
-def open_input(path: str, settings: Settings, name: str | None = None) -> ImageFile:
-    """A file, or for `-` all of standard input."""
-    limit = settings.max_pixels * 1e6
-    if path != STREAM:
-        return open_image(Path(path), max_pixels=limit, name=name or path)
-    if sys.stdin is None or sys.stdin.isatty():
-        raise UsageError("- reads an image from a pipe, and there is none. Give a file.")
-    return open_image(sys.stdin.buffer.read(), max_pixels=limit)
-
-
 def needs_of(task: Task, job: Job, image: ImageFile) -> Needs:
     kinds = list(kinds_of(task, job, image).values())
     return Needs.of(image, kinds, bool(job.reference), task.budget)
@@ -114,18 +103,15 @@ def _steps(task: Task, job: Job, share: Share, progress: Progress) -> Generator[
             path = job.input if job.input == STREAM else task.located(job.input)
             image = stack.enter_context(open_input(path, task.settings, job.input))
             needs = needs_of(task, job, image)
-            if needs.total > share.room:
-                raise _NoRoom(needs.total)
-            image.memory, for_tiles = needs.split(share.room)
+            image.memory, resources = _allotted(task, needs, share)
             stamps = {role: file.stamp() for role, file in watched.items() if is_recorded}
             references = _references(task, job, image, stack)
             targets = Targets(task, job, image, stack)
             outcomes = []
             for index, reference in enumerate(references):
-                advance = _within(progress, index, len(references))
-                resources = Resources(share.threads, for_tiles, task.budget.tile_memory, advance)
+                own = replace(resources, progress=_within(progress, index, len(references)))
                 picture = picture_of(image.planes[index])
-                outcomes.append(_solved(task, job, index, picture, reference, targets, resources))
+                outcomes.append(_solved(task, job, index, picture, reference, targets, own))
             yield int(needs.copies * needs.ample)
             for file in watched.values():
                 file.check(closely=True)
@@ -137,6 +123,18 @@ def _steps(task: Task, job: Job, share: Share, progress: Progress) -> Generator[
         stamps |= {role: stamp_of(task.located(path)) for role, path in job.written.items()}
     seconds = time.perf_counter() - started
     return record_of(task, job, stamps, outcomes, targets.warnings, seconds)
+
+
+def _allotted(task: Task, needs: Needs, share: Share) -> tuple[int, Resources]:
+    """The memory for the image's files, and what the engine may use."""
+    for_files, for_tiles = needs.split(share.room)
+
+    def reserve(tile: int) -> None:
+        if tile > for_tiles:
+            raise _NoRoom(needs.room_for(tile))
+
+    reserve(min(needs.tile, SURVEY))
+    return for_files, Resources(share.threads, for_tiles, task.budget.tile_memory, reserve=reserve)
 
 
 def _references(

@@ -25,8 +25,7 @@ class _Deferred(ModuleType):
 
 
 def prepare() -> None:
-    """Call it before NumPy is loaded. Afterwards most of it comes too late, and is left out."""
-    os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # or onnxruntime starts a thread that calls its maker
+    """Call it before NumPy is loaded. Afterwards it leaves the process as it is."""
     if "numpy" in sys.modules:
         return
     # The cores go to tiles and to images, so the libraries must start no threads of their own.

@@ -5,10 +5,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from PIL import Image
 
 from mapctl.batch import machine, pool
-from mapctl.batch.budget import MB, Budget
+from mapctl.batch.budget import MB, Budget, Needs
 from mapctl.batch.task import Task
 from mapctl.settings.merge import settings_for
 from tests.cli.harness import FAST, PSF, assert_refused, listing, picture, scan, scans, statuses
@@ -47,11 +49,11 @@ def test_one_file_starts_no_worker(mapctl, rounds):
 
 
 def test_a_large_image_waits_until_fewer_run_beside_it(mapctl, rounds):
-    scans(2)
-    scan("in/large.tif", shape=(900, 900))
-    found = statuses(mapctl, "in", "-o", "out", *FAST, "--memory", "750M")
+    scans(1)
+    scan("in/large.tif", shape=(1400, 1400))
+    found = statuses(mapctl, "in", "-o", "out", *FAST, "--memory", "540M", "--tile", "0")
     assert set(found.values()) == {"done"}
-    assert rounds == [(3, ["0.tif", "1.tif", "large.tif"]), (1, ["large.tif"])]
+    assert rounds == [(2, ["0.tif", "large.tif"]), (1, ["large.tif"])]
 
 
 def test_a_budget_too_small_for_a_worker_is_spent_in_one_process(mapctl, rounds):
@@ -80,9 +82,20 @@ def test_the_shares_of_all_processes_add_up_to_no_more_than_the_budget(total, ne
         assert 2 * 130 + needed > total
 
 
+@given(sizes=st.lists(st.integers(1, 2**36), min_size=3, max_size=3), halves=st.integers(2, 5))
+@settings(derandomize=True, deadline=None, max_examples=50)
+def test_the_room_that_an_image_asks_for_is_enough_for_it(sizes, halves):
+    tile, least, more = sizes
+    needs = Needs(tile, least, least + more, halves / 2)
+    files, tiles = needs.split(room := needs.room_for(tile))
+    assert files >= least
+    assert tiles >= tile
+    assert files * needs.copies + tiles <= room
+
+
 def test_the_tiles_follow_from_the_budget_and_not_from_jobs():
     flags = ({"psf": "none", "memory": "600M", "jobs": jobs} for jobs in (1, 64))
-    one, many = (Task.of("restore", settings_for("restore", given)).budget for given in flags)
+    one, many = (Task.of("restore", settings_for("restore", own)).budget for own in flags)
     assert one.tile_memory == many.tile_memory
     assert (one.cores, many.cores) == (1, machine.cores())
 

@@ -77,6 +77,7 @@ def test_the_formats_on_offer_are_those_that_can_be_written():
         (("-o", "b.tif", *PSF, "--null"), "--files-from"),
         (("-o", "b.tif", *PSF, "--shard", "1/2"), "output folder"),
         (("-o", "out/", *PSF, "--shard", "3/2"), "I/N"),
+        (("-o", "b.tif", *PSF, "--include", "*.png"), "leaves it out"),
         (("-o", "b.gif", *PSF), "does not write that format"),
         (("-o", "b.png", *PSF, "--format", "tiff"), "extension"),
         (("-o", "-", *PSF, "--report", "-"), "share standard output"),
