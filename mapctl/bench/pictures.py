@@ -36,11 +36,11 @@ def scene(side: int = 256, seed: int = 0) -> Image:
     return _averaged(picture.clip(0, 1))
 
 
-def letter_c(side: int = 64) -> Image:
-    """A white C on black, with no grey pixel."""
+def letter_c(side: int = 64, stroke: float = 0.14) -> Image:
+    """A white C on black, with no grey pixel. The stroke's width is a share of the side."""
     down, across = (np.indices((side, side)) - (side - 1) / 2) / side
     radius = np.hypot(down, across)
-    return np.asarray((radius > 0.2) & (radius < 0.34) & (across < 1.3 * abs(down)), np.float64)
+    return np.asarray((abs(radius - 0.27) < stroke / 2) & (across < 1.3 * abs(down)), np.float64)
 
 
 def shake(side: int = 17, seed: int = 0) -> Image:

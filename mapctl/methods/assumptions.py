@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from mapctl.arrays import Image, Mask
-from mapctl.methods.background import SLACK
 from mapctl.methods.blurs import CanvasBlur, cheapest
 from mapctl.methods.linear import recordable
 from mapctl.methods.lowpass import filtered, low_pass_kernel, smoothed, smoothing_gain
@@ -17,6 +16,7 @@ from mapctl.methods.table import plan_for
 from mapctl.model.blur import Blur
 from mapctl.model.holes import grown
 from mapctl.model.psf import extent
+from mapctl.model.response import Scaled
 from mapctl.priors.gaussian import GaussianPrior, spectrum_about
 from mapctl.settings.method import METHODS
 from mapctl.settings.solvers import MEANS
@@ -39,7 +39,7 @@ class Assumptions:
         )
         passed = 1.0 if self._before is None else float(np.sum(self._before**2))
         self._noise_factor = passed * settings.strength**2
-        self._light_noise = np.maximum(survey.light_sigma**2 * self._noise_factor, _LEAST_SIGMA**2)
+        self._light_noise = self._noise(survey.light_sigma**2)
         light = survey.response.inverse(np.stack([tile.recorded for tile in survey.samples]))
         self._average = _by_channel(light)
         self._spread = np.maximum(_by_channel((light - self._average) ** 2), self._light_noise)
@@ -50,7 +50,8 @@ class Assumptions:
     def reach(self) -> int | None:
         """How far a tile's cut edge is felt."""
         filters = sum(len(k) // 2 for k in (self._before, self._after) if k is not None)
-        own = 16 + 2 * extent(self.survey.psf) + filters
+        # A full covariance is solved for to the end, and so rings as far as Wiener's filter does.
+        own = 16 + (6 if self.variance == "full" else 2) * extent(self.survey.psf) + filters
         if self._first is None:
             return own
         return None if self._first.reach is None else own + self._first.reach
@@ -58,6 +59,12 @@ class Assumptions:
     @property
     def bytes_per_sample(self) -> int:
         return max(_BYTES_PER_SAMPLE, self._first.bytes_per_sample if self._first else 0)
+
+    @property
+    def noise_share(self) -> float:
+        """How much of R_n should stay in the residual. The rest allows for the model's error,
+        which a scene can largely fit."""
+        return float(np.mean(1 - self.survey.misfit))
 
     def described(self) -> dict[str, object]:
         return {"prior_mean": self.mean, "prior_variance": self.variance}
@@ -75,22 +82,22 @@ class Assumptions:
         finds the values of an updated prior variance, which later tiles repeat.
         """
         survey, blur = self.survey, tiles[0].model.blur
-        blur = CanvasBlur(blur, SLACK) if self.variance == "full" else cheapest(blur)
+        blur = CanvasBlur(blur) if self.variance == "full" else cheapest(blur)
         raw = np.stack([tile.recorded for tile in tiles])
         recorded = filtered(raw, self._before, blur)
         light = survey.response.inverse(recorded)
         mean = self._picture("prior_mean", self.mean, light, tiles)
         prior = self._prior(mean if self.mean == "average" else blur.extend(mean), blur)
-        variance = survey.noise.variance(
-            recorded if survey.noise.is_white else local_mean(recorded)
+        signal = recorded if survey.noise.is_white else local_mean(recorded)
+        noise = self._noise(
+            np.maximum(survey.noise.variance(signal), _LEAST_SHARE * survey.sigma**2)
         )
-        variance = np.maximum(variance, _LEAST_SHARE * survey.sigma**2) * self._noise_factor
         posterior = Posterior(
             recorded,
             blur,
             survey.response,
-            np.maximum(variance, _LEAST_SIGMA**2),
-            np.maximum(survey.sigma**2 * self._noise_factor, _LEAST_SIGMA**2),
+            noise,
+            self._scene_noise(noise, blur),
             prior,
             _missing(tiles),
             self._clipped(raw),
@@ -107,8 +114,21 @@ class Assumptions:
         """The first tile's result, from a run's scene."""
         return recordable(filtered(scene[0], self._after, blur), self.survey.response)
 
+    def _noise(self, variance: Image) -> Image:
+        return np.asarray(np.maximum(variance * self._noise_factor, _LEAST_SIGMA**2), np.float32)
+
+    def _scene_noise(self, noise: Image, blur: Blur) -> Image:
+        """Trussell adds a variance of density to one of intensity. Our own estimates of R_f are
+        compared in working units, so that the result does not depend on the unit of light."""
+        survey = self.survey
+        if self.variance == "full":
+            return self._noise(survey.sigma**2)
+        if self.variance != "image" and isinstance(survey.response, Scaled):
+            noise = _bounded(noise * np.float64(survey.response.unit / survey.light_unit) ** 2)
+        return noise if survey.noise.is_white else blur.extend(noise)
+
     def _clipped(self, recorded: Image) -> Mask | None:
-        """Under a curve, a lamp's rim is too steep to fit, and would ring far across the shadows."""
+        """Under a curve, a lamp's rim is too steep to fit, and would ring across the shadows."""
         level = self.survey.clip_level
         if level is None or self.survey.response.is_linear:
             return None
@@ -135,7 +155,8 @@ class Assumptions:
             )
         if isinstance(self.variance, float):
             return GaussianPrior(mean, _bounded(np.full((1, 1, 1), self.variance / unit**2)))
-        return GaussianPrior(mean, self._spread)
+        # An updated variance may fall to the noise's, and a fixed step must allow for that.
+        return GaussianPrior(mean, self._spread if self.variance == "image" else self._light_noise)
 
     def _updated(
         self, prior: GaussianPrior, rehearsal: bool, iteration: int, scene: Image

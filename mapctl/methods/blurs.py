@@ -24,8 +24,8 @@ class DirectBlur(Blur):
     def _convolved(self, canvas: Image, sign: int) -> Image:
         """The canvas is one long row. What runs over into the next row falls in the margin."""
         kernel = self.psf.reshape(self.psf.shape[-2:])
-        down, across = np.indices(kernel.shape)
-        shifts = (down - len(kernel) // 2) * canvas.shape[-1] + across - kernel.shape[1] // 2
+        down, across = np.mgrid[: len(kernel), : len(kernel.T)]
+        shifts = (down - len(kernel) // 2) * canvas.shape[-1] + across - len(kernel.T) // 2
         spare = int(np.abs(shifts).max())
         groups = [(float(w), spare - sign * shifts[kernel == w]) for w in np.unique(kernel) if w]
         source = np.pad(canvas.ravel(), spare)
@@ -47,7 +47,8 @@ class CanvasBlur(Blur):
     A circulant covariance needs that part to be free, or it ties the picture's edges to the mean.
     """
 
-    def __init__(self, blur: Blur, slack: int) -> None:
+    def __init__(self, blur: Blur) -> None:
+        slack = 8 + 2 * max(blur.psf.shape)  # so that opposite edges are not drawn together
         periodic = tuple(edge if "periodic" in edge else ("unknown",) * 2 for edge in blur.edges)
         super().__init__(blur.psf, blur.frame_shape, periodic, slack=slack)
         self._inner = cheapest(blur, slack)

@@ -10,7 +10,7 @@ from itertools import count
 import numpy as np
 
 from mapctl.arrays import Image
-from mapctl.methods.cg import conjugate_gradients, dot
+from mapctl.methods.cg import Operator, conjugate_gradients, dot
 from mapctl.methods.posterior import Fit, Posterior
 from mapctl.methods.problem import Plan, Survey
 from mapctl.methods.solver import Length, Solver, plan_with
@@ -19,7 +19,9 @@ from mapctl.model import fourier
 # The most steps of conjugate gradients, and their tolerance. A linear s needs only one search.
 _SEARCH = (25, 0.03)
 _LINEAR_SEARCH = (300, 0.0)
-_NEGLIGIBLE = 1e-7  # a fall in the cost, for each pixel, that is not worth a search
+_NEGLIGIBLE = 1e-6  # a fall in the cost, for each pixel, that is not worth a search
+_UNSEEN = 0.05  # of a pixel's light
+_BROAD = 0.004  # the share of frequencies too low to fit in a margin or a hole
 _HALVINGS = 8
 _SMOOTHING = 12  # pixels. A preconditioner that follows the weights more closely is a worse one.
 
@@ -37,24 +39,12 @@ def gauss_newton_steps(posterior: Posterior, scene: Image, step: Length) -> Iter
 
 
 def _newton_change(posterior: Posterior, fit: Fit) -> Image:
-    blur, prior, trust = posterior.blur, posterior.prior, posterior.trust(fit)
-    typical = _typical(trust)
-    precision = 1 / prior.variance if prior.filter else _typical(prior.stiffness)
-    inverse = 1 / (typical * blur.gain + precision)
-    scale: Image | float = 1.0
-    if fit.slope is not None or posterior.noise_variance.shape == trust.shape:
-        down, across = fourier.frequencies(blur.canvas_shape)
-        bell = np.exp(-2 * (np.pi * _SMOOTHING) ** 2 * (down**2 + across**2))
-        ratio = np.log(np.where(trust > 0, trust / typical, 1))
-        scale = np.exp(-0.5 * blur.filter(blur.extend(ratio), bell))
-
-    def precondition(residual: Image) -> Image:
-        return np.asarray(scale * blur.filter(scale * residual, inverse))
+    blur, trust, gradient = posterior.blur, posterior.trust(fit), posterior.gradient(fit)
+    precondition = _preconditioner(posterior, trust)
 
     def hessian(change: Image) -> Image:
-        return np.asarray(blur.adjoint(trust * blur(change)) + prior.precision(change))
+        return np.asarray(blur.adjoint(trust * blur(change)) + posterior.prior.precision(change))
 
-    gradient = posterior.gradient(fit)
     gain = float(dot(gradient, precondition(gradient)).max()) / gradient[0, 0].size
     if gain <= _NEGLIGIBLE:
         return np.zeros_like(gradient)
@@ -62,6 +52,25 @@ def _newton_change(posterior: Posterior, fit: Fit) -> Image:
     tolerance = max(tolerance, math.sqrt(_NEGLIGIBLE / gain) / 3)
     search = enumerate(conjugate_gradients(hessian, gradient, precondition), 1)
     return next(change for index, (change, left) in search if left < tolerance or index == steps)
+
+
+def _preconditioner(posterior: Posterior, trust: Image) -> Operator:
+    """1/(W|H|² + R_f⁻¹) for the local level of W, plus R_f where the data see no light."""
+    blur, prior, typical = posterior.blur, posterior.prior, _typical(trust)
+    precision = 1 / prior.variance if prior.filter else _typical(prior.stiffness)
+    inverse = 1 / (typical * blur.gain + precision)
+    down, across = fourier.frequencies(blur.canvas_shape)
+    bell = np.exp(-2 * (np.pi * _SMOOTHING) ** 2 * (down**2 + across**2))
+    ratio = np.log(np.where(trust > 0, trust / typical, 1))
+    scale = np.exp(-0.5 * blur.filter(blur.extend(ratio), bell))
+    unseen = blur.adjoint((trust > 0).astype(trust.dtype)) < _UNSEEN
+    freedom = 1 / (precision + np.quantile(precision, _BROAD, (-2, -1), keepdims=True))
+
+    def precondition(residual: Image) -> Image:
+        seen = scale * blur.filter(scale * residual, inverse)
+        return np.asarray(seen + unseen * blur.filter(unseen * residual, freedom))
+
+    return precondition
 
 
 def _typical(weights: Image) -> Image:

@@ -17,7 +17,7 @@ Stop = Callable[[Fit, Image | None], str | None]
 Attempt = Callable[[float], tuple[Iterator[Fit], Stop]]
 """A solver's fits from the start onwards, for a length of step, and a fresh rule to stop them."""
 
-_ATTEMPTS = 24
+_ATTEMPTS = 10
 _GROWTH = 1.5  # over the least cost or the shortest move so far: more than this is divergence
 _ROUNDING = 1e-5  # of the scene's norm: moves shorter than this say nothing
 
@@ -31,23 +31,27 @@ class Run:
     restarts: int = 0
 
 
-def iterate(attempt: Attempt, blur: Blur, step: float, limit: int) -> Run:
-    """Iterate at most `limit` times. A run that diverges begins again with a shorter step, as
-    Hunt's did (§VI), so that nothing of it is left in the result."""
+def iterate(attempt: Attempt, blur: Blur, usual: float, given: float | None, limit: int) -> Run:
+    """Iterate at most `limit` times, with the `given` step or else the `usual` one.
+
+    A run that diverges begins again with a shorter step, as Hunt's did (§VI), so that nothing of
+    it is left in the result.
+    """
+    step = given or usual
     for restarts in range(_ATTEMPTS):
         with np.errstate(all="ignore"):  # overflow is one of the signs of divergence
-            outcome = _run(*attempt(step), step, limit)
-        if isinstance(outcome, Run):
-            return replace(outcome, scene=blur.crop(outcome.scene), restarts=restarts)
-        step /= outcome
+            run = _run(*attempt(step), step, limit)
+        if run:
+            return replace(run, scene=blur.crop(run.scene), restarts=restarts)
+        step = min(step / 2, usual)
     raise ImageError(
         "the iteration diverges even with a far smaller step. Check --psf, --response and --start, "
         "or use --solver newton."
     )
 
 
-def _run(fits: Iterator[Fit], stop: Stop, step: float, limit: int) -> Run | float:
-    """The run, or if it diverges, what to divide the step by."""
+def _run(fits: Iterator[Fit], stop: Stop, step: float, limit: int) -> Run | None:
+    """None if it diverges."""
     fit = next(fits)
     history: list[dict[str, float]] = []
     samples, rounding = fit.residual.size, _ROUNDING * norm(fit.scene)
@@ -57,13 +61,11 @@ def _run(fits: Iterator[Fit], stop: Stop, step: float, limit: int) -> Run | floa
         before, fit = fit, next(fits)
         change = fit.scene - before.scene
         move = norm(change)
-        if not math.isfinite(fit.cost + move):
-            return 100.0
         # The cost is about 1 a sample at the solution, so a rise of less than that may be no fault.
         is_worse = fit.cost > _GROWTH * least_cost + samples
         is_swinging = fit.cost > before.cost and move > _GROWTH * least_move + rounding
-        if is_worse or is_swinging:
-            return min(max(math.sqrt(fit.cost / (before.cost + samples)), 2), 100)
+        if is_worse or is_swinging or not math.isfinite(fit.cost + move):
+            return None
         least_cost, least_move = min(least_cost, fit.cost), min(least_move, move)
         residual = norm(fit.residual) / math.sqrt(samples)
         history.append({"residual": residual, "cost": fit.cost / samples})

@@ -37,7 +37,7 @@ class Posterior:
     blur: Blur
     response: Response
     noise_variance: Image  # it broadcasts over the frame
-    mean_noise: Image  # its mean over the whole image, by channel
+    scene_noise: Image  # the same, in the shape and the units in which Trussell adds it to R_f
     prior: GaussianPrior
     missing: Mask | None = None
     clipped: Mask | None = None  # these say only that the light was at least so bright
@@ -78,13 +78,6 @@ class Posterior:
         for frequency in fourier.frequencies(self.blur.canvas_shape):
             gain = gain * (1 + rho**2 - 2 * rho * np.cos(2 * np.pi * frequency)) / (1 - rho**2)
         return np.asarray(sums * gain.max())
-
-    @property
-    def scene_noise(self) -> Image:
-        """R_n as it can be added to R_f: over the scene, or its mean beside a spectrum."""
-        if self.prior.filter or self.noise_variance.shape != self.recorded.shape:
-            return self.mean_noise
-        return self.blur.extend(self.noise_variance)
 
     @property
     def counted(self) -> int:

@@ -40,6 +40,10 @@ class Sections:
             bands = np.concatenate([bands, frame[..., whole:, :].sum(-2, keepdims=True)], -2)
         return np.asarray(np.add.reduceat(bands, range(0, columns, self.side), -1))
 
+    def totals(self, frame: Image) -> Image:
+        """`sums`, over the channels too."""
+        return np.asarray(self.sums(frame).reshape(-1, *self.shape).sum(0))
+
     def spread(self, values: Array) -> Array:
         """Each section's value at each of its pixels."""
         down, across = (np.arange(length) // self.side for length in self.frame_shape)
@@ -65,12 +69,9 @@ class Sections:
 class _Progress:
     """One attempt at a tile: which sections still move, and how many iterations each has taken."""
 
-    def __init__(self, sections: Sections, posterior: Posterior, word: str | float, step: float):
+    def __init__(self, sections: Sections, posterior: Posterior, rule: Rule, step: float) -> None:
         self._sections, self._blur, self._step = sections, posterior.blur, step
-        known = np.ones(posterior.recorded.shape, np.float32)
-        self._rule = Rule(
-            word, self._sums(known if posterior.missing is None else known * ~posterior.missing)
-        )
+        self._rule = rule
         rows, columns = (self._blur.extend(index) for index in np.indices(sections.frame_shape))
         self._positions = [rows[:, 0].copy(), columns[0].copy()]
         self._moving = np.ones(sections.shape, bool)
@@ -83,9 +84,11 @@ class _Progress:
         if change is not None:
             self.counts += self._moving
             if self._rule.needs_move:
-                move = np.sqrt(self._sums(self._blur.crop(change) ** 2))
+                move = np.sqrt(self._sections.totals(self._blur.crop(change) ** 2))
         before = np.count_nonzero(self._moving)
-        for reason, holds in self._rule(self._sums(fit.residual * fit.weighted), move).items():
+        for reason, holds in self._rule(
+            self._sections.totals(fit.residual * fit.weighted), move
+        ).items():
             self._reasons[reason] += int(np.count_nonzero(holds & self._moving))
             self._moving &= ~holds
         if np.count_nonzero(self._moving) < before:
@@ -97,9 +100,6 @@ class _Progress:
     def reason(self) -> str:
         """Why most sections stopped."""
         return (self._reasons + Counter(iterations=int(self._moving.sum()))).most_common(1)[0][0]
-
-    def _sums(self, frame: Image) -> Image:
-        return np.asarray(self._sections.sums(frame).sum((0, 1)))
 
 
 def plan(survey: Survey) -> Plan:
@@ -119,15 +119,21 @@ def plan(survey: Survey) -> Plan:
 def _solve(solver: Solver, assumed: Assumptions, side: int, tile: Tile) -> Solution:
     survey, sections = assumed.survey, Sections(side, tile.recorded.shape[1:])
     posterior, start = assumed.pose([tile], sections.means)
+    known = np.ones_like(posterior.recorded) * (
+        1 if posterior.missing is None else ~posterior.missing
+    )
+    expected = sections.totals(known) * assumed.noise_share
     progress: _Progress
 
     def attempt(step: float) -> tuple[Iterator[Fit], Stop]:
         nonlocal progress
-        progress = _Progress(sections, posterior, solver.stop_for(survey.settings), step)
+        rule = Rule(solver.stop_for(survey.settings), expected)
+        progress = _Progress(sections, posterior, rule, step)
         return solver.steps(posterior, start, progress.lengths), progress.stop
 
     limit = survey.settings.iterations or _ITERATIONS
-    run = iterate(attempt, posterior.blur, solver.step_for(survey, posterior, start), limit)
+    usual = solver.step(posterior, start)
+    run = iterate(attempt, posterior.blur, usual, solver.given_step(survey), limit)
     return Solution(
         assumed.finished(run.scene, posterior.blur),
         progress.reason,

@@ -34,9 +34,10 @@ class Solver:
         word = settings.stop or self.stop
         return self.tolerance if word == "gradient" else word
 
-    def step_for(self, survey: Survey, posterior: Posterior, start: Image) -> float:
+    def given_step(self, survey: Survey) -> float | None:
+        """`--step`, in working units."""
         given = survey.settings.step
-        return given / survey.light_unit**self.step_power if given else self.step(posterior, start)
+        return given and given / survey.light_unit**self.step_power
 
 
 def rehearse(solver: Solver, assumed: Assumptions) -> Run:
@@ -45,7 +46,7 @@ def rehearse(solver: Solver, assumed: Assumptions) -> Run:
     posterior, start = assumed.pose(survey.samples, rehearsal=True)
 
     def attempt(step: float) -> tuple[Iterator[Fit], Stop]:
-        rule = Rule(solver.stop_for(survey.settings), posterior.counted)
+        rule = Rule(solver.stop_for(survey.settings), posterior.counted * assumed.noise_share)
 
         def stop(fit: Fit, change: Image | None) -> str | None:
             if change is None:
@@ -56,7 +57,8 @@ def rehearse(solver: Solver, assumed: Assumptions) -> Run:
         return solver.steps(posterior, start, step), stop
 
     limit = survey.settings.iterations or solver.iterations
-    return iterate(attempt, posterior.blur, solver.step_for(survey, posterior, start), limit)
+    usual = solver.step(posterior, start)
+    return iterate(attempt, posterior.blur, usual, solver.given_step(survey), limit)
 
 
 def plan_with(solver: Solver, survey: Survey) -> Plan:
@@ -76,7 +78,7 @@ def plan_with(solver: Solver, survey: Survey) -> Plan:
             length = step if longest is None else longest.clip(max=step)
             return solver.steps(posterior, start, length), lambda fit, change: None
 
-        return iterate(attempt, posterior.blur, rehearsal.step, len(rehearsal.history))
+        return iterate(attempt, posterior.blur, rehearsal.step, None, len(rehearsal.history))
 
     def solve(tile: Tile) -> Solution:
         sample = survey.samples[0]

@@ -10,8 +10,9 @@ _STALL = 1e-3  # of the noise's variance: a fall in one iteration that is not wo
 class Rule:
     """A value of `--stop`, with a number for `gradient`. It remembers the iteration before."""
 
-    def __init__(self, word: str | float, samples: Array | int) -> None:
-        self._word, self._samples = word, samples
+    def __init__(self, word: str | float, expected: Array | float) -> None:
+        """`expected` is what rᵀR_n⁻¹r would be if r were the noise."""
+        self._word, self._expected = word, expected
         self._misfit: Array | float = np.inf
         self._first_move: Array | float | None = None
 
@@ -24,10 +25,10 @@ class Rule:
         fall, self._misfit = np.abs(self._misfit - misfit), misfit
         reasons = {}
         if self._word == "noise":  # Trussell, eq. 3-13. A noise level set too low is never reached.
-            reasons["noise level"] = misfit <= self._samples
-            reasons["stalled"] = fall < _STALL * self._samples
+            reasons["noise level"] = misfit <= self._expected
+            reasons["stalled"] = fall < _STALL * self._expected
         elif self._word == "cappellini":  # §3
-            reasons["noise level"] = misfit <= 1.1 * self._samples
+            reasons["noise level"] = misfit <= 1.1 * self._expected
             reasons["stalled"] = fall < 0.5
         elif isinstance(self._word, float) and move is not None:  # Hunt, eq. 30
             self._first_move = move if self._first_move is None else self._first_move
