@@ -30,13 +30,15 @@ def connected(address: str) -> Iterator[Any]:
         raise UsageError(
             "--scheduler needs Dask. Install mapctl with its 'cluster' extra."
         ) from None
-    for name in ("distributed", "tornado", "asyncio"):
-        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    for name in ("distributed", "tornado", "asyncio"):  # they print tracebacks of what we report
+        logger = logging.getLogger(name)
+        logger.handlers, logger.propagate = [logging.NullHandler()], False
     try:
         client: Any = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
     except Exception as error:
+        cause = "no answer" if isinstance(error, OSError) else one_line(error)
         raise UsageError(
-            f"--scheduler {address}: cannot connect ({one_line(error.__cause__ or error)}). "
+            f"--scheduler {address}: cannot connect ({cause}). "
             "Start `dask scheduler`, or check the address."
         ) from None
     try:

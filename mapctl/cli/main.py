@@ -95,7 +95,7 @@ def run(arguments: Sequence[str]) -> int:
             return 1
         cause = (error.strerror or str(error)).lower()
         return _fail(
-            f"{error.filename or 'cannot go on'}: {cause}. Check the path and the disk.", 1
+            f"{error.filename or 'cannot read or write'}: {cause}. Check the path and the disk.", 1
         )
     except Exception as error:
         if os.environ.get("MAPCTL_TRACEBACK"):
