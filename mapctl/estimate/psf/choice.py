@@ -1,24 +1,99 @@
-"""Choosing among the models."""
+"""Choosing among the models, by how well each explains the picture's spectrum.
 
+The rival to beat is the best Gaussian, since any smooth fall of the spectrum might be the scene's
+own. A model's evidence is its log likelihood ratio over that, less a charge for its freedom.
+"""
+
+import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from mapctl.errors import ImageError
 from mapctl.estimate.psf import shapes
 from mapctl.estimate.psf.candidate import Candidate
+from mapctl.estimate.psf.edge import Edges, find_edges, fit_edge
+from mapctl.estimate.psf.free import fit_free
+from mapctl.estimate.psf.kernels import centred, widths
+from mapctl.estimate.psf.stars import Stars, fit_stars
 from mapctl.estimate.psf.views import View, best_tiles
 from mapctl.estimate.psf.whittle import Spectrum
 
+_SHAPES = {"motion": shapes.fit_motion, "disk": shapes.fit_disk, "box": shapes.fit_box}
+# The charge for a model's freedom, and the evidence that then gives a confidence of 1 − 1/e.
+_TERMS = {"motion": (40, 100), "disk": (40, 60), "box": (60, 100), "free": (100, 200)}
+_SHARP = 0.8  # a PSF of a smaller deviation, in pixels, is no more than any good lens has
+_SHARP_EDGES = 0.7  # the width of edges that no round blur worth undoing would leave
+_OWN_WIDTH = 0.75  # that the scene's edges lend to a free-form estimate
+_MANY_EDGES = 20
+
 
 def choose(views: Sequence[View], model: str) -> tuple[Candidate, float]:
-    """The best PSF of a model, or of any, and the confidence in it."""
-    spectrum = Spectrum(best_tiles(views, 256, 8))
-    fits = {
-        "motion": shapes.fit_motion,
-        "disk": shapes.fit_disk,
-        "box": shapes.fit_box,
-        "gaussian": shapes.fit_gaussian,
-    }
-    found = [fits[model](spectrum)] if model in fits else [fit(spectrum) for fit in fits.values()]
-    plain = spectrum.fit_kernel(Candidate.shaped("none").kernel).cost
-    best = min(found, key=lambda candidate: spectrum.fit_kernel(candidate.kernel).cost)
-    gain = max(plain - spectrum.fit_kernel(best.kernel).cost, 0)
-    return best, gain / (gain + 100)
+    """The best PSF of a model, or of any for `auto`, and the confidence in it, from 0 to 1."""
+    if model == "edge":
+        return _from_edges(find_edges(best_tiles(views, 512, 3)))
+    if model in ("stars", "auto"):
+        stars = fit_stars(views)
+        if model == "stars" or (stars and stars.is_field):
+            return _from_stars(stars)
+    is_large = min(min(view.light.shape) for view in views) >= 640
+    tiles = best_tiles(views, 512, 3) if is_large else best_tiles(views, 256, 8)
+    spectrum = Spectrum(tiles)
+    gaussian = shapes.fit_gaussian(spectrum)
+    if model == "gaussian":
+        return _checked(gaussian, find_edges(tiles))
+
+    rival = spectrum.fit_kernel(gaussian.kernel).cost
+    found = [fit(spectrum) for name, fit in _SHAPES.items() if model in (name, "auto")]
+    if model in ("free", "auto"):
+        found += [Candidate.drawn("free", centred(kernel)) for kernel in fit_free(views)]
+    weighed = [(c, rival - spectrum.fit_kernel(c.kernel).cost - _TERMS[c.model][0]) for c in found]
+    best, evidence = max(weighed, key=lambda pair: pair[1])
+    if not _is_slight(best) and (evidence > 0 or model != "auto"):
+        return best, 1 - math.exp(-max(evidence, 0) / _TERMS[best.model][1])
+    return _sharp_or_soft(gaussian, find_edges(tiles), model)
+
+
+def _is_slight(candidate: Candidate) -> bool:
+    own = _OWN_WIDTH if candidate.model == "free" else 0
+    return widths(candidate.kernel)[0] < math.hypot(_SHARP, own)
+
+
+def _sharp_or_soft(gaussian: Candidate, edges: Edges | None, model: str) -> tuple[Candidate, float]:
+    """For a picture whose spectrum shows no zeros."""
+    gaussian, confidence = _checked(gaussian, edges)
+    if edges and edges.width < _SHARP_EDGES:
+        return Candidate.shaped("none"), 0.95
+    if _is_slight(gaussian):
+        return Candidate.shaped("none"), 0.7 if not edges or edges.width < 2 * _SHARP else 0.4
+    return (gaussian, confidence) if model == "auto" else (Candidate.shaped("none"), 0.0)
+
+
+def _checked(gaussian: Candidate, edges: Edges | None) -> tuple[Candidate, float]:
+    """The spectrum's Gaussian, drawn toward the edges' width, and trusted as far as they agree."""
+    if edges is None:
+        return gaussian, 0.2
+    sigma, plenty = gaussian.parameters["sigma"], min(len(edges.widths) / _MANY_EDGES, 1)
+    # The sharper edges include thin lines, which look a little narrower than the PSF.
+    disagreement = math.log(1.1 * edges.width / sigma)
+    blended = Candidate.shaped("gaussian", sigma=sigma * math.exp(0.25 * plenty * disagreement))
+    return blended, (0.3 + 0.6 * plenty) * math.exp(-((disagreement / 0.5) ** 2))
+
+
+def _from_edges(edges: Edges | None) -> tuple[Candidate, float]:
+    if edges is None:
+        raise ImageError(
+            "no clean edge was found. Give a --region around one, with even ground on both "
+            "sides, or another --model."
+        )
+    scatter = float(np.std(np.log(edges.widths)))
+    return fit_edge(edges), len(edges.widths) / (len(edges.widths) + 2) / (1 + (scatter / 0.5) ** 2)
+
+
+def _from_stars(stars: Stars | None) -> tuple[Candidate, float]:
+    if stars is None:
+        raise ImageError(
+            "no isolated, unclipped point source was found. Give a --region around some, or "
+            "another --model."
+        )
+    return stars.candidate, stars.count / (stars.count + 1) * min(2 * stars.share, 1)

@@ -1,4 +1,4 @@
-"""PSFs with a formula, fitted to the spectrum: straight motion, a disk, a box and a Gaussian."""
+"""PSFs with a formula, fitted to the spectrum: straight motion, a disk, a square and a Gaussian."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -28,7 +28,7 @@ def fit_motion(spectrum: Spectrum) -> Candidate:
     length = np.hypot(down, across)
     around = np.lib.stride_tricks.sliding_window_view(np.pad(pits, 1, "edge"), (3, 3)).min((2, 3))
     is_pit = (pits == around) & (length > 2.5) & (down * (2 * reach + 1) + across > 0)
-    deepest = np.argsort((pits * np.sqrt(length + 4))[is_pit])[:6]
+    deepest = np.argsort((pits * np.sqrt(length + 4))[is_pit])[:8]
     starts = [*(np.argwhere(is_pit)[deepest] - reach), (0, 3), (3, 0), (2, 2), (2, -2)]
     return _best(spectrum, "motion", named, starts)
 
@@ -45,7 +45,7 @@ def fit_disk(spectrum: Spectrum) -> Candidate:
 
 
 def fit_box(spectrum: Spectrum) -> Candidate:
-    """An upright rectangle is one motion across and one down."""
+    """An upright square is one motion across and an equal one down."""
 
     def side(length: float) -> float:
         # An even whole number would give a kernel that is half a pixel off centre.
@@ -54,8 +54,8 @@ def fit_box(spectrum: Spectrum) -> Candidate:
     pits = _cepstrum(spectrum)
     middle = len(pits) // 2
     widths, heights = (_deepest(line[middle:], 2) for line in (pits[middle], pits[:, middle]))
-    starts = [(3, 3), *((width, height) for width in widths for height in heights)]
-    return _best(spectrum, "box", lambda s: {"size": side(s[0]), "height": side(s[1])}, starts)
+    starts = [(length, length) for length in sorted({3, 5, *widths, *heights})]
+    return _best(spectrum, "box", lambda size: {"size": side(size[0])}, starts)
 
 
 def fit_gaussian(spectrum: Spectrum) -> Candidate:
@@ -71,13 +71,17 @@ def _best(
 ) -> Candidate:
     """Take a few steps from every start, and the rest from the best of them."""
 
+    def bounded(parameters: Array) -> dict[str, float]:
+        largest = min(spectrum.shape) / (16 if model == "gaussian" else 2.5)
+        return named(parameters / max(np.linalg.norm(parameters) / largest, 1))
+
     def kernel_of(parameters: Array) -> Image:
-        return analytic_psf(shape_text(model, **named(parameters)))
+        return analytic_psf(shape_text(model, **bounded(parameters)))
 
     tried = [spectrum.fit(kernel_of, start, steps=3) for start in starts]
     finalists = sorted(tried, key=lambda fit: fit.cost)[:_FINALISTS]
     fits = [spectrum.fit(kernel_of, fit.parameters, fit.smooth) for fit in finalists]
-    return Candidate.shaped(model, **named(min(fits, key=lambda fit: fit.cost).parameters))
+    return Candidate.shaped(model, **bounded(min(fits, key=lambda fit: fit.cost).parameters))
 
 
 def _cepstrum(spectrum: Spectrum) -> Image:

@@ -10,7 +10,7 @@ from mapctl.arrays import Image, Mask
 
 @dataclass(frozen=True)
 class View:
-    """A part of a picture as grey light, scaled so that the picture spans about 1."""
+    """A part of a picture as grey light, scaled so that it spans at most 1."""
 
     light: Image
     usable: Mask  # neither clipped nor missing
@@ -22,6 +22,21 @@ class View:
         corner = light[:-1, :-1]
         known = usable[:-1, :-1] & usable[1:, :-1] & usable[:-1, 1:]
         return np.stack([light[1:, :-1] - corner, light[:-1, 1:] - corner]) * known, known
+
+    def shows_something(self) -> bool:
+        """Whether there is more to see, at some scale, than noise and an even slope."""
+        for factor in (1, 4, 12):
+            if min(self.light.shape) < 4 * factor:
+                break
+            view = self.reduced(factor)
+            gradients, known = view.gradients()
+            values = gradients[:, known]
+            if (
+                values.size
+                and np.abs(values - values.mean(1)[:, None]).max() > 9 * view.sigma + 1e-5
+            ):
+                return True
+        return False
 
     def reduced(self, factor: float) -> "View":
         """The view with pixels `factor` times as wide."""

@@ -4,6 +4,7 @@ The scene's spectrum S and the noise's N are smooth, and are fitted anew for eve
 tells for a PSF is what they cannot mimic, above all the zeros of H.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -14,9 +15,11 @@ from mapctl.estimate.psf.views import View
 from mapctl.model import fourier
 
 _PIVOT = 0.1  # cycles a pixel
-_DENSE = 0.15  # above this frequency only some are kept, as there are so many
+_DENSE = 38  # beyond so many cycles a tile, only some frequencies are kept: there are so many
 _TAILS = 8.0  # a smaller number forgives more of the peaks that regular patterns make
 _HARMONICS = 6  # of S's dependence on direction
+_BENDS = (0.12, 0.2, 0.28, 0.36, 0.45, 0.55, 0.71)  # the frequencies at which log N may bend
+_KNOTS = len(_BENDS)
 _LEAK = 1e-4  # the share of S that even a zero of H lets through
 
 
@@ -45,11 +48,11 @@ class Spectrum:
         down, across = np.broadcast_arrays(*fourier.frequencies(shape))
         radius = np.hypot(down, across)
         slope = 4 * (np.sin(np.pi * down) ** 2 + np.sin(np.pi * across) ** 2)
-        variance = float(np.mean([tile.sigma**2 for tile in tiles]))
+        variance = _plainest_power(tiles, radius)
         self.power, self.noise = power / area + 1e-14, variance * slope
 
         chance = np.random.default_rng(0).random(radius.shape)
-        kept = (radius > 3 / min(shape)) & (chance * (radius / _DENSE) ** 1.5 < 1)
+        kept = (radius > 3 / min(shape)) & (chance * (radius * min(shape) / _DENSE) ** 1.5 < 1)
         self._kept = np.flatnonzero(kept & ((across > 0) | (down > 0)))
         down, across, radius, self._power, self._noise = (
             values.ravel()[self._kept].astype(np.float32)
@@ -84,7 +87,7 @@ class Spectrum:
         gain = self.gain(kernel_of(parameters))
         if smooth is None:
             smooth = self._usual.copy()
-            shape = np.exp(smooth[:-2] @ self._terms[:-2]) * gain
+            shape = np.exp(smooth[:-_KNOTS] @ self._terms[:-_KNOTS]) * gain
             smooth[0] = np.log(self._power.sum() / shape.sum())
         cost, damping = self._cost(gain, smooth), 1e-3
         for step in range(steps):
@@ -117,7 +120,10 @@ class Spectrum:
     def _parts(self, smooth: Array) -> tuple[Image, Image]:
         """S and N."""
         values = smooth.astype(np.float32)
-        scene, noise = values[:-2] @ self._terms[:-2], values[-2:] @ self._terms[-2:]
+        scene, noise = (
+            values[:-_KNOTS] @ self._terms[:-_KNOTS],
+            values[-_KNOTS:] @ self._terms[-_KNOTS:],
+        )
         return np.exp(scene.clip(-40, 20)), np.exp(noise.clip(-20, 20)) * self._noise + 1e-14
 
     def _cost(self, gain: Image, smooth: Array) -> float:
@@ -133,8 +139,8 @@ class Spectrum:
         model = gain * scene + noise
         slopes = np.vstack(
             [
-                self._terms[:-2] * (gain * scene / model),
-                self._terms[-2:] * (noise / model),
+                self._terms[:-_KNOTS] * (gain * scene / model),
+                self._terms[-_KNOTS:] * (noise / model),
                 *(change * scene / model for change in changes),
             ]
         )
@@ -144,6 +150,30 @@ class Spectrum:
         prior = np.pad(self._spread**-2, (0, len(changes)))
         pull = prior * np.pad(smooth - self._usual, (0, len(changes)))
         return score - pull, curvature + np.diag(prior)
+
+
+def _plainest_power(tiles: Sequence[View], radius: Image) -> Image:
+    """A first guess at N, which a camera's processing leaves far from white: the power in the
+    plainest blocks, taken to be level at low frequencies."""
+    white = float(np.mean([tile.sigma**2 for tile in tiles]))
+    side = 16
+
+    def blocks(values: Array) -> Array:
+        every = np.lib.stride_tricks.sliding_window_view(values, (side, side))
+        return every[::side, ::side].reshape(-1, side, side)
+
+    light = np.concatenate([blocks(tile.light)[blocks(tile.usable).all((1, 2))] for tile in tiles])
+    if not len(light):
+        return np.full_like(radius, white)
+    window = np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2
+    window = np.outer(window, window) / np.square(window).sum()
+    light = light - light.mean((1, 2), keepdims=True)
+    power = fourier.power(fourier.forward(light * window, (side, side)))
+    rings = np.hypot(*fourier.frequencies((side, side)))
+    middles = _BENDS[1:-1]
+    levels = [np.quantile(power[:, np.abs(rings - f) < 0.05].mean(1), 0.2) / 0.7 for f in middles]
+    levels = np.log(np.maximum([*levels, white], white))
+    return np.asarray(np.exp(np.interp(radius, _BENDS[1:], levels)))
 
 
 def _taper(known: Array) -> Image:
@@ -161,7 +191,7 @@ def _taper(known: Array) -> Image:
 
 
 def _smooth_terms(down: Image, across: Image, side: int) -> tuple[Image, Array, Array]:
-    """The terms of log S and the two of log N, their usual coefficients, and how far these stray.
+    """The terms of log S and then of log N, their usual coefficients, and how far these stray.
 
     The spreads are tighter than among photographs, since the likelihood, which takes a scene for
     a stationary Gaussian field, is too sure of itself.
@@ -169,12 +199,14 @@ def _smooth_terms(down: Image, across: Image, side: int) -> tuple[Image, Array, 
     radius, angle = np.hypot(down, across), np.arctan2(down, across)
     octave = np.log(radius / _PIVOT)
     terms = [(np.ones_like(radius), 0.0, 100.0), (octave, -0.55, 0.06), (octave**2, -0.1, 0.015)]
+    terms.append((radius**2, 0, 2))  # no lens is perfect
     for order in range(1, _HARMONICS + 1):
         terms += [(wave(2 * order * angle), 0, 0.1) for wave in (np.cos, np.sin)]
     terms += [(octave * wave(2 * angle), 0, 0.03) for wave in (np.cos, np.sin)]
     # Upright and level edges make streaks along the axes.
     terms += [(1 / (1 + (side * axis / 1.5) ** 2), 0.3, 0.3) for axis in (down, across)]
     # Demosaicing and compression leave less noise at high frequencies than at low ones.
-    terms += [(np.ones_like(radius), 0, 0.3), (np.maximum(1 - 2 * radius, 0), 0, 0.3)]
+    terms.append((np.ones_like(radius), 0, 0.3))
+    terms += [(np.interp(radius, band, (1, 0)), 0, 0.2) for band in itertools.pairwise(_BENDS)]
     values, usual, spread = zip(*terms, strict=True)
     return np.array(values, np.float32), np.array(usual, np.float64), np.array(spread)

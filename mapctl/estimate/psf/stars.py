@@ -1,0 +1,146 @@
+"""The PSF as the mean of isolated, unclipped point sources: stars, or beads under a microscope."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mapctl.arrays import Array, Image
+from mapctl.estimate.psf.candidate import Candidate
+from mapctl.estimate.psf.kernels import centred, widths
+from mapctl.estimate.psf.views import View, resampling
+
+_MOST = 60  # sources that are averaged
+_GROUND_CELL = 48
+_LIKENESS = 0.2  # how far a source may differ from the typical one, beyond its noise
+_FAINTEST = 8  # times the noise, at a source's peak
+
+
+@dataclass(frozen=True)
+class Stars:
+    candidate: Candidate
+    count: int
+    share: float  # of the bright objects, that are these alike points
+    lit: float  # the share of the pixels that stand above the ground
+
+    @property
+    def is_field(self) -> bool:
+        """Whether the picture is mostly such points on an empty ground."""
+        return self.count >= 5 and self.share >= 0.5 and self.lit < 0.3
+
+
+@dataclass(frozen=True)
+class _Source:
+    light: Image  # of its whole view, above the ground
+    labels: Array  # of the objects there. Clipped and missing pixels are negative.
+    label: int
+    centre: Array
+    peak: float
+    width: float
+    sigma: float
+
+
+def fit_stars(views: Sequence[View]) -> Stars | None:
+    found = [_sources(view) for view in views]
+    sources = sorted((s for some, _ in found for s in some), key=lambda s: -s.peak)[: 2 * _MOST]
+    if not sources:
+        return None
+    # Nothing is narrower than a point, so the stars are the narrow end of the sources.
+    width = float(np.quantile([source.width for source in sources], 0.3, method="nearest"))
+    points = [source for source in sources if 0.75 < source.width / width < 1.25]
+    reach = math.ceil(5 * width + 3)
+    cuts = [(source, cut) for source in points if (cut := _cut_out(source, reach)) is not None]
+    if not cuts:
+        return None
+    stack, clear = (np.array([cut[part] for _, cut in cuts[:_MOST]]) for part in (0, 1))
+    core = np.hypot(*np.ogrid[-reach : reach + 1, -reach : reach + 1]) <= 2.5 * width + 1
+    flux = (stack * core).sum((1, 2)).clip(1e-12)
+    stack /= flux[:, None, None]
+    noise = np.array([source.sigma for source, _ in cuts[:_MOST]]) / flux
+    typical = np.median(stack, 0)
+    unlike = np.square(stack - typical)[:, core].mean(1) - 1.5 * noise**2
+    alike = unlike <= max(_LIKENESS**2 * np.square(typical[core]).mean(), unlike.min())
+    # No source is trusted beyond a thousandth of its peak, so that one bright one does not rule.
+    weight = (alike / (noise**2 + (1e-3 * typical.max()) ** 2))[:, None, None] * clear
+    total = weight.sum(0).clip(1e-12)
+    kernel = _above_noise((weight * stack).sum(0) / total, float(np.median(total)) ** -0.5)
+    count = int(alike.sum())
+    fwhm = round(2 * math.sqrt(np.sum(kernel >= kernel.max() / 2) / math.pi), 2)
+    return Stars(
+        Candidate.drawn("stars", centred(kernel), fwhm=fwhm, stars=count),
+        count,
+        len(points) / len(sources) * float(alike.mean()),
+        float(np.mean([lit for _, lit in found])),
+    )
+
+
+def _sources(view: View) -> tuple[list[_Source], float]:
+    """A view's brightest separate objects, and the share of it that objects cover."""
+    from scipy import ndimage
+
+    light = view.light - _ground(view.light)
+    smooth = ndimage.gaussian_filter(light, 1)
+    # The ground's own unevenness counts as noise.
+    spread = max(1.48 * float(np.median(np.abs(smooth[::2, ::2]))), view.sigma / 3.5)
+    labels, count = ndimage.label(smooth > 4 * spread, np.ones((3, 3)))
+    boxes, lit = ndimage.find_objects(labels), float(np.mean(labels > 0))
+    flux = np.bincount(labels.ravel(), light.ravel(), count + 1)[1:]
+    marked = np.where(view.usable | (labels == 0), labels, -1)
+    sources = []
+    for index in np.argsort(-flux, kind="stable")[: 3 * _MOST]:
+        box = boxes[index]
+        own = light[box] * (labels[box] == index + 1)
+        peak = float(own.max())
+        core = np.maximum(own - 0.2 * peak, 0)
+        # A single bright pixel is the sensor's fault, and has not been through the lens.
+        if peak < _FAINTEST * max(view.sigma, spread) or np.count_nonzero(core) < 3:
+            continue
+        if (marked[box][core > 0] >= 0).all():
+            centre = np.add(ndimage.center_of_mass(core), [part.start for part in box])
+            width = math.hypot(1.3 * widths(core)[0], 0.5)
+            sources.append(_Source(light, marked, index + 1, centre, peak, width, view.sigma))
+    return sources, lit
+
+
+def _ground(light: Image) -> Image:
+    """A smooth surface through the medians of large cells."""
+    counts = [max(length // _GROUND_CELL, 1) for length in light.shape]
+    medians = [
+        [np.median(cell) for cell in np.array_split(band, counts[1], 1)]
+        for band in np.array_split(light, counts[0])
+    ]
+    down, across = (resampling(n, m, n / m) for n, m in zip(counts, light.shape, strict=True))
+    return np.asarray((down / down.sum(1)[:, None]) @ medians @ (across.T / across.sum(1)))
+
+
+def _cut_out(source: _Source, reach: int) -> tuple[Image, Array] | None:
+    """The source in the middle of a square, and which pixels there hold nothing else."""
+    from scipy import ndimage
+
+    row, column = nearest = np.rint(source.centre).astype(int)
+    outer = reach + 2
+    if (np.minimum(nearest, source.light.shape - nearest - 1) < 0.6 * reach).any():
+        return None
+    rows, columns = (np.arange(middle - outer, middle + outer + 1) for middle in (row, column))
+    window = np.ix_(rows.clip(0, len(source.light) - 1), columns.clip(0, source.light.shape[1] - 1))
+    light, labels = source.light[window], source.labels[window]
+    clear = (
+        ((labels == 0) | (labels == source.label))
+        & (window[0] == rows[:, None])
+        & (window[1] == columns)
+    )
+    if clear.mean() < 0.7:
+        return None
+    moved = ndimage.shift(light * clear, nearest - source.centre, order=5, mode="nearest")
+    return moved[2:-2, 2:-2], clear[2:-2, 2:-2]
+
+
+def _above_noise(mean: Image, noise: float) -> Image:
+    """The mean without its pedestal, and without the ground where only noise is left."""
+    from scipy import ndimage
+
+    rim = np.concatenate([mean[0], mean[-1], mean[:, 0], mean[:, -1]])
+    mean = mean - min(float(np.median(rim)), 0.1 * mean.max())
+    labels, _ = ndimage.label(ndimage.uniform_filter(mean, 3) > min(noise, 0.1 * mean.max()) / 2)
+    return np.asarray(mean.clip(0) * (labels == labels.flat[mean.argmax()]))
