@@ -19,6 +19,7 @@ from mapctl.files.assets import picture_of
 from mapctl.files.images import DEFAULT_MAX_PIXELS, open_image
 from mapctl.files.source import one_line
 from mapctl.model.psf import analytic_psf
+from mapctl.model.samples import Samples
 from mapctl.view import misfit
 from mapctl.view.encoding import Allowance
 from mapctl.view.figures import curve_of, figures_of, noise_of
@@ -158,8 +159,9 @@ class Details:
             residual = self._recorded - misfit.explained(picture, self._window, recording, psf)
             sigma = noise_of(self._plane) if self._plane else None
             shown, limit = misfit.residual_picture(residual * recording.unit, sigma)
-            [url] = self._allowance.encoded(_RESIDUAL, shown, exact=False)
-            self._shown["residual"] = {"picture": url, "limit": rounded(limit)}
+            [url] = self._allowance.encoded(_RESIDUAL, shown)
+            has_gaps = bool(np.isnan(residual).any())
+            self._shown["residual"] = {"picture": url, "limit": rounded(limit), "gaps": has_gaps}
 
     def _compare(self, seen: dict[str, _Seen]) -> None:
         if not seen or self._first is None:
@@ -167,12 +169,18 @@ class Details:
         first = next(iter(seen.values()))
         tones = Tones.fitted(self._first.samples, first.view, first.crop)
         self._figures.append(("Shown", str(tones)))
+        mappings = dict.fromkeys(seen, tones)
+        is_light = self._run.report["settings"].get("scene") == "intensity"
+        if is_light and len(seen) == 2 and self._recording is None:
+            after = seen["after"]
+            mappings["after"] = Tones.fitted(Samples.of(float), after.view, after.crop)
+            self._notes.append("The output holds light, and is shown on a scale of its own.")
         (rows, columns), (height, width) = self._first.pixels.shape[:2], size_of(self._window)
         box = [self._window[1].start, self._window[0].start, width, height]
-        crops = self._allowance.encoded(_CROPS, *(tones(side.crop) for side in seen.values()))
+        crops = self._allowance.encoded(_CROPS, *(mappings[side](seen[side].crop) for side in seen))
         self._shown |= {"size": [columns, rows], "box": box}
         self._shown["crop"] = dict(zip(seen, crops, strict=True))
         if (height, width) != (rows, columns):
-            views = (tones(side.view) for side in seen.values())
+            views = (mappings[side](seen[side].view) for side in seen)
             urls = self._allowance.encoded(_VIEWS, *views, exact=False)
             self._shown["view"] = dict(zip(seen, urls, strict=True))

@@ -7,6 +7,7 @@ from mapctl.view.runs import Json
 from mapctl.view.tones import rounded
 
 _MOST_POINTS = 60
+_STOPS = {"iterations": "the limit", "rounds": "as planned"}
 _CURVES = {"residual": "Residual (RMS)", "cost": "Cost"}
 
 
@@ -29,7 +30,8 @@ def figures_of(plane: Json) -> Iterator[tuple[str, str]]:
         if residual["whiteness"] is not None:
             yield "Whiteness", f"{residual['whiteness']:.2f} (1 is pure noise)"
     if plane["history"]:
-        yield "Iterations", f"{len(plane['history']):,}, stopped by: {plane['stop']}"
+        stop = _STOPS.get(plane["stop"], plane["stop"])
+        yield "Iterations", f"{len(plane['history']):,} ({stop})"
     if quality := plane["quality"]:
         for label, key in (("PSNR", "psnr"), ("Gain (ISNR)", "isnr")):
             yield label, "∞" if quality[key] is None else f"{quality[key]:.2f} dB"

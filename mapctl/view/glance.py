@@ -74,6 +74,8 @@ def reduced(picture: Picture, side: int, convert: Convert, area: Window | None =
 
 def detailed_window(view: Reduced, area: Window, side: int) -> Window:
     """The square with the most edges in an area, which `view` shows."""
+    if max(size_of(area)) <= side:
+        return area
     grey = np.atleast_3d(view.values).mean(2)
     extra = max(min(side // view.factor // 24, 4), 1)  # so that noise is not taken for detail
     grey, factor = _block_means(grey, extra), view.factor * extra

@@ -5,6 +5,7 @@ import textwrap
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -29,9 +30,9 @@ from mapctl.view.tones import Tones
 
 LARGEST = 1024  # of a larger --region, a square of this side is shown
 GAP, LABEL = 8, 26
-_FACTORS = (0.5, 0.7, 1.5, 3)
+_FACTORS = (0.25, 0.5, 2, 4)
 _WEAKEST, _STRONGEST = 1e-3, 1e3
-_SIDE = 320
+_SIDE, _PANEL = 256, 512  # the crop, and as it is shown
 _NARROWEST = 200  # a panel has room for its label
 _ACROSS = 3
 _LINE = 19
@@ -41,7 +42,7 @@ _PAPER, _INK, _GIVEN = "#202226", "#e8e8e8", "#ffd166"
 class _Crop:
     """Stands for a whole output, and keeps one window of what is written to it."""
 
-    def __init__(self, shape: tuple[int, ...], dtype: np.dtype, window: Window) -> None:
+    def __init__(self, shape: tuple[int, ...], dtype: np.dtype[Any], window: Window) -> None:
         self.shape, self.dtype, self._window = shape, dtype, window
         self.values = np.zeros((*size_of(window), *shape[2:]), dtype)
 
@@ -59,8 +60,7 @@ def strengths_around(given: float) -> list[float]:
 
 def write_preview(source: Path, settings: Settings, target: Path) -> list[float]:
     """Returns the strengths that are shown."""
-    format = formats.by_extension(target)
-    if format is None:
+    if formats.by_extension(target) is None:
         raise UsageError(f"{target}: --preview writes a picture. Give a name that ends in .png.")
     task = Task.of("restore", settings)
     threads, room = task.budget.whole
@@ -91,7 +91,7 @@ def _panels(
         setup = with_estimated_psf(picture, setup, estimate, resources)
         text, warnings = estimate.estimated["psf"]["psf"], estimate.warnings
         found = f" Estimated PSF: {text if len(text) < 80 else 'free-form'}."
-    side = min(max(_SIDE, 5 * extent(setup.psf_for(picture))), 2 * _SIDE)
+    side = min(max(_SIDE, 5 * extent(setup.psf_for(picture))), _PANEL)
     view = reduced(picture, 512, partial(as_floats, picture), area)
     window = detailed_window(view, area, LARGEST if settings.region else side)
     region = (window[1].start, window[0].start, *size_of(window)[::-1])
@@ -107,22 +107,23 @@ def _panels(
         panels[strength] = tones(like_input(crop.values, restored, picture, model))
         if strength == settings.strength:
             warnings = warnings + outcome.warnings
-    where = f"--region {','.join(map(str, region))} of {shape[1]} x {shape[0]}. {tones}.{found}"
+    where = f"Region {','.join(map(str, region))} of {shape[1]} x {shape[0]}; {tones}.{found}"
     return panels, [where, *(f"Warning: {text}" for text in dict.fromkeys(warnings))]
 
 
 def _sheet(panels: dict[float | None, Array], given: float, notes: list[str]) -> Array:
     """Small crops are enlarged by a whole factor, so that their pixels stay as they are."""
     rows, columns = panels[None].shape[:2]
-    zoom = max(_SIDE // max(rows, columns), 1)
+    zoom = max(_PANEL // max(rows, columns), 1)
     width, height = max(columns * zoom, _NARROWEST) + GAP, rows * zoom + LABEL + GAP
+    notes = [*notes, *[f"Enlarged {zoom} times."] * (zoom > 1)]
     lines = [line for note in notes for line in textwrap.wrap(note, _ACROSS * width // 8)]
     bottom = math.ceil(len(panels) / _ACROSS) * height
     sheet = Image.new("RGB", (_ACROSS * width + GAP, bottom + _LINE * len(lines) + GAP), _PAPER)
     draw, large, small = ImageDraw.Draw(sheet), *map(ImageFont.load_default, (16, 14))
     for index, (strength, panel) in enumerate(panels.items()):
         left, top = GAP + index % _ACROSS * width, index // _ACROSS * height
-        label = f"--strength {strength:g}" if strength else "Original"
+        label = f"Strength {strength:g}" if strength else "Original"
         if strength == given:
             label += " (as set)"
         draw.text((left, top + 4), label, _GIVEN if strength == given else _INK, large)

@@ -78,30 +78,34 @@ function cropViews({ crop, view, residual, box: [x, y, width, height] }) {
   const zoom = Math.max(Math.floor(PANEL / Math.max(width, height)), 1);
   const size = [width * zoom, height * zoom];
   const title = view ? "Crop" : "Whole image";
-  const scale = zoom === 1 ? "Full size" : `Every pixel, enlarged ${zoom} times`;
+  const scale = zoom === 1 ? "Full size" : `Enlarged ${zoom} times`;
+  const isJpeg = Object.values(crop)[0].startsWith("data:image/jpeg");
+  const loss = isJpeg ? ", compressed for this page" : "";
   const hint = crop.before && crop.after ? " Drag, or use the arrow keys." : "";
-  const caption = `${scale}${view ? `, at ${x}, ${y}` : ""}.${hint}`;
+  const caption = `${scale}${view ? `, at ${x}, ${y}` : ""}${loss}.${hint}`;
   return [
     figure(comparison(crop, "pixels", ...size, title), title, caption),
     residual &&
       figure(
         frame("pixels", ...size, html("img", { src: residual.picture, alt: "Residual" })),
         "Residual",
-        `Black to white is ±${residual.limit}. It should look like plain noise.`,
+        `Shown over ±${residual.limit}. Plain noise is good.` +
+          (residual.gaps ? " Flat grey could not be checked." : ""),
       ),
   ];
 }
 
 function psfView({ picture, width, height }) {
   const node = frame("pixels psf", 170, 170, html("img", { src: picture, alt: "PSF" }));
-  return figure(node, "PSF", `${width} × ${height} pixels, with faint parts lifted.`);
+  return figure(node, "PSF", `${width} × ${height} pixels.`);
 }
 
 function curveView({ label, points, noise }) {
   const [width, height, left, right, top, bottom] = [340, 170, 58, 326, 14, 146];
   const values = points.map(([, value]) => value).concat(noise ?? []);
-  const [least, most] = [Math.min(...values), Math.max(...values)];
-  const isLog = least > 0 && most > 10 * least;
+  const [lowest, most] = [Math.min(...values), Math.max(...values)];
+  const isLog = lowest > 0 && most > 10 * lowest;
+  const least = isLog ? lowest : Math.min(lowest, 0);
   const warp = isLog ? Math.log : Number;
   const [first, last] = [points[0][0], points.at(-1)[0]];
   const share = (value, from, to) => (to > from ? (value - from) / (to - from) : 0.5);
@@ -126,14 +130,14 @@ function curveView({ label, points, noise }) {
     ...[first, last].map((step) => write(step, x(step), bottom + 15, "middle")),
     last > first && write("iteration", (left + right) / 2, bottom + 15, "middle"),
   );
-  const notes = `${isLog ? ", on a log scale" : ""}.${noise ? " The dashes mark the noise." : ""}`;
+  const notes = `${isLog ? ", on a log scale" : ""}.${noise ? " Dashes: the noise." : ""}`;
   return figure(plot, "Convergence", `${spelt(label)}${notes}`);
 }
 
 function details(image) {
   const shown = block(`image-${image.index}`) ?? { figures: [], notes: [absence(image)] };
   const figures = [...shown.figures];
-  if (shown.direct) figures.push(["Iterations", "none: the method takes one step"]);
+  if (shown.direct) figures.push(["Iterations", "none"]);
   if (image.output) figures.push(["Output", image.output === "-" ? "standard output" : image.output]);
   const terms = figures.flatMap(([term, value]) => [
     html("dt", {}, term),
