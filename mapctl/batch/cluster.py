@@ -30,7 +30,8 @@ def connected(address: str) -> Iterator[Any]:
         raise UsageError(
             "--scheduler needs Dask. Install mapctl with its 'cluster' extra."
         ) from None
-    for name in ("distributed", "tornado", "asyncio"):  # they print tracebacks of what we report
+    # These would print the traceback of a fault that is reported here in one line.
+    for name in ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio"):
         logger = logging.getLogger(name)
         logger.handlers, logger.propagate = [logging.NullHandler()], False
     try:

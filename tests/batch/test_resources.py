@@ -50,8 +50,8 @@ def test_one_file_starts_no_worker(mapctl, rounds):
 
 def test_a_large_image_waits_until_fewer_run_beside_it(mapctl, rounds):
     scans(1)
-    scan("in/large.tif", shape=(1400, 1400))
-    found = statuses(mapctl, "in", "-o", "out", *FAST, "--memory", "540M", "--tile", "0")
+    scan("in/large.tif", shape=(400, 400))
+    found = statuses(mapctl, "in", "-o", "out", *FAST, "--memory", "540M")
     assert set(found.values()) == {"done"}
     assert rounds == [(2, ["0.tif", "large.tif"]), (1, ["large.tif"])]
 
@@ -60,6 +60,12 @@ def test_a_budget_too_small_for_a_worker_is_spent_in_one_process(mapctl, rounds)
     scans(2)
     assert set(statuses(mapctl, "in", "-o", "out", *FAST, "--memory", "200M").values()) == {"done"}
     assert rounds == []
+
+
+def test_a_tile_that_the_engine_finds_too_large_for_the_budget_is_refused(mapctl):
+    tifffile.imwrite("a.tif", np.zeros((760, 760, 3), np.uint8))
+    ran = mapctl("degrade", "a.tif", "-o", "b.tif", *PSF, "--memory", "200M")
+    assert_refused(ran, "a.tif: it needs", "Raise --memory", status=1)
 
 
 def test_a_format_that_is_decoded_whole_is_refused_if_it_cannot_fit(mapctl):
