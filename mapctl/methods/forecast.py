@@ -16,6 +16,7 @@ from mapctl.model.psf import extent
 _STEPS = (np.arange(40) + 0.5) / 40
 DOWN, ACROSS = np.ix_(np.r_[-_STEPS[::-1], _STEPS] * np.r_[_STEPS[::-1], _STEPS] / 2, _STEPS**2 / 2)
 _AREA = np.sqrt(np.abs(DOWN) * ACROSS) / np.sqrt(np.abs(DOWN) * ACROSS).sum()
+_OCTAVES = (DOWN**2 + ACROSS**2) / (DOWN**2 + ACROSS**2 + 0.02**2) ** 2  # equal, above 0.02
 
 # Even `--noise 0` leaves rounding, and in single precision the frame's edges add to it.
 _LEAST_SIGMA = 1e-4
@@ -61,11 +62,17 @@ class Forecast:
         return mean((1 - passed) ** 2 * (self.gain * self.power + self.variance))
 
     def sensitivity(self) -> Array:
-        """Weights, summing to 1, for the harm that a wrong log S does to Wiener's filter."""
+        """Weights, summing to 1, for the harm that a wrong log S does to Wiener's filter.
+
+        A little goes to every octave that the image shows, so that a fit holds there too.
+        """
         signal = self.gain * self.power
-        lost = self.variance / (signal + self.variance)
-        harm = _AREA * self.power * lost**2 * signal / (signal + self.variance)
-        return np.asarray(harm / harm.sum((-2, -1), keepdims=True))
+        passed = signal / (signal + self.variance)
+        harm, seen = (
+            self.power * (self.variance / (signal + self.variance)) ** 2 * passed,
+            passed * _OCTAVES,
+        )
+        return np.asarray(_AREA * (0.95 * harm / mean(harm) + 0.05 * seen / mean(seen)))
 
 
 def _variance(survey: Survey, strength: float) -> Array:
@@ -89,7 +96,7 @@ def mean(values: Array) -> Array:
 def least(cost: Callable[[Array], Array], low: float, high: float) -> Array:
     """Where each channel's cost is least, by golden sections of the logarithm of the range."""
     start, width, golden = np.full((1, 1, 1), np.log(low)), np.log(high / low), (5**0.5 - 1) / 2
-    while width > 1e-3:
+    while width > 1e-4:
         near, far = (cost(np.exp(start + share * width)) for share in (1 - golden, golden))
         start, width = np.where(far < near, start + (1 - golden) * width, start), golden * width
     return np.asarray(np.exp(start + width / 2))

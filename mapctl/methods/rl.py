@@ -70,7 +70,11 @@ def _steps(
     """The scene, which each step changes in place, and the residual that the step began with."""
     tile, blur = observation.tile, observation.tile.model.blur
     data = np.maximum(observation.light + (zero.lift + zero.pedestal), 0)
-    known = np.ones_like(data[:1]) if tile.missing is None else (~tile.missing).astype(data.dtype)
+    known = (
+        np.ones_like(data[: len(blur.psf)])
+        if tile.missing is None
+        else (~tile.missing).astype(data.dtype)
+    )
     darkest = np.full(data.shape[-1], _DARKEST, data.dtype)  # NumPy is slow with a scalar here
     clipped = np.nonzero(tile.recorded >= clip_level) if clip_level is not None else None
     pace = 1 / np.maximum(blur.adjoint(known), _FAINTEST)
@@ -104,4 +108,4 @@ def _best_count(forecast: Forecast) -> int:
     def error(count: Array) -> Array:
         return np.asarray(forecast.error(_passed(forecast.gain, count)).sum(0, keepdims=True))
 
-    return round(least(error, 1, _MOST_ITERATIONS).item())
+    return round(float(least(error, 1, _MOST_ITERATIONS).item()))

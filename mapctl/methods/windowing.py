@@ -16,6 +16,7 @@ from mapctl.methods.linear import Observation, linear_plan, mean_light
 from mapctl.methods.markov import Markov, separable
 from mapctl.methods.problem import Plan, Solution, Survey
 from mapctl.model import fourier
+from mapctl.model.blur import Index
 
 _BYTES_PER_SAMPLE = 170
 
@@ -66,7 +67,7 @@ def windowed_plan(
         shape = rows, columns
         spectrum = fourier.forward(_windowed(light - mean, psf, str(settings.window)), shape)
         spectrum *= gain_for(fourier.transfer_function(psf, shape, np.float64), shape)
-        middle = (..., *(slice(n // 2, m - (n - 1) // 2) for m, n in sides))
+        middle: Index = (..., *(slice(n // 2, m - (n - 1) // 2) for m, n in sides))
         scene = light.copy()
         scene[middle] = fourier.inverse(spectrum, shape)[middle] + mean
         return Solution(scene)
