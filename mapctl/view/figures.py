@@ -33,8 +33,10 @@ def figures_of(plane: Json) -> Iterator[tuple[str, str]]:
         stop = _STOPS.get(plane["stop"], plane["stop"])
         yield "Iterations", f"{len(plane['history']):,} ({stop})"
     if quality := plane["quality"]:
+        # Unless the result is perfect, the gain can be infinite only if the input was.
+        infinite = "∞" if quality["psnr"] is None else "−∞"
         for label, key in (("PSNR", "psnr"), ("Gain (ISNR)", "isnr")):
-            yield label, "∞" if quality[key] is None else f"{quality[key]:.2f} dB"
+            yield label, infinite if quality[key] is None else f"{quality[key]:.2f} dB"
         if quality["ssim"] is not None:
             yield "SSIM", f"{quality['ssim']:.3f}"
     if plane["clipped"]:

@@ -116,7 +116,7 @@ class Run:
         """None if it is gone, damaged or of a later version."""
         try:
             path = self.located(image["sidecar"])
-            record = _parsed(path.read_bytes()) if path.is_file() else None
+            record = _parsed(path.read_bytes()) if path.is_file() else {}
         except (OSError, ValueError, RecursionError):
             return None
         if _faults(record, {"schema": int, "recipe": str, "planes": list, "files": dict}):

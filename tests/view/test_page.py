@@ -65,6 +65,14 @@ def test_the_psf_and_the_curve_are_those_of_the_run(mapctl):
     assert shown["curve"]["points"][-1] == pytest.approx(last, rel=1e-3)
 
 
+def test_scores_are_shown_and_an_infinite_loss_is_not_a_gain(mapctl):
+    scan("a.tif")
+    figures = dict(restored(mapctl, "--reference", "a.tif")["figures"])
+    error = tifffile.imread("a.tif") / 65535 - tifffile.imread("b.tif") / 65535
+    assert figures["PSNR"] == f"{-10 * np.log10(np.mean(error**2)):.2f} dB"
+    assert figures["Gain (ISNR)"] == "−∞"
+
+
 def test_an_estimated_psf_is_shown(mapctl):
     scan("a.tif", shape=(64, 64))
     options = ("--psf", "auto", "--model", "gaussian", "--method", "fastwiener")
