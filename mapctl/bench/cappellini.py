@@ -71,13 +71,23 @@ def _table_1() -> Experiment:
             Series(f"{name}, paper", _RATIOS, paper),
             Series(f"{name}, mapctl", _RATIOS, ours[name]),
         ]
-    lead = np.subtract(*ours.values())
+    lead = np.subtract(ours["shifting"], ours["Gaussian"])
+    paper_lead = np.subtract(_TABLE_1["shifting"][1], _TABLE_1["Gaussian"][1])
     claims.append(
         Claim(
             "The shifting PSF gains more than the Gaussian at every S/N",
-            f"by {listed(np.subtract(*(paper for _, paper in _TABLE_1.values())), '.0f')}",
+            f"by {listed(paper_lead, '.0f')}",
             f"by {listed(lead, '.0f')}",
             bool((lead > 0).all()),
+        )
+    )
+    short = np.concatenate([np.subtract(_TABLE_1[name][1], ours[name]) for name in ours])
+    claims.append(
+        Claim(
+            "The gains are as large as the paper's, to within 10 points",
+            "20 to 68",
+            f"{short.min():.0f} to {short.max():.0f} points less",
+            bool(short.max() < 10),
         )
     )
     plot = Plot("cappellini-1", "Cappellini, Table 1", "S/N", "Improvement, %", series)

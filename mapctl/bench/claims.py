@@ -18,6 +18,10 @@ class Series:
     x: Sequence[float]
     y: Sequence[float]
 
+    def __post_init__(self) -> None:
+        for axis in ("x", "y"):  # as plain numbers, which JSON can hold
+            object.__setattr__(self, axis, [float(value) for value in getattr(self, axis)])
+
 
 @dataclass(frozen=True)
 class Plot:

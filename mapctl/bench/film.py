@@ -22,6 +22,7 @@ def _scene() -> Image:
 class Result:
     light: Image
     outcome: Outcome
+    residual: Image
     error: float  # the mean square, in exposure
     density_error: float
 
@@ -58,9 +59,11 @@ class Film:
 
     def solved(self, psf: str, sigma: float, **options: Any) -> Result:
         """Degrade the picture and restore it. As in the papers, the noise's level is known."""
-        light, outcome = restored(self.recorded(psf, sigma), **self._model(psf, sigma), **options)
+        recorded, model = self.recorded(psf, sigma), self._model(psf, sigma)
+        light, outcome = restored(recorded, **model, **options)
+        residual = recorded - mapctl.degrade(light, **(model | {"noise": 0}))
         errors = light - self.exposure, np.log10(light / self.exposure)
-        return Result(light, outcome, *(float(np.mean(error**2)) for error in errors))
+        return Result(light, outcome, residual, *(float(np.mean(error**2)) for error in errors))
 
     def _model(self, psf: str, sigma: float) -> dict[str, Any]:
         return {

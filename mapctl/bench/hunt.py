@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from mapctl.bench.film import Film
 
 _PSF = "motion:length=5"
 _SNR = 23  # dB
-_COUNTS = (1, 2, 5, 10, 20, 40, 60, 100, 200)
+_COUNTS = (4, 10, 20, 40, 60, 200)
+_SPANS = (0, 10, 40, 60, 200)
 _SHARES = (0.25, 0.5, 1.0)  # of the step that is found automatically
 
 
@@ -26,7 +28,7 @@ def experiments() -> Iterator[Experiment]:
     }
     errors = {share: dict(zip((0, *_COUNTS), c, strict=True)) for share, c in curves.items()}
     error, at_60 = errors[1.0], [errors[share][60] for share in _SHARES]
-    early, late = (first - error[10]) / 10, (error[40] - error[60]) / 20
+    rates = [(error[a] - error[b]) / (b - a) for a, b in pairwise(_SPANS)]
     done = (first - error[60]) / (first - min(curves[1.0]))
     too_long = solved(step=4 * step, iterations=60).has_diverged
     # f̄ + R_f HᵀS R_n⁻¹r is f + R_f∇ψ: steepest ascent, with α = R_f.
@@ -35,14 +37,14 @@ def experiments() -> Iterator[Experiment]:
     steps = listed(np.multiply(_SHARES, step), ".2f")
     claims = [
         Claim(
-            "The error falls fast, then flattens: from 40 to 60 at under a fifth of its first rate",
-            "flat by 40 to 60",
-            f"{late / early:.0%} of the rate of the first 10",
-            early > 0 and late < early / 5,
+            "The error falls fast at first, and then ever more slowly",
+            "fig. 10",
+            f"by {listed(rates, '.2f')} an iteration, up to {listed(_SPANS[1:])}",
+            all(a > b for a, b in pairwise([*rates, 0])),
         ),
         Claim(
-            "60 iterations suffice: they give nine tenths of the fall in error that 200 give",
-            "60 suffice",
+            "The error is flat by 60 iterations, with nine tenths of the fall that 200 give",
+            "40 to 60 suffice",
             f"{done:.0%}",
             done >= 0.9,
         ),

@@ -38,7 +38,7 @@ def draw(plot: Plot, folder: Path) -> None:
     axes.set(title=plot.title, xlabel=plot.x_label, ylabel=plot.y_label)
     axes.set_yscale("log" if plot.log_y else "linear")
     axes.grid(alpha=0.3)
-    axes.legend()
+    figure.legend(loc="outside lower center", ncols=3, fontsize="small")
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

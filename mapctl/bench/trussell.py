@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mapctl.arrays import Image
 from mapctl.bench.claims import Claim, Experiment, Plot, Series, listed
 from mapctl.bench.film import Film, Result
 from mapctl.settings.solvers import MEANS
@@ -82,7 +83,7 @@ def _speed() -> Experiment:
         ),
     ]
     series = [
-        Series(name, [*range(1, run.iterations + 1)], [h["residual"] for h in run.outcome.history])
+        Series(name, range(1, run.iterations + 1), [h["residual"] for h in run.outcome.history])
         for name, run in runs.items()
     ]
     plot = Plot(
@@ -158,10 +159,18 @@ def _prior() -> Experiment:
     return Experiment("Trussell", "§3.8", f"{_SETUP}.", claims)
 
 
+def _unevenness(residual: Image) -> float:
+    """The deviation of the mean squares of 8×8 blocks, over their mean. They straddle sections."""
+    squares = residual[4:-4, 4:-4] ** 2
+    blocks = squares.reshape(len(squares) // 8, 8, -1, 8).mean((1, 3))
+    return float(blocks.std() / blocks.mean())
+
+
 def _sections() -> Experiment:
     runs = [_solved(section=side, **_PICARD) for side in (None, 32, 8)]
     whiteness = [run.outcome.residual.whiteness for run in runs if run.outcome.residual]
     errors = [run.density_error for run in runs]
+    unevenness = [_unevenness(run.residual) for run in runs]
     ours = {n: tuple(multiplications(n, m) for m in _PSF_SIDES) for n in _MULTIPLICATIONS}
     equal = np.equal([*ours.values()], [*_MULTIPLICATIONS.values()])
     claims = [
@@ -172,7 +181,13 @@ def _sections() -> Experiment:
             whiteness[2] > max(whiteness[:2]),
         ),
         Claim(
-            "Their mean square errors in density are within 0.0001 of one another",
+            "They leave a more even one: its local variance varies less over the picture",
+            "by eye",
+            f"by {listed(unevenness, '.0%')} for none, 32, 8",
+            unevenness[2] < min(unevenness[:2]),
+        ),
+        Claim(
+            "The three mean square errors in density are within 0.0001 of one another",
             "within 0.0001",
             listed(errors, ".5f"),
             max(errors) - min(errors) < 1e-4,

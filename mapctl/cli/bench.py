@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -67,13 +68,14 @@ def command(
     """
     _check_used(ctx, suite, options)
     show: Show = (lambda line: None) if quiet else say if report == "-" else emit
-    run: Callable[..., Findings] = {None: _compare, "papers": _papers, "speed": _speed}[suite]  # type: ignore[assignment]
+    suites: dict[str | None, Callable[..., Findings]] = {"papers": _papers, "speed": _speed}
+    run = suites.get(suite, partial(_compare, report=report))
     if report not in (None, "-") and (not report or Path(report).is_dir()):
         raise UsageError(f"{report or '--report'}: not a file's name. Give --report a file, or -.")
     given = {name: options[name] for name in _USED_BY[suite]}
     try:
         with signals.raising():
-            findings = run(show, **given, **({} if suite else {"report": report}))
+            findings = run(show, **given)
             _save({"suite": suite or "compare"} | findings, report)
     except signals.Interrupted as stop:
         say(str(stop))

@@ -24,7 +24,7 @@ from mapctl.settings.solvers import MEANS
 _LEAST_SIGMA = 1e-4  # in working units: float32 cannot solve for less
 _LEAST_SHARE = 0.05  # of the mean noise variance, so that no black pixel is taken to be exact
 _RIM = 2  # pixels
-_BYTES_PER_SAMPLE = 130
+_BYTES_PER_SAMPLE = 180
 
 
 class Assumptions:
@@ -42,7 +42,12 @@ class Assumptions:
         self._light_noise = self._noise(survey.light_sigma**2)
         light = survey.response.inverse(np.stack([tile.recorded for tile in survey.samples]))
         self._average = _by_channel(light)
-        self._spread = np.maximum(_by_channel((light - self._average) ** 2), self._light_noise)
+        spread = _by_channel((light - self._average) ** 2)
+        self._spread = np.maximum(spread, self._light_noise)
+        # How much of R_n should stay in the residual. A scene can fit most of the model's error,
+        # and a blank channel leaves no residual at all.
+        present = spread / np.maximum(survey.light_sigma, _LEAST_SIGMA) ** 2
+        self.noise_share = float(np.minimum(1 - survey.misfit, present).mean())
         self._updates = {0: self._spread}
         self._first = _planned_start(survey)
 
@@ -59,12 +64,6 @@ class Assumptions:
     @property
     def bytes_per_sample(self) -> int:
         return max(_BYTES_PER_SAMPLE, self._first.bytes_per_sample if self._first else 0)
-
-    @property
-    def noise_share(self) -> float:
-        """How much of R_n should stay in the residual. The rest allows for the model's error,
-        which a scene can largely fit."""
-        return float(np.mean(1 - self.survey.misfit))
 
     def described(self) -> dict[str, object]:
         return {"prior_mean": self.mean, "prior_variance": self.variance}

@@ -11,9 +11,10 @@ import numpy as np
 
 from mapctl.arrays import Image
 from mapctl.methods.cg import Operator, conjugate_gradients, dot
+from mapctl.methods.loop import Length
 from mapctl.methods.posterior import Fit, Posterior
 from mapctl.methods.problem import Plan, Survey
-from mapctl.methods.solver import Length, Solver, plan_with
+from mapctl.methods.solver import Solver, plan_with
 from mapctl.model import fourier
 
 # The most steps of conjugate gradients, and their tolerance. A linear s needs only one search.

@@ -7,9 +7,10 @@ from itertools import count
 import numpy as np
 
 from mapctl.arrays import Image
+from mapctl.methods.loop import Length
 from mapctl.methods.posterior import Fit, Posterior
 from mapctl.methods.problem import Plan, Solution, Survey, Tile
-from mapctl.methods.solver import Length, Solver, plan_with
+from mapctl.methods.solver import Solver, plan_with
 
 _NEAR_LIMIT = 1.8  # steepest ascent diverges past 2 over the greatest curvature
 
@@ -29,7 +30,7 @@ def longest_step(posterior: Posterior, start: Image) -> Image:
 
 HUNT = Solver(
     hunt_steps,
-    step=lambda posterior, start: float(longest_step(posterior, start).min()),
+    step=lambda posterior, start: longest_step(posterior, start).min((0, 2, 3), keepdims=True),
     step_power=2,
     variance="full",
     stop="gradient",

@@ -11,10 +11,13 @@ from mapctl.errors import ImageError
 from mapctl.methods.posterior import Fit, norm
 from mapctl.model.blur import Blur
 
+Length = Image | float
+"""Of a step. An array gives one to each channel or pixel, and may change between iterations."""
+
 Stop = Callable[[Fit, Image | None], str | None]
 """Why to stop, if at all, given a fit and the change that led to it. The start has no change."""
 
-Attempt = Callable[[float], tuple[Iterator[Fit], Stop]]
+Attempt = Callable[[Length], tuple[Iterator[Fit], Stop]]
 """A solver's fits from the start onwards, for a length of step, and a fresh rule to stop them."""
 
 _ATTEMPTS = 10
@@ -27,30 +30,30 @@ class Run:
     scene: Image  # under the frame
     stop: str
     history: list[dict[str, float]]
-    step: float
+    step: Length
     restarts: int = 0
 
 
-def iterate(attempt: Attempt, blur: Blur, usual: float, given: float | None, limit: int) -> Run:
+def iterate(attempt: Attempt, blur: Blur, usual: Length, given: float | None, limit: int) -> Run:
     """Iterate at most `limit` times, with the `given` step or else the `usual` one.
 
     A run that diverges begins again with a shorter step, as Hunt's did (§VI), so that nothing of
     it is left in the result.
     """
-    step = given or usual
+    step: Length = given or usual
     for restarts in range(_ATTEMPTS):
         with np.errstate(all="ignore"):  # overflow is one of the signs of divergence
             run = _run(*attempt(step), step, limit)
         if run:
             return replace(run, scene=blur.crop(run.scene), restarts=restarts)
-        step = min(step / 2, usual)
+        step = np.minimum(usual, step / 2).astype(np.float32)
     raise ImageError(
         "the iteration diverges even with a far smaller step. Check --psf, --response and --start, "
         "or use --solver newton."
     )
 
 
-def _run(fits: Iterator[Fit], stop: Stop, step: float, limit: int) -> Run | None:
+def _run(fits: Iterator[Fit], stop: Stop, step: Length, limit: int) -> Run | None:
     """None if it diverges."""
     fit = next(fits)
     history: list[dict[str, float]] = []

@@ -6,9 +6,10 @@ from itertools import count
 import numpy as np
 
 from mapctl.arrays import Image
+from mapctl.methods.loop import Length
 from mapctl.methods.posterior import Fit, Posterior
 from mapctl.methods.problem import Plan, Survey
-from mapctl.methods.solver import Length, Solver, plan_with
+from mapctl.methods.solver import Solver, plan_with
 
 _LONGEST = 1.6  # 1/C. Past 2 the iteration diverges, and near it the broadest shapes swing.
 _LEAST_SHARE = 0.25  # of its own S²/R_n, for a pixel whose light hardly reaches the frame

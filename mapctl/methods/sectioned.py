@@ -13,7 +13,7 @@ import numpy as np
 
 from mapctl.arrays import Array, Image
 from mapctl.methods.assumptions import Assumptions
-from mapctl.methods.loop import Stop, divergence_warnings, iterate
+from mapctl.methods.loop import Length, Stop, divergence_warnings, iterate
 from mapctl.methods.picard import PICARD
 from mapctl.methods.posterior import Fit, Posterior
 from mapctl.methods.problem import Plan, Solution, Survey, Tile
@@ -69,7 +69,7 @@ class Sections:
 class _Progress:
     """One attempt at a tile: which sections still move, and how many iterations each has taken."""
 
-    def __init__(self, sections: Sections, posterior: Posterior, rule: Rule, step: float) -> None:
+    def __init__(self, sections: Sections, posterior: Posterior, rule: Rule, step: Length) -> None:
         self._sections, self._blur, self._step = sections, posterior.blur, step
         self._rule = rule
         rows, columns = (self._blur.extend(index) for index in np.indices(sections.frame_shape))
@@ -86,13 +86,12 @@ class _Progress:
             if self._rule.needs_move:
                 move = np.sqrt(self._sections.totals(self._blur.crop(change) ** 2))
         before = np.count_nonzero(self._moving)
-        for reason, holds in self._rule(
-            self._sections.totals(fit.residual * fit.weighted), move
-        ).items():
+        misfit = self._sections.totals(fit.residual * fit.weighted)
+        for reason, holds in self._rule(misfit, move).items():
             self._reasons[reason] += int(np.count_nonzero(holds & self._moving))
             self._moving &= ~holds
         if np.count_nonzero(self._moving) < before:
-            lengths = self._moving * np.float32(self._step)
+            lengths = self._moving * np.asarray(self._step, np.float32)
             self.lengths[:] = self._sections.faded(lengths, self._positions)
         return None if self._moving.any() else self.reason
 
@@ -103,10 +102,8 @@ class _Progress:
 
 
 def plan(survey: Survey) -> Plan:
-    solver, side = (
-        PICARD if survey.settings.solver == "picard" else TRUSSELL,
-        survey.settings.section,
-    )
+    solver = PICARD if survey.settings.solver == "picard" else TRUSSELL
+    side = survey.settings.section
     assert side
     assumed = Assumptions(survey, solver.mean, solver.variance)
     if assumed.variance == "updated":
@@ -119,13 +116,13 @@ def plan(survey: Survey) -> Plan:
 def _solve(solver: Solver, assumed: Assumptions, side: int, tile: Tile) -> Solution:
     survey, sections = assumed.survey, Sections(side, tile.recorded.shape[1:])
     posterior, start = assumed.pose([tile], sections.means)
-    known = np.ones_like(posterior.recorded) * (
-        1 if posterior.missing is None else ~posterior.missing
+    known = (
+        np.ones(posterior.recorded.shape, bool) if posterior.missing is None else ~posterior.missing
     )
     expected = sections.totals(known) * assumed.noise_share
     progress: _Progress
 
-    def attempt(step: float) -> tuple[Iterator[Fit], Stop]:
+    def attempt(step: Length) -> tuple[Iterator[Fit], Stop]:
         nonlocal progress
         rule = Rule(solver.stop_for(survey.settings), expected)
         progress = _Progress(sections, posterior, rule, step)

@@ -3,16 +3,15 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from mapctl.arrays import Image
 from mapctl.methods.assumptions import Assumptions
-from mapctl.methods.loop import Run, Stop, divergence_warnings, iterate
+from mapctl.methods.loop import Length, Run, Stop, divergence_warnings, iterate
 from mapctl.methods.posterior import Fit, Posterior, norm
 from mapctl.methods.problem import Plan, Solution, Survey, Tile
 from mapctl.methods.stopping import Rule
 from mapctl.settings.table import Settings
-
-Length = Image | float
-"""Of a step. An array gives one to each pixel, and may be changed between iterations."""
 
 
 @dataclass(frozen=True)
@@ -20,7 +19,7 @@ class Solver:
     """An iteration, and its author's choices where the options make none."""
 
     steps: Callable[[Posterior, Image, Length], Iterator[Fit]]
-    step: Callable[[Posterior, Image], float] = lambda posterior, start: 1.0
+    step: Callable[[Posterior, Image], Length] = lambda posterior, start: 1.0
     step_power: int = 0  # a step's unit is that of light, to this power
     mean: str = "observed"
     variance: str = "image"
@@ -45,7 +44,7 @@ def rehearse(solver: Solver, assumed: Assumptions) -> Run:
     survey = assumed.survey
     posterior, start = assumed.pose(survey.samples, rehearsal=True)
 
-    def attempt(step: float) -> tuple[Iterator[Fit], Stop]:
+    def attempt(step: Length) -> tuple[Iterator[Fit], Stop]:
         rule = Rule(solver.stop_for(survey.settings), posterior.counted * assumed.noise_share)
 
         def stop(fit: Fit, change: Image | None) -> str | None:
@@ -74,7 +73,7 @@ def plan_with(solver: Solver, survey: Survey) -> Plan:
                 posterior, start
             )  # the samples may lack the steepest part
 
-        def attempt(step: float) -> tuple[Iterator[Fit], Stop]:
+        def attempt(step: Length) -> tuple[Iterator[Fit], Stop]:
             length = step if longest is None else longest.clip(max=step)
             return solver.steps(posterior, start, length), lambda fit, change: None
 
@@ -90,8 +89,11 @@ def plan_with(solver: Solver, survey: Survey) -> Plan:
         scene = assumed.finished(run.scene, tile.model.blur)
         return Solution(scene, rehearsal.stop, run.history, divergence_warnings(rehearsal, run))
 
+    steps = [
+        float(step) * survey.light_unit**solver.step_power for step in np.ravel(rehearsal.step)
+    ]
     parameters = assumed.described() | {
-        "step": rehearsal.step * survey.light_unit**solver.step_power,
+        "step": steps[0] if len(steps) == 1 else steps,
         "restarts": rehearsal.restarts,
         "iterations": len(rehearsal.history),
     }

@@ -8,9 +8,10 @@ import numpy as np
 
 from mapctl.arrays import Image
 from mapctl.methods.cg import dot
+from mapctl.methods.loop import Length
 from mapctl.methods.posterior import Fit, Posterior
 from mapctl.methods.problem import Plan, Survey
-from mapctl.methods.solver import Length, Solver, plan_with
+from mapctl.methods.solver import Solver, plan_with
 
 
 def trussell_steps(posterior: Posterior, scene: Image, step: Length) -> Iterator[Fit]:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from mapctl.bench import papers, pictures, speed
+from mapctl.bench import papers, pictures, racer, speed
 from mapctl.bench.claims import Claim, Experiment, Plot, Series
 from tests.cli.harness import assert_refused, listing, strict_json
 
@@ -42,8 +42,7 @@ def test_the_options_choose_the_trial(mapctl):
         return tuple(result["psnr"] for result in results)
 
     changes = [("--seed", 1), ("--noise", "3%"), ("--psf", "box:size=4"), ("--response", "srgb")]
-    assert scores() == scores()
-    assert len({scores(*flags) for flags in [(), *changes]}) == 5
+    assert len({scores(*flags) for flags in [(), (), *changes]}) == 5
 
 
 def test_a_bad_image_is_reported_and_the_rest_go_on(mapctl):
@@ -79,7 +78,7 @@ def test_bad_usage_is_refused_before_any_work(mapctl, flags, word):
 
 def test_a_claim_that_fails_is_said_plainly_and_plots_are_drawn(mapctl, monkeypatch):
     claim = Claim("It is fast", "6", "7", True)
-    plot = Plot("speed", "Speed", "x", "y", [Series("paper", [1, 2], np.array([3.0, 4.0]))])
+    plot = Plot("speed", "Speed", "x", "y", [Series("paper", range(2), np.array([3.0, 4.0]))])
     found = Experiment("Hunt", "§VII", "A test.", [claim, replace(claim, holds=False)], [plot])
     monkeypatch.setattr(papers, "experiments", lambda: [found])
     ran = mapctl("bench", "--suite", "papers", "--plots", "plots", "--report", "papers.json")
@@ -90,12 +89,19 @@ def test_a_claim_that_fails_is_said_plainly_and_plots_are_drawn(mapctl, monkeypa
     assert [claim["holds"] for claim in experiment["claims"]] == [True, False]
 
 
+def test_a_peer_is_timed_on_the_same_problem(tmp_path, capsys):
+    np.savez(tmp_path / "p.npz", observed=np.ones((70, 70), np.uint16), psf=pictures.shake())
+    racer.main("scikit-image wiener", tmp_path / "p.npz")
+    seconds, peak_bytes, iterations = strict_json(capsys.readouterr().out)
+    assert seconds > 0 and peak_bytes > 1 << 20 and iterations is None
+
+
 def test_speed_is_measured_in_a_fresh_process(mapctl, monkeypatch):
-    monkeypatch.setattr(speed, "installed_peers", lambda: ["scikit-image wiener"])
-    ballast = np.ones(400 << 20, np.uint8)
+    monkeypatch.setattr(speed, "installed_peers", list)
+    ballast = np.ones(200 << 20, np.uint8)
     ran = mapctl("bench", "--suite", "speed", *QUICK, "--megapixels", "0.01", "--report", "-")
     results = ran.objects[0]["results"]
-    assert [result["method"] for result in results] == ["fastwiener", "scikit-image wiener"]
+    assert [result["method"] for result in results] == ["fastwiener"]
     for result in results:
         assert result["megapixels_per_second"] == pytest.approx(0.01 / result["seconds"])
         assert 1 << 20 < result["peak_bytes"] < ballast.size

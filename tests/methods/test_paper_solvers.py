@@ -57,7 +57,7 @@ def test_a_stated_boundary_is_used(solver, boundary):
     ],
 )
 def test_curves_and_noise_that_follows_the_signal_are_restored(solver, model):
-    truth = sharp(48)
+    truth = sharp(32)
     observed = mapctl.degrade(truth, SHAKE, scene="intensity", **model)
     before = mapctl.degrade(truth, SHAKE)
     assert (
@@ -74,6 +74,14 @@ def test_colour_with_missing_pixels_and_a_psf_for_each_channel_is_restored(solve
     mask = np.random.default_rng(0).random(truth.shape[:2]) < 0.03
     spoilt = np.where(mask[..., None], 0, observed)
     assert gain(mapctl.restore(spoilt, psfs, mask=mask, **solver), observed, truth) > 1.5
+
+
+@every_solver
+def test_a_blank_channel_does_not_hold_the_others_back(solver):
+    blank = np.full((64, 64), 7, np.float32)
+    result = mapctl.restore(np.dstack([shaken(), blank, blank]), SHAKE, **solver)
+    assert gain(result[..., 0]) > 1.5
+    np.testing.assert_allclose(result[..., 1], 7, atol=0.01)
 
 
 @every_solver
@@ -98,7 +106,7 @@ def test_a_tiny_image_with_no_blur_or_noise_is_unchanged(solver, shape):
     "options", [*SOLVERS.values(), {"solver": "picard", "prior_variance": "updated"}]
 )
 def test_tiles_agree_with_an_untiled_run(options):
-    observed = np.hstack([shaken(64, seed)[:32] for seed in (1, 2, 3, 4)])
+    observed = np.hstack([shaken(64, seed)[:20] for seed in (1, 2, 3, 4)])
     whole, _ = run(observed, **options)
     tiled, outcome = run(observed, tile=96, **options)
     assert outcome.tiles > 1
