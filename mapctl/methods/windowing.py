@@ -55,8 +55,8 @@ def windowed_plan(
     settings, psf = survey.settings, survey.psf
     if settings.boundary != "unknown":
         raise UsageError(
-            f"--window is for a background that is unknown. Remove it, or --boundary "
-            f"{settings.boundary}."
+            f"--window is for an unknown background, and not --boundary {settings.boundary}. "
+            "Give one of them."
         )
     mean = mean_light(survey)
 
