@@ -14,7 +14,7 @@ from mapctl.estimate.psf import shapes
 from mapctl.estimate.psf.candidate import Candidate
 from mapctl.estimate.psf.edge import Edges, find_edges, fit_edge
 from mapctl.estimate.psf.free import fit_free
-from mapctl.estimate.psf.kernels import centred, widths
+from mapctl.estimate.psf.kernels import widths
 from mapctl.estimate.psf.stars import Stars, fit_stars
 from mapctl.estimate.psf.views import View, best_tiles
 from mapctl.estimate.psf.whittle import Spectrum
@@ -46,7 +46,7 @@ def choose(views: Sequence[View], model: str) -> tuple[Candidate, float]:
     rival = spectrum.fit_kernel(gaussian.kernel).cost
     found = [fit(spectrum) for name, fit in _SHAPES.items() if model in (name, "auto")]
     if model in ("free", "auto"):
-        found += [Candidate.drawn("free", centred(kernel)) for kernel in fit_free(views)]
+        found.append(fit_free(views, spectrum))
     weighed = [(c, rival - spectrum.fit_kernel(c.kernel).cost - _TERMS[c.model][0]) for c in found]
     best, evidence = max(weighed, key=lambda pair: pair[1])
     if not _is_slight(best) and (evidence > 0 or model != "auto"):

@@ -9,7 +9,8 @@ import numpy as np
 from mapctl.arrays import Array, Image
 from mapctl.estimate.psf.candidate import Candidate
 from mapctl.estimate.psf.kernels import centred, widths
-from mapctl.estimate.psf.views import View, resampling
+from mapctl.estimate.psf.views import View, enlarged
+from mapctl.model.holes import grown
 
 _MOST = 60  # sources that are averaged
 _GROUND_CELL = 48
@@ -61,6 +62,9 @@ def fit_stars(views: Sequence[View]) -> Stars | None:
     typical = np.median(stack, 0)
     unlike = np.square(stack - typical)[:, core].mean(1) - 1.5 * noise**2
     alike = unlike <= max(_LIKENESS**2 * np.square(typical[core]).mean(), unlike.min())
+    # What stands above the typical source is a faint neighbour, whose light has joined this one's.
+    slack = 4 * noise[:, None, None] + 0.3 * np.abs(typical) + 2e-3 * typical.max()
+    clear &= ~grown((stack - typical > slack) & ~core, 2) | core
     # No source is trusted beyond a thousandth of its peak, so that one bright one does not rule.
     weight = (alike / (noise**2 + (1e-3 * typical.max()) ** 2))[:, None, None] * clear
     total = weight.sum(0).clip(1e-12)
@@ -104,14 +108,23 @@ def _sources(view: View) -> tuple[list[_Source], float]:
 
 
 def _ground(light: Image) -> Image:
-    """A smooth surface through the medians of large cells."""
-    counts = [max(length // _GROUND_CELL, 1) for length in light.shape]
-    medians = [
-        [np.median(cell) for cell in np.array_split(band, counts[1], 1)]
-        for band in np.array_split(light, counts[0])
-    ]
-    down, across = (resampling(n, m, n / m) for n, m in zip(counts, light.shape, strict=True))
-    return np.asarray((down / down.sum(1)[:, None]) @ medians @ (across.T / across.sum(1)))
+    """A plane, and on it a smooth surface through the medians of large cells."""
+
+    def medians(values: Image) -> Image:
+        counts = [max(length // _GROUND_CELL, 3) for length in light.shape]
+        bands = np.array_split(values[::2, ::2], counts[0])
+        return np.array([[np.median(c) for c in np.array_split(b, counts[1], 1)] for b in bands])
+
+    coarse = medians(light)
+    down, across = (
+        np.median(np.diff(coarse, axis=axis)) * np.linspace(0, coarse.shape[axis], length)
+        for axis, length in enumerate(light.shape)
+    )
+    plane = (down[:, None] + across).astype(np.float32)
+    rest = medians(light - plane)
+    if min(light.shape) < 3 * _GROUND_CELL:  # one source may fill a cell
+        return np.asarray(plane + np.median(rest))
+    return np.asarray(plane + enlarged(rest, light.shape))
 
 
 def _cut_out(source: _Source, reach: int) -> tuple[Image, Array] | None:

@@ -58,6 +58,12 @@ def resampling(length: int, new_length: int, factor: float) -> Image:
     return np.asarray(weights, np.float32)
 
 
+def enlarged(coarse: Image, shape: Sequence[int]) -> Image:
+    """A smooth surface of this shape through the values of a coarser one."""
+    down, across = (resampling(n, m, n / m) for n, m in zip(coarse.shape, shape, strict=True))
+    return np.asarray((down / down.sum(1)[:, None]) @ coarse @ (across.T / across.sum(1)))
+
+
 def detail(light: Image, usable: Mask, cell: int) -> Image:
     """For each cell of a picture, how steeply its mean differs from its neighbours'."""
     rows, columns = (length // cell for length in light.shape)

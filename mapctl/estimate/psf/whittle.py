@@ -36,13 +36,14 @@ class Spectrum:
     def __init__(self, tiles: Sequence[View]) -> None:
         rows, columns = (fourier.fast_length(n - 1) for n in tiles[0].light.shape)
         self.shape = shape = (rows, columns)
-        power, overlap = np.zeros((2, rows, columns // 2 + 1))
+        padded = [fourier.fast_length(3 * n // 2) for n in shape]
+        power, overlap = (np.zeros((m, n // 2 + 1)) for m, n in (shape, padded))
         for tile in tiles:
             gradients, known = tile.gradients()
             taper = _taper(known)
             power += fourier.power(fourier.forward(gradients * taper, shape)).sum(0)
-            overlap += fourier.power(fourier.forward(taper, shape))
-        overlap = fourier.inverse(overlap, shape)
+            overlap += fourier.power(fourier.forward(taper, padded))
+        overlap = fourier.inverse(overlap, padded)
         area = max(overlap[0, 0], 1e-9)
         self._overlap = (overlap / area).astype(np.float32)
         down, across = np.broadcast_arrays(*fourier.frequencies(shape))
