@@ -61,7 +61,7 @@ def residual_of(model: ForwardModel, recorded: Image, scene: Image) -> tuple[Ima
         )
     ]
     known = np.zeros(residual.shape, bool)
-    known[(..., *inner)] = True
+    known[:, inner[0], inner[1]] = True
     return residual, known
 
 

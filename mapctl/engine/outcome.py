@@ -20,7 +20,7 @@ class ResidualStatistics:
 
 @dataclass(frozen=True)
 class Quality:
-    """Against a sharp reference. None stands for infinity."""
+    """Against a sharp reference. None stands for a value that is not finite."""
 
     psnr: float | None
     ssim: float

@@ -8,6 +8,7 @@ from mapctl.engine.inputs import Output, Picture
 from mapctl.engine.setup import Setup
 from mapctl.errors import ImageError
 from mapctl.model.curves import tabulated
+from mapctl.model.holes import either
 from mapctl.model.named import named_response
 from mapctl.model.response import Linear, Response
 from mapctl.model.samples import Samples
@@ -65,8 +66,7 @@ class Recording:
         elif self.picture.nodata is not None:
             missing = stored == self.picture.nodata
         if self.mask is not None:
-            marked = _marked(self.mask, window)
-            missing = np.broadcast_to(marked, stored.shape) if missing is None else missing | marked
+            missing = either(missing, np.broadcast_to(_marked(self.mask, window), stored.shape))
         if missing is None or not missing.any():
             return self.decoded(stored, unit, dtype), None
         return self.decoded(np.where(missing, 0, stored), unit, dtype), missing

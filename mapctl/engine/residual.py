@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mapctl.arrays import Image
+from mapctl.arrays import Image, Mask
 from mapctl.engine.diagnose import Sums, residual_of, sums_of
 from mapctl.engine.inputs import Output, Picture, Resources
 from mapctl.engine.noise import describe_noise
@@ -19,6 +19,7 @@ from mapctl.model.blur import Blur
 
 _BYTES_PER_SAMPLE = 80
 _SAMPLED = 320  # the side of the part of each tile that a restoration's statistics come from
+_RIM = 2  # pixels beside clipped ones, which no restoration fits
 _SHOWN = 8  # an integer picture of the residual runs over ± so many deviations of the noise
 
 
@@ -37,12 +38,12 @@ def residual(
     surveyed = Surveyed(recording, take_sample(recording, whole(shape), reach), psf)
 
     def work(part: Cut) -> Sums:
-        tile = surveyed.tile(part)
+        tile, _ = surveyed.tile(part)
         light = wrapped(lambda window: recording.read_sharp(restored, window), shape, part.window)
         values, counted = residual_of(tile.model, tile.recorded, surveyed.as_working_light(light))
         if output:
             write_residual(output, part, values, tile, surveyed)
-        counted &= surveyed.trusted(tile.recorded, tile.missing)
+        counted = _less(counted, surveyed.untrusted(tile.recorded, tile.missing, _RIM))
         variance = np.broadcast_to(tile.model.noise.variance(tile.recorded), values.shape)
         return sums_of(values[part.kept], variance[part.kept], counted[part.kept])
 
@@ -83,5 +84,10 @@ def sampled_sums(tile: Tile, scene: Image, part: Cut, surveyed: Surveyed) -> Sum
     edges = part.edges if recorded.shape == tile.recorded.shape else "unknown"
     model = replace(tile.model, blur=Blur(psf, recorded.shape[1:], edges))
     values, counted = residual_of(model, recorded, scene[*middle])
-    counted &= surveyed.trusted(recorded, None if tile.missing is None else tile.missing[*middle])
+    missing = None if tile.missing is None else tile.missing[*middle]
+    counted = _less(counted, surveyed.untrusted(recorded, missing, _RIM))
     return sums_of(values, surveyed.plain_noise.variance(recorded), counted)
+
+
+def _less(counted: Mask, left_out: Mask | None) -> Mask:
+    return counted if left_out is None else counted & ~left_out

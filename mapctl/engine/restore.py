@@ -40,6 +40,7 @@ class _Done:
     solution: Solution  # without its arrays
     sums: Sums
     clipped: int
+    outliers: int
 
 
 def restore(
@@ -62,7 +63,8 @@ def restore(
         recording = Recording(picture, with_estimated_psf(picture, setup, outcome, resources))
     outcome.psf = psf = recording.setup.psf_for(picture)
     sample = take_sample(recording, tiles.whole(recording.shape), max(psf.shape[1:]))
-    surveyed = Surveyed(recording, sample, psf)
+    drop = setup.settings.uses("restore", "keep_outliers") and not setup.settings.keep_outliers
+    surveyed = Surveyed(recording, sample, psf, drop_outliers=drop)
     survey = surveyed.survey()
     plan = plan_for(survey) if sample.levels.low < sample.levels.high else _constant()
     planned = time.perf_counter()
@@ -80,11 +82,13 @@ def restore(
         "psf": setup.describe_psf(psf) | outcome.estimated.get("psf", {}),
         "response": recording.response_name,
         "noise": noise,
+        "outliers": sum(tile.outliers for tile in done) / math.prod(recording.shape),
         "method": dict(plan.parameters),
     }
     _gather(outcome, done, surveyed.unit * recording.unit)
     outcome.clipped = sum(d.clipped for d in done) / math.prod(recording.shape)
-    outcome.warnings += fit_warnings(outcome, survey) + clipping_warnings(outcome, picture, output)
+    outcome.warnings += fit_warnings(outcome, surveyed)
+    outcome.warnings += clipping_warnings(outcome, picture, output)
     if extras.reference:
         outcome.quality = quality_of(Picture(*output), picture, extras.reference)
     outcome.timings = {"estimate": planned - started, "solve": time.perf_counter() - planned}
@@ -112,18 +116,13 @@ def _cuts(
             side = settings.tile + 2 * reach if settings.tile else max(shape) + 2 * reach
         cuts = tiles.cut(shape, area, side, reach, str(settings.boundary), plan.grid)
     needed = per_pixel * max(math.prod(n + padding for n in part.shape) for part in cuts)
-    if resources.tile_memory and needed > 1.2 * resources.tile_memory:
-        raise ImageError(
-            f"with this method and PSF one tile needs {needed >> 20} MB, more than its share of "
-            "--memory. Raise --memory."
-        )
     return cuts, needed
 
 
 def _solve(
     part: tiles.Cut, plan: Plan, surveyed: Surveyed, output: Output, extras: Extras
 ) -> _Done:
-    recording, tile = surveyed.recording, surveyed.tile(part, plan.slack)
+    recording, (tile, outliers) = surveyed.recording, surveyed.tile(part, plan.slack)
     solution = plan.solve(tile)
     scene = solution.scene[part.kept]
     if not np.isfinite(scene).all():
@@ -144,7 +143,8 @@ def _solve(
         counts = np.full(part.shape, len(solution.history)) if counts is None else counts
         extras.iteration_map[part.core] = counts[part.kept[1:]].astype(extras.iteration_map.dtype)
     sums = sampled_sums(tile, solution.scene, part, surveyed)
-    return _Done(replace(solution, scene=np.empty(0), iterations=None), sums, clipped)
+    dropped = 0 if outliers is None else np.count_nonzero(outliers[part.kept])
+    return _Done(replace(solution, scene=np.empty(0), iterations=None), sums, clipped, int(dropped))
 
 
 def _copy_all(recording: Recording, output: Output, extras: Extras) -> None:

@@ -9,7 +9,7 @@ from mapctl.arrays import Array, Image, Mask, Window
 from mapctl.engine.recording import Recording
 from mapctl.engine.tiles import size_of, strips
 from mapctl.errors import ImageError
-from mapctl.model.holes import filled
+from mapctl.model.holes import either, filled
 
 _WHOLE = 640**2  # a picture of up to so many pixels is its own sample
 _PART = 256
@@ -28,6 +28,7 @@ class Levels:
     high: float
     clips_low: bool
     clips_high: bool
+    peak: float  # the highest that two neighbours reach, which a hot pixel cannot set
 
 
 @dataclass(frozen=True)
@@ -47,17 +48,13 @@ class Sample:
 
 def measure_levels(recording: Recording, area: Window) -> Levels:
     ends: list[list[tuple[float, int, int]]] = [[], []]
-    plain = recording.mask is None and recording.picture.nodata is None
+    peak = -math.inf
     for strip in strips(area):
-        values = recording.picture.pixels[strip]
+        values = _known(recording, strip)
+        if not values.size:
+            continue
         low, high = values.min(), values.max()
-        if not (plain and math.isfinite(low) and math.isfinite(high)):
-            missing = recording.read(strip)[1]
-            if missing is not None:
-                values = np.moveaxis(np.atleast_3d(values), -1, 0)[~missing]
-            if not values.size:
-                continue
-            low, high = values.min(), values.max()
+        peak = max(peak, float(np.minimum(values[1:], values[:-1]).max(initial=low)))
         near = _NEAR * (float(high) - float(low))
         near = int(near) if values.dtype.kind != "f" else near
         ends[0].append(_pile(values, low, values <= low.item() + near))
@@ -73,11 +70,24 @@ def measure_levels(recording: Recording, area: Window) -> Levels:
         recorded = float(recording.decoded(np.array([level]), dtype=np.float64)[0])
         found.append((recorded, bool(at >= max(4, 0.4 * near_it))))
     (low, clips_low), (high, clips_high) = sorted(found)
-    return Levels(low, high, clips_low, clips_high)
+    return Levels(
+        low, high, clips_low, clips_high, high if recording.scan else peak / recording.unit
+    )
+
+
+def _known(recording: Recording, strip: Window) -> Array:
+    """The stored samples that are not missing. Neighbours stay neighbours along the first axis."""
+    values = recording.picture.pixels[strip]
+    is_marked = recording.mask is not None or recording.picture.nodata is not None
+    if is_marked or (values.dtype.kind == "f" and not np.isfinite(values).all()):
+        missing = recording.read(strip)[1]
+        if missing is not None:
+            return np.asarray(np.moveaxis(np.atleast_3d(values), -1, 0)[~missing])
+    return values
 
 
 def _pile(values: Array, level: Array, near: Mask) -> tuple[float, int, int]:
-    return float(level), np.count_nonzero(values == level), np.count_nonzero(near)
+    return float(level), int(np.count_nonzero(values == level)), int(np.count_nonzero(near))
 
 
 def spread_windows(area: Window, side: int, across: int = 3) -> list[Window]:
@@ -106,14 +116,15 @@ def take_sample(recording: Recording, area: Window, psf_side: int = 1) -> Sample
     read = [recording.read(window, rough) for window in windows]
     known = np.concatenate([_thinned(values, missing) for values, missing in read])
     # A few stars or lamps far above the rest should not set the scale of the whole picture.
-    span = max(np.ptp(np.quantile(known, [0.001, 0.999])) if known.size else 1.0, 0.02)
+    least = 0.02 * ((levels.peak - levels.low) / rough or 1)
+    span = max(np.ptp(np.quantile(known, [0.001, 0.999])) if known.size else 1.0, least)
     parts = []
     for window, (values, missing) in zip(windows, read, strict=True):
         unusable = missing
         for level, clips in ((levels.low, levels.clips_low), (levels.high, levels.clips_high)):
             if clips and extent:
                 clipped = np.abs(values - level / rough) <= 1e-6 * max(abs(level / rough), 1)
-                unusable = clipped if unusable is None else unusable | clipped
+                unusable = either(unusable, clipped)
         values *= 1 / span
         parts.append(Part(window, filled(values, missing), missing, unusable))
     return Sample(levels, float(rough * span), parts)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from mapctl.arrays import Image
 from mapctl.engine.inputs import Assets, Picture
 from mapctl.errors import ImageError, UsageError
@@ -60,7 +62,9 @@ class Setup:
         if channels == 1 and picture.channel is not None and picture.channel < len(psf):
             return psf[picture.channel : picture.channel + 1]
         if channels == 1 and picture.channel is None and len(self.settings.psf) == 1:
-            return psf.mean(0, keepdims=True)  # a colour picture of a point, for a grey image
+            return np.asarray(
+                psf.mean(0, keepdims=True)
+            )  # a colour picture of a point, for a grey image
         raise ImageError(
             f"there are {len(psf)} PSFs, which is not one for each of its channels. "
             "Give one --psf, or one for each channel."

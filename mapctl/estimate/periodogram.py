@@ -11,7 +11,7 @@ import numpy as np
 
 from mapctl.arrays import Array, Image, Mask
 from mapctl.model import fourier
-from mapctl.model.psf import extent
+from mapctl.model.psf import core_width, extent
 
 _MOST_PIXELS = 20 * 128**2  # more blocks than hold these would add time and no accuracy
 _CLEAN_BLOCKS = 3
@@ -31,6 +31,7 @@ class Periodogram:
     power: Image  # (channels, rows, columns // 2 + 1)
     noise: Array  # (channels,): what the known noise adds to it
     shape: tuple[int, int]  # of a block
+    blocks: int
     is_clean: bool  # whether it was made without any spoilt pixel
 
 
@@ -42,7 +43,7 @@ def _window(length: int) -> Image:
 
 def periodogram(parts: Sequence[Part], psf: Image) -> Periodogram:
     """Blocks are wide enough to show the PSF's zeros, and keep clear of spoilt pixels."""
-    width = extent(psf)
+    width = min(extent(psf), core_width(psf, 0.02) + 2)  # a faint halo makes no zeros
     sides = [side for side in (512, 256, 128, 64, 32) if 2 * width <= side <= max(128, 8 * width)]
     for side in sides:
         shape, blocks = _blocks(parts, side)
@@ -86,7 +87,10 @@ def _averaged(blocks: list[_Block], shape: tuple[int, int], *, is_clean: bool) -
             for part, where in blocks
         ]
     )
-    return Periodogram(power.mean(0), noise.mean(0), shape, is_clean)
+    # Each block is weighted to the same noise, or the few brightest would decide everything.
+    weight = (noise.mean(0) + 1e-30) / (noise + 1e-3 * noise.mean(0) + 1e-30)
+    power = np.einsum("bc,bcij->cij", (weight / count).astype(np.float32), power)
+    return Periodogram(power, noise.mean(0), shape, count, is_clean)
 
 
 def windowed_gain(psf: Image, shape: tuple[int, int]) -> Image:
@@ -105,4 +109,4 @@ def _windowed_gain(content: bytes, psf_shape: tuple[int, ...], shape: tuple[int,
         window = _window(length).astype(np.float64)
         overlap = np.append(np.correlate(window, window, "full")[length - 1 :], 0)
         correlation *= np.expand_dims(overlap[np.minimum(lags, length)], 2 - axis)
-    return np.maximum(fourier.transfer_function(correlation, shape, np.float64).real, 1e-12)
+    return fourier.transfer_function(correlation, shape, np.float64).real.clip(1e-12)

@@ -1,7 +1,8 @@
 """The power spectrum of the sharp scene, and how much of the image the PSF cannot explain."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -16,12 +17,13 @@ _LOWEST = 0.01  # below this frequency the spectrum levels off
 _USUAL = np.array([0, -2.7, -0.1, 0, 0, 0, 0])
 _SPREAD = np.array([1e3, 0.7, 0.1, 0.5, 0.5, 0.4, 0.4])
 _EVIDENCE = 600  # how many independent measures a periodogram is taken to be worth
+_FULL_PIXELS = 100_000  # in its blocks, for it to be worth that
 _PEAK = 4  # a frequency with more than this times its expected power counts as having that much
 _COLOURS = (0.12, 0.2, 0.33)  # where the spectra of correlated noise and JPEG error fall to 1/e
-_DOUBT = 0.4  # the log-likelihood that misfit must gain to raise the noise's variance e-fold
+_DOUBT = 1.5  # the log-likelihood that misfit must gain to raise the noise's variance e-fold
 _VALLEY = 0.005  # the |H|² at which a restoring filter amplifies the most
 # Misfit gathers at edges, where it makes rings, so it harms more than even noise of its power.
-_HARM = 2
+_HARM = 2.2
 
 
 def _terms(down: Image, across: Image) -> list[Image]:
@@ -81,6 +83,9 @@ def fit_spectrum(observed: Periodogram, psf: Image) -> tuple[PowerSpectrum, Arra
     each channel the variance of the white noise that would do as much harm as the misfit.
     """
     bins = _bins(observed.shape)
+    # A small picture has so few things in it that its spectrum may be any shape.
+    fullness = min(observed.blocks * math.prod(observed.shape) / _FULL_PIXELS, 1)
+    bins = replace(bins, weight=bins.weight * max(fullness, 0.05))
     gains = np.broadcast_to(windowed_gain(psf, observed.shape), observed.power.shape)
     fits = [
         _fit(bins, power[bins.used], gain[bins.used].astype(np.float32), float(noise) + 1e-10)

@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 
 from mapctl.arrays import Image
-from mapctl.errors import UsageError
 from mapctl.methods.circulant import circulant_plan
 from mapctl.methods.forecast import Forecast
 from mapctl.methods.problem import Plan, Survey
@@ -22,8 +21,6 @@ def plan(survey: Survey) -> Plan:
         return circulant_plan(
             survey, forecast, noise_to_signal(survey, forecast), weight, reaches=2
         )
-    if settings.prototype:
-        raise UsageError("--window takes a Markov spectrum, and not --prototype. Give one of them.")
     return markov_windowed_plan(survey, forecast, weight)
 
 

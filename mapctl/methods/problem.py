@@ -25,7 +25,7 @@ class Tile:
     """A part of the image, or all of it."""
 
     recorded: Image  # missing pixels hold a smooth guess. Never write to it.
-    missing: Mask | None  # NaN or masked, if any are
+    missing: Mask | None  # NaN, masked, hot or under dust, if any are
     model: ForwardModel  # its blur is shared by tiles of one shape, and caches its transforms
     origin: tuple[int, int] = (0, 0)  # of its first pixel in the image
     # The same part of each picture that an option names, as light, by the option's name.
@@ -46,6 +46,9 @@ class Survey:
     light_sigma: Image  # sigma as it appears in s⁻¹(g)
     spectrum: PowerSpectrum  # of the sharp scene, as light
     samples: Sequence[Tile]  # the whole image if it is small, or parts from all over it
+    lowest: float  # recorded value
+    peak: float  # the highest, hot pixels aside
+    is_peaky: bool  # linear, with a little of it far above all the rest, as in a star field
     clip_level: float | None  # the recorded value at which highlights are cut off, if they are
     unit: float  # a recorded value of 1, in the units of the user's options
     light_unit: float  # light of 1, in the units that `--scene intensity` writes

@@ -9,7 +9,6 @@ from collections.abc import Callable
 import numpy as np
 
 from mapctl.arrays import Array, Image
-from mapctl.errors import UsageError
 from mapctl.methods.background import Background
 from mapctl.methods.forecast import Forecast
 from mapctl.methods.linear import Observation, linear_plan, mean_light
@@ -53,11 +52,6 @@ def windowed_plan(
     `gain_for` makes the filter from H and the shape that H was taken on.
     """
     settings, psf = survey.settings, survey.psf
-    if settings.boundary != "unknown":
-        raise UsageError(
-            f"--window is for an unknown background, and not --boundary {settings.boundary}. "
-            "Give one of them."
-        )
     mean = mean_light(survey)
 
     def restore(observation: Observation) -> Solution:

@@ -16,10 +16,18 @@ Edges: TypeAlias = tuple[tuple[str, str], ...]
 
 Index: TypeAlias = tuple[EllipsisType | slice, ...]
 
+ALIGNMENT = 8
+"""Given this much slack, the frame starts at a multiple of it on the canvas."""
+
 
 def margins(kernel_shape: Sequence[int]) -> list[tuple[int, int]]:
     """How many scene pixels before and after the frame a kernel reaches, along each axis."""
     return [(length - 1 - length // 2, length // 2) for length in kernel_shape]
+
+
+def _index(spatial: Sequence[slice]) -> Index:
+    parts: list[EllipsisType | slice] = [..., *spatial]
+    return tuple(parts)
 
 
 class Blur:
@@ -50,6 +58,8 @@ class Blur:
         ):
             size = fourier.fast_length(before + length + after + slack)
             start = before + (size - before - length - after) // 2
+            aligned = max(start // ALIGNMENT, -(-before // ALIGNMENT)) * ALIGNMENT
+            start = aligned if aligned + length + after <= size else start
             if first == "periodic":
                 size, start = length, 0
             canvas.append(size)
@@ -62,7 +72,7 @@ class Blur:
             )
         self.canvas_shape = tuple(canvas)
         self.scene_shape = tuple(part.stop - part.start for part in scene)
-        self.frame: Index = (..., *frame)  # where the frame lies on the canvas
+        self.frame = _index(frame)  # where the frame lies on the canvas
         self._frames, self._scenes = frame, scene
 
     @cached_property
@@ -90,15 +100,15 @@ class Blur:
         for margin, mirror in self._reflections()[::-1]:
             np.add.at(canvas, mirror, canvas[margin].copy())
             canvas[margin] = 0
-        return canvas[(..., *self._scenes)]
+        return canvas[_index(self._scenes)]
 
     def filter(self, scene: Image, gain: Array) -> Image:
         """A scene times `gain` on the canvas's frequencies: symmetric if the gain is real."""
-        return self._filtered(self._placed(scene, self._scenes), gain)[(..., *self._scenes)]
+        return self._filtered(self._placed(scene, self._scenes), gain)[_index(self._scenes)]
 
     def crop(self, scene: Image) -> Image:
         """The part of a scene that lies under the frame."""
-        return scene[(..., *(slice(a, a + n) for (a, _), n in self._overhang()))]
+        return scene[_index([slice(a, a + n) for (a, _), n in self._overhang()])]
 
     def extend(self, frame: Image) -> Image:
         """A scene made from a frame-sized picture by repeating its edges."""
@@ -115,7 +125,7 @@ class Blur:
         if image.shape[-len(where) :] == self.canvas_shape:
             return image
         canvas = np.zeros((*image.shape[: -len(where)], *self.canvas_shape), image.dtype)
-        canvas[(..., *where)] = image
+        canvas[_index(where)] = image
         return canvas
 
     def _filtered(self, canvas: Image, gain: Array) -> Image:

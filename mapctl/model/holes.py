@@ -3,6 +3,7 @@
 import numpy as np
 
 from mapctl.arrays import Image, Mask
+from mapctl.model.local import smoothed
 
 
 def filled(image: Image, missing: Mask | None) -> Image:
@@ -13,13 +14,18 @@ def filled(image: Image, missing: Mask | None) -> Image:
     values = np.where(missing, 0, image)
     if max(image.shape[-2:]) == 1:
         return values
-    total, count = _neighbourhood(values), _neighbourhood(known)
-    guess, unreached = total / np.maximum(count, 1), count == 0
+    total, count = smoothed(values), smoothed(known)
+    guess, unreached = total / np.maximum(count, 1 / 16), count == 0
     if unreached.any():
         coarse = filled(guess[..., ::2, ::2], unreached[..., ::2, ::2])
         coarse = coarse.repeat(2, -2).repeat(2, -1)[..., : image.shape[-2], : image.shape[-1]]
-        guess = np.where(unreached, _neighbourhood(coarse) / 16, guess)
+        guess = np.where(unreached, smoothed(coarse), guess)
     return np.where(missing, guess, image)
+
+
+def either(first: Mask | None, second: Mask | None) -> Mask | None:
+    """The union of two masks, where None is an empty one."""
+    return first if second is None else second if first is None else first | second
 
 
 def grown(mask: Mask, pixels: int) -> Mask:
@@ -32,10 +38,3 @@ def grown(mask: Mask, pixels: int) -> Mask:
         mask[..., 1:] |= before[..., :-1]
         mask[..., :-1] |= before[..., 1:]
     return mask
-
-
-def _neighbourhood(image: Image) -> Image:
-    """Sums over 3×3 pixels, with weights 1, 2, 1 each way."""
-    padded = np.pad(image, [(0, 0)] * (image.ndim - 2) + [(1, 1), (1, 1)], "edge")
-    rows = padded[..., :-2, :] + 2 * padded[..., 1:-1, :] + padded[..., 2:, :]
-    return np.asarray(rows[..., :-2] + 2 * rows[..., 1:-1] + rows[..., 2:])

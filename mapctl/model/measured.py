@@ -107,10 +107,11 @@ def _is_astray(kernel: Image, was_noisy: bool) -> bool:
     bright = np.argwhere(kernel > 0.05 * kernel.max())
     if not was_noisy and (np.ptp(bright, axis=0) < 2).any():
         return False
-    if (centre < bright.min(0)).any() or (centre > bright.max(0)).any():
+    if (centre < bright.min(0) - 2).any() or (centre > bright.max(0) + 2).any():
         return was_noisy or min(kernel.shape) >= _SMALLEST_FRAME
     peak = np.array(np.unravel_index(kernel.argmax(), kernel.shape)) - centre
-    is_spot = len(bright) > 0.6 * np.prod(np.ptp(bright, axis=0) + 1)
+    narrow, wide = np.linalg.eigvalsh(np.cov(bright.T, bias=True) + np.eye(2) / 12)
+    is_spot = wide < 3 * narrow and len(bright) > 0.6 * np.prod(np.ptp(bright, axis=0) + 1)
     return bool(was_noisy and is_spot and np.abs(offset - peak).max() < 1.5)
 
 

@@ -55,6 +55,12 @@ def centroid(kernel: Image) -> tuple[float, float]:
     return down, right
 
 
+def core_width(kernel: Image, level: float) -> int:
+    """The longer side of the box around all that is above this share of the kernel's peak."""
+    bright = np.argwhere((kernel > level * kernel.max()).reshape(-1, *kernel.shape[-2:]).any(0))
+    return int(np.ptp(bright, axis=0).max()) + 1
+
+
 def extent(kernel: Image, share: float = 0.98) -> int:
     """The side of the smallest centred square that holds this share of the kernel's light."""
     light = np.abs(kernel).reshape(-1, *kernel.shape[-2:]).sum(0)

@@ -128,11 +128,11 @@ class Scaled(Response):
         return self.curve.slope(held * self.light_unit) * (self.light_unit / self.unit)
 
     def inverse(self, recorded: Image) -> Image:
-        ends = [
+        low, high = (
             float(self(np.array([end]))[0]) if math.isfinite(end) else end
             for end in (self.floor, self.ceiling)
-        ]
-        held = recorded.clip(*ends)
+        )
+        held = recorded.clip(low, high)
         light = self.curve.inverse(held * self.unit) / self.light_unit
         if (beyond := held != recorded).any():
             light[beyond] += (recorded[beyond] - held[beyond]) / self.slope(light[beyond])

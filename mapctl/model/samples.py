@@ -20,7 +20,7 @@ class Samples:
 
     @classmethod
     def of(cls, dtype: DTypeLike, high: float | None = None) -> "Samples":
-        kind = np.dtype(dtype).newbyteorder("=")
+        kind: np.dtype[Any] = np.dtype(dtype).newbyteorder("=")
         if kind.kind == "f":
             return cls(kind, -math.inf, math.inf)
         if kind.kind == "b":

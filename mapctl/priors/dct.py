@@ -16,7 +16,7 @@ level_range = usual_level_range
 
 
 def denoise(noisy: Image, change: Image, stage: Round) -> Image:
-    """Hard thresholding on 16 shifted grids of blocks, averaged with sparser blocks counting more."""
+    """Hard thresholding on 16 shifted grids of blocks, averaged so that sparse ones count more."""
     padded = np.pad(
         noisy, [(_SIDE, _SIDE + -length % _SIDE) for length in noisy.shape], "symmetric"
     )

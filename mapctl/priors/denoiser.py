@@ -45,25 +45,24 @@ def usual_level_range(sigma: float, rounds: int) -> tuple[float, float]:
     return max(40 / 255 / shortening, 1.5 * last), last
 
 
-def denoised(prior: Denoiser, noisy: Image, change: Image, stage: Round, views: int) -> Image:
-    """The mean over `views` turns and flips of a (channels, rows, columns) picture.
+def denoised(prior: Denoiser, noisy: Image, change: Image, stage: Round, view: int) -> Image:
+    """A (channels, rows, columns) picture, denoised as seen in one of eight turns and flips.
 
-    Each round takes other views, so that a denoiser's grid and leanings leave no trace.
+    All the rounds of one solution must share a view. The learned prior leaves itself faint notes
+    in frequencies that the blur removes, and turned round they come out as a fine pattern.
     """
     mix = _OPPONENT.astype(noisy.dtype) if len(noisy) == 3 else None
     if mix is not None:
         noisy, change = (np.einsum("kc,cij->kij", mix, values) for values in (noisy, change))
-    result = np.zeros_like(noisy)
-    for view in range(stage.index * views, (stage.index + 1) * views):
-        for plane, moved, total in zip(noisy, change, result, strict=True):
-            target = _turned(total, view)
-            target += prior.denoise(_turned(plane, view), _turned(moved, view), stage)
-    if views > 1:
-        result /= views
+    result = np.empty_like(noisy)
+    for plane, moved, target in zip(noisy, change, result, strict=True):
+        _turned(target, view)[...] = prior.denoise(
+            _turned(plane, view), _turned(moved, view), stage
+        )
     return result if mix is None else np.asarray(np.einsum("kc,kij->cij", mix, result))
 
 
 def _turned(plane: Image, view: int) -> Image:
-    down, across, swapped = [(1, 1, 0), (-1, -1, 0), (1, -1, 1), (-1, 1, 1)][view % 4]
+    down, across, swapped = [(1, 1, 0), (-1, -1, 1), (1, -1, 0), (-1, 1, 1)][view % 4]
     plane = plane[::down, ::across]
-    return plane.T if swapped != view // 4 % 2 else plane
+    return plane.T if swapped != view // 4 else plane

@@ -77,6 +77,13 @@ def _completed(command: str, settings: Settings) -> Settings:
         settings = replace(settings, boundary=_boundary(command, settings.boundary))
     if settings.snr is not None and settings.noise != "auto":
         raise UsageError("--noise and --snr both set the noise. Give one of them.")
+    if settings.window and settings.prototype:
+        raise UsageError("--window takes a Markov spectrum, and not --prototype. Give one of them.")
+    if settings.window and settings.boundary != "unknown":
+        raise UsageError(
+            f"--window is for an unknown background, and not --boundary {settings.boundary}. "
+            "Give one of them."
+        )
     if command == "restore" and settings.method == "map":
         _, solver, prior = settings.chosen
         if solver != "newton" and prior != "gaussian":

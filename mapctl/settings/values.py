@@ -85,8 +85,9 @@ def text(metavar: str) -> Kind:
 
 def texts(metavar: str) -> Kind:
     def read(value: object) -> tuple[str, ...]:
-        several = isinstance(value, Sequence) and not isinstance(value, str)
-        return tuple(map(_read_text, value if several else [value]))  # type: ignore[arg-type]
+        if isinstance(value, Sequence) and not isinstance(value, str):
+            return tuple(map(_read_text, value))
+        return (_read_text(value),)
 
     return Kind(read, metavar, repeats=True)
 
