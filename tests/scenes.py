@@ -1,0 +1,67 @@
+"""Pictures to test on, blurred by SciPy so that the forward model is not its own oracle."""
+
+import warnings
+from functools import cache
+
+import numpy as np
+from scipy import signal
+
+import mapctl
+from mapctl.bench.pictures import scene, shake
+from mapctl.engine import restore
+from mapctl.engine.inputs import Assets, Output, Picture, Resources
+from mapctl.engine.setup import Setup
+from mapctl.model.psf import analytic_psf
+from mapctl.settings.merge import settings_for
+
+SHAKE = shake(13, 3)
+DISK = analytic_psf("disk:radius=3")
+
+
+@cache
+def photograph(side=128, seed=0):
+    """Generated, from 20 to 230, and not among the learned prior's training pictures."""
+    return 20 + 210 * scene(side, seed)
+
+
+def blurred(sharp, psf):
+    """The frame that a camera would record, and the part of the scene under it."""
+    kernel = psf if sharp.ndim == 2 else psf[..., None]
+    frame = signal.fftconvolve(sharp, kernel, "valid", axes=(0, 1))
+    top, left = ((length - 1) // 2 for length in psf.shape)
+    return frame, sharp[top : top + frame.shape[0], left : left + frame.shape[1]]
+
+
+def noisy(values, sigma, seed=0):
+    return np.random.default_rng(seed).normal(values, sigma).astype(np.float32)
+
+
+def case(psf=SHAKE, sigma=2.0, side=128):
+    frame, truth = blurred(photograph(side), psf)
+    return noisy(frame, sigma), truth
+
+
+def as_bytes(values):
+    return np.rint(values).clip(0, 255).astype(np.uint8)
+
+
+def rms(first, second):
+    return float(np.sqrt(np.mean((np.asarray(first, float) - second) ** 2)))
+
+
+def gain(restored, observed, truth):
+    """ISNR in dB."""
+    return 20 * np.log10(rms(observed, truth) / rms(restored, truth))
+
+
+def quietly(image, psf, **options):
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return mapctl.restore(image, psf, **options)
+
+
+def with_outcome(image, psf, resources=None, extras=None, **options):
+    settings = settings_for("restore", {"psf": "kernel", **options})
+    picture, pixels = Picture.of(image), np.empty_like(image)
+    setup = Setup.of(settings, Assets({"kernel": psf}))
+    output = Output(pixels, picture.samples)
+    return pixels, restore.restore(picture, setup, output, extras, resources or Resources(1))
