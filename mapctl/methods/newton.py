@@ -36,7 +36,7 @@ class _Effort:
 _PRESETS = {
     "fast": _Effort(3, 8, 3, 1),
     "balanced": _Effort(5, 10, 4, 1),
-    "best": _Effort(6, 20, 8, 4),
+    "best": _Effort(8, 20, 8, 4),
 }
 
 

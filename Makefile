@@ -1,0 +1,44 @@
+# Each target sets up what it needs, in a virtual environment of its own.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint format docs train wheel clean
+
+demo: $(VENV)/has-plots  ## Blur a photograph, restore it, and show both in demo/
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python examples/demo.py demo
+
+test: $(VENV)/has-dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: $(VENV)/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/python -m tools.reference --check
+
+format: $(VENV)/has-dev
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+docs: demo  ## Remake the generated parts of the manual
+	$(BIN)/python -m tools.reference
+	cp demo/before-after.jpg docs/before-after.jpg
+
+train: $(VENV)/has-train  ## Remake mapctl/priors/learned.onnx, in an hour or two
+	$(BIN)/python -m tools.training.train
+
+wheel: $(BIN)/python
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .
+
+clean:
+	rm -rf $(VENV) build demo dist
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("mapctl needs Python 3.11 or later. Try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	@touch $@
