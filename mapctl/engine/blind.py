@@ -179,14 +179,14 @@ def _light(recording: Recording, window: Window, levels: Levels) -> tuple[Image,
     spoilt = np.zeros(light.shape, bool) if missing is None else missing.any(0)
     ends = [(levels.low, levels.clips_low), (levels.high, levels.clips_high)]
     dark, bright = sorted(ends, key=lambda end: float(response.inverse(np.array([end[0]]))[0]))
+    masks = []
     for level, clips in (bright, dark):
-        if not clips:
-            continue
-        clipped = np.abs(recorded - level) <= 1e-7 * (levels.high - levels.low)
-        # Noise that touches black does no harm, and only solid black is avoided.
-        clipped = clipped.any(0) if level == bright[0] else grown(~grown(~clipped.all(0), 1), 1)
-        widened = spoilt | grown(clipped, 2)
-        # Where most is clipped, as on white paper or a black sky, that is the scene's own ground.
-        if widened.mean() < 0.6:
-            spoilt = widened
-    return light, ~spoilt
+        if clips:
+            at = np.abs(recorded - level) <= 1e-7 * (levels.high - levels.low)
+            # Noise that touches black does no harm, and only solid black is avoided.
+            solid = grown(~grown(~np.asarray(at.all(0)), 1), 1)
+            masks.append(grown(np.asarray(at.any(0)) if level == bright[0] else solid, 2))
+    # Where most is clipped, as on white paper or a black sky, that is the scene's own ground.
+    if sum(mask.mean() for mask in masks) > 0.6:
+        masks = [mask for mask in masks if mask.mean() < 0.1]
+    return light, ~np.any([spoilt, *masks], 0)

@@ -75,6 +75,12 @@ def test_missing_pixels_clipped_lamps_and_a_black_border_are_avoided():
     assert radius_in(image) == pytest.approx(4.5, abs=0.3)
 
 
+def test_the_even_sides_of_a_noiseless_edge_are_not_taken_for_clipping():
+    step = np.tile(np.where(np.arange(100) < 50, 40.0, 200.0), (100, 1))
+    image = np.rint(blurred(step, analytic_psf("gaussian:sigma=2"), 0)).astype(np.uint8)
+    assert estimate(image, model="edge").parameters["sigma"] == pytest.approx(2, rel=0.05)
+
+
 def test_region_says_which_of_two_blurs_is_measured():
     image = np.hstack([blurred(photograph(), analytic_psf(f"disk:radius={r}")) for r in (3.6, 4.5)])
     assert radius_in(image, region="0,0,192,192") == pytest.approx(3.6, abs=0.2)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mapctl.arrays import Image
+from mapctl.arrays import Array, Image
 from mapctl.estimate.psf.views import View
 from mapctl.model import fourier
 
@@ -58,15 +58,33 @@ class Cartoon:
                 self.light = np.where(self.known, self.light, predicted)
         return _strong(_gradients(cartoon), _LEAST_EDGE)
 
+    def account(self, kernel: Image, sparsity: float) -> tuple[float, int]:
+        """The squared gradient that the blurred cartoon leaves unexplained, and its edge count."""
+        edges = self.edges(kernel, sparsity)
+        transfer = fourier.transfer_function(kernel, self.shape)
+        misfit = self._misfit(fourier.forward(edges, self.shape) * transfer)
+        return float(np.square(misfit).sum()), int(np.sum(edges.any(0) & self.known))
+
+    def _misfit(self, spectrum: Array) -> Image:
+        misfit = fourier.inverse(spectrum, self.shape, overwrite=True) - self.gradients
+        return np.asarray(misfit * self.known_gradients)
+
+    def overshoot(self, kernel: Image) -> float:
+        """How far a linear restoration passes both ends of the picture's range, in spans."""
+        transfer = fourier.transfer_function(kernel, self.shape)
+        inverse = transfer.conj() / (fourier.power(transfer) + 0.004 * self.roughness)
+        restored = fourier.inverse(fourier.forward(self.light, self.shape) * inverse, self.shape)
+        before, after = (np.quantile(v[self.known], [0.002, 0.998]) for v in (self.light, restored))
+        return float(min(before[0] - after[0], after[1] - before[1]))
+
     def kernel_for(self, edges: Image, kernel: Image, smoothness: float) -> Image:
-        """The h ≥ 0 with the least ‖∇g − h∗edges‖² + ridge·‖h‖² + smoothness·‖∇h‖², from `kernel`."""
+        """The h ≥ 0 with the least ‖∇g − h∗edges‖² + ridge·‖h‖² + smoothness·‖∇h‖²."""
         spectrum = fourier.forward(edges, self.shape)
         power = fourier.power(spectrum).sum((0, 1))
         if not power.any():
             return kernel
         transfer = fourier.transfer_function(kernel, self.shape)
-        misfit = fourier.inverse(spectrum * transfer, self.shape) - self.gradients
-        misfit = fourier.forward(misfit * self.known_gradients, self.shape)
+        misfit = fourier.forward(self._misfit(spectrum * transfer), self.shape)
         ridge = power.mean() * (_RIDGE + smoothness * self.roughness)
         slope = (misfit * spectrum.conj()).sum((0, 1)) + ridge * transfer
         lags = np.arange(len(kernel)) - len(kernel) // 2

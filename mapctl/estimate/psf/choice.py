@@ -13,7 +13,7 @@ from mapctl.errors import ImageError
 from mapctl.estimate.psf import shapes
 from mapctl.estimate.psf.candidate import Candidate
 from mapctl.estimate.psf.edge import Edges, find_edges, fit_edge
-from mapctl.estimate.psf.free import fit_free
+from mapctl.estimate.psf.free import fit_free, is_pattern
 from mapctl.estimate.psf.kernels import widths
 from mapctl.estimate.psf.stars import Stars, fit_stars
 from mapctl.estimate.psf.views import View, best_tiles
@@ -22,6 +22,7 @@ from mapctl.estimate.psf.whittle import Spectrum
 _SHAPES = {"motion": shapes.fit_motion, "disk": shapes.fit_disk, "box": shapes.fit_box}
 # The charge for a model's freedom, and the evidence that then gives a confidence of 1 − 1/e.
 _TERMS = {"motion": (40, 100), "disk": (40, 60), "box": (60, 100), "free": (100, 200)}
+_SUSPICION = 250  # the further charge for each sign that the picture is sharp
 _SHARP = 0.8  # a PSF of a smaller deviation, in pixels, is no more than any good lens has
 _SHARP_EDGES = 0.7  # the width of edges that no round blur worth undoing would leave
 _OWN_WIDTH = 0.75  # that the scene's edges lend to a free-form estimate
@@ -40,18 +41,36 @@ def choose(views: Sequence[View], model: str) -> tuple[Candidate, float]:
     tiles = best_tiles(views, 512, 3) if is_large else best_tiles(views, 256, 8)
     spectrum = Spectrum(tiles)
     gaussian = shapes.fit_gaussian(spectrum)
+    edges = find_edges(tiles)
     if model == "gaussian":
-        return _checked(gaussian, find_edges(tiles))
+        return _checked(gaussian, edges)
 
-    rival = spectrum.fit_kernel(gaussian.kernel).cost
     found = [fit(spectrum) for name, fit in _SHAPES.items() if model in (name, "auto")]
     if model in ("free", "auto"):
-        found.append(fit_free(views, spectrum))
-    weighed = [(c, rival - spectrum.fit_kernel(c.kernel).cost - _TERMS[c.model][0]) for c in found]
+        free = fit_free(views)
+        if not is_pattern(views, free.kernel):
+            found.append(free)
+        elif model == "free":
+            return _sharp_or_soft(gaussian, edges, model)
+    rival = spectrum.fit_kernel(gaussian.kernel).cost
+    weighed = [(c, rival - spectrum.fit_kernel(c.kernel).cost - _charge(c, edges)) for c in found]
     best, evidence = max(weighed, key=lambda pair: pair[1])
     if not _is_slight(best) and (evidence > 0 or model != "auto"):
         return best, 1 - math.exp(-max(evidence, 0) / _TERMS[best.model][1])
-    return _sharp_or_soft(gaussian, find_edges(tiles), model)
+    return _sharp_or_soft(gaussian, edges, model)
+
+
+def _charge(candidate: Candidate, edges: Edges | None) -> float:
+    """More is asked of a PSF that a sharp scene could have suggested.
+
+    A scene's long lines, or a lens's astigmatism, pass for a bright point with faint streaks, or
+    for a very short motion.
+    """
+    kernel = candidate.kernel
+    core = widths(kernel * (kernel > 0.25 * kernel.max()))[0]
+    is_pointed = core < {"free": 1.2, "motion": 1.6}.get(candidate.model, 0)
+    has_sharp_edges = edges is not None and edges.width < _SHARP_EDGES
+    return _TERMS[candidate.model][0] + _SUSPICION * (is_pointed + has_sharp_edges)
 
 
 def _is_slight(candidate: Candidate) -> bool:
@@ -65,7 +84,7 @@ def _sharp_or_soft(gaussian: Candidate, edges: Edges | None, model: str) -> tupl
     if edges and edges.width < _SHARP_EDGES:
         return Candidate.shaped("none"), 0.95
     if _is_slight(gaussian):
-        return Candidate.shaped("none"), 0.7 if not edges or edges.width < 2 * _SHARP else 0.4
+        return Candidate.shaped("none"), 0.7 if not edges or edges.width < 1.3 else 0.4
     return (gaussian, confidence) if model == "auto" else (Candidate.shaped("none"), 0.0)
 
 

@@ -1,7 +1,7 @@
 """A PSF of any shape, such as camera shake, found from coarse to fine.
 
 The search is made twice: taking the scene for a patchwork of even areas, and for strokes on a
-plain ground, such as print. The kernel that better explains the spectrum is then polished.
+plain ground, such as print. The kernel that explains more with fewer edges is then polished.
 """
 
 import math
@@ -14,7 +14,6 @@ from mapctl.estimate.psf.candidate import Candidate
 from mapctl.estimate.psf.cartoon import Cartoon
 from mapctl.estimate.psf.kernels import centred, framed, without_specks
 from mapctl.estimate.psf.views import View, best_tiles, enlarged, resampling
-from mapctl.estimate.psf.whittle import Spectrum
 from mapctl.model.psf import extent
 
 _STEP = math.sqrt(2)  # between scales
@@ -22,21 +21,35 @@ _ROUNDS = 5  # at each
 _WIDEST = 1 / 6.5  # of a view's shorter side
 _SPARSITY = 2e-3  # λ at the finest scale. Less is more exact, but more often goes astray.
 _SMOOTHNESS = 0.1  # of the kernel at the finest scale. At coarse ones it would smear a thin path.
+_USUAL_AREA = 100  # in pixels. A broader kernel is polished smoother, and a thinner one less.
 _POLISH = (0.75, 0.56, 0.42, 0.32)  # of that, in the last rounds
 
 
-def fit_free(views: Sequence[View], spectrum: Spectrum) -> Candidate:
+def fit_free(views: Sequence[View]) -> Candidate:
     scenes = {False: views, True: [_as_ink(view) for view in views]}
     kernels = {is_ink: _coarse_to_fine(seen, is_ink) for is_ink, seen in scenes.items()}
-    # Each lit pixel is a freedom to fit the spectrum's chance ripples.
-    is_ink = min(
-        kernels, key=lambda key: spectrum.fit_kernel(kernels[key]).cost + np.sum(kernels[key] > 0)
-    )
+    side = max(map(len, kernels.values()))
+    judge = Cartoon(_tiles(views, side, 1.5), side, is_ink=False)
+    is_ink = min(kernels, key=lambda key: math.prod(judge.account(kernels[key], _SPARSITY)))
     kernel = kernels[is_ink]
     cartoon = Cartoon(_tiles(scenes[is_ink], len(kernel), 3), len(kernel), is_ink=is_ink)
     for share in _POLISH:
-        kernel = _improved(cartoon, kernel, share * _SPARSITY, _SMOOTHNESS, faint=0.025)
+        breadth = min(1 / float(np.square(kernel).sum()) / _USUAL_AREA, 4)
+        kernel = _improved(cartoon, kernel, share * _SPARSITY, _SMOOTHNESS * breadth, faint=0.025)
     return Candidate.drawn("free", centred(kernel))
+
+
+def is_pattern(views: Sequence[View], kernel: Image) -> bool:
+    """Whether a kernel has only copied a pattern in the scene, such as stripes.
+
+    That explains the spectrum well. But undoing it swells the pattern far beyond the picture's
+    range, and leaves a cartoon with about as many edges as before, where a true blur leaves fewer.
+    """
+    cartoon = Cartoon(_tiles(views, max(kernel.shape), 1.5), max(kernel.shape), is_ink=False)
+    if not cartoon.known.any() or cartoon.overshoot(kernel) < 0.5:
+        return False
+    after, before = (cartoon.account(k, _SPARSITY / 2)[1] for k in (kernel, np.ones((1, 1))))
+    return bool(after > 0.9 * before)
 
 
 def _coarse_to_fine(views: Sequence[View], is_ink: bool) -> Image:

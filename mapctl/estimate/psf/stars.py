@@ -22,7 +22,7 @@ _FAINTEST = 8  # times the noise, at a source's peak
 class Stars:
     candidate: Candidate
     count: int
-    share: float  # of the bright objects, that are these alike points
+    share: float  # of the objects, weighed by their peaks, that are these like points
     lit: float  # the share of the pixels that stand above the ground
 
     @property
@@ -48,7 +48,8 @@ def fit_stars(views: Sequence[View]) -> Stars | None:
     if not sources:
         return None
     # Nothing is narrower than a point, so the stars are the narrow end of the sources.
-    width = float(np.quantile([source.width for source in sources], 0.3, method="nearest"))
+    sizes, peaks = zip(*((source.width, source.peak) for source in sources), strict=True)
+    width = float(np.quantile(sizes, 0.3, weights=peaks, method="inverted_cdf"))
     points = [source for source in sources if 0.75 < source.width / width < 1.25]
     reach = math.ceil(5 * width + 3)
     cuts = [(source, cut) for source in points if (cut := _cut_out(source, reach)) is not None]
@@ -59,7 +60,7 @@ def fit_stars(views: Sequence[View]) -> Stars | None:
     flux = (stack * core).sum((1, 2)).clip(1e-12)
     stack /= flux[:, None, None]
     noise = np.array([source.sigma for source, _ in cuts[:_MOST]]) / flux
-    typical = np.median(stack, 0)
+    typical = np.median(stack[flux >= 0.1 * flux.max()], 0)
     unlike = np.square(stack - typical)[:, core].mean(1) - 1.5 * noise**2
     alike = unlike <= max(_LIKENESS**2 * np.square(typical[core]).mean(), unlike.min())
     # What stands above the typical source is a faint neighbour, whose light has joined this one's.
@@ -70,11 +71,12 @@ def fit_stars(views: Sequence[View]) -> Stars | None:
     total = weight.sum(0).clip(1e-12)
     kernel = _above_noise((weight * stack).sum(0) / total, float(np.median(total)) ** -0.5)
     count = int(alike.sum())
+    agreeing = float(np.average(alike, weights=flux))
     fwhm = round(2 * math.sqrt(np.sum(kernel >= kernel.max() / 2) / math.pi), 2)
     return Stars(
         Candidate.drawn("stars", centred(kernel), fwhm=fwhm, stars=count),
         count,
-        len(points) / len(sources) * float(alike.mean()),
+        sum(source.peak for source in points) / sum(peaks) * agreeing,
         float(np.mean([lit for _, lit in found])),
     )
 

@@ -30,11 +30,9 @@ class View:
                 break
             view = self.reduced(factor)
             gradients, known = view.gradients()
-            values = gradients[:, known]
-            if (
-                values.size
-                and np.abs(values - values.mean(1)[:, None]).max() > 9 * view.sigma + 1e-5
-            ):
+            # The outermost pixels of a reduced view are averages of fewer, and lie off the grid.
+            values = gradients[:, 1:-1, 1:-1][:, known[1:-1, 1:-1]]
+            if values.size and np.ptp(values, axis=1).max() > 17 * view.sigma + 1e-5:
                 return True
         return False
 
@@ -80,7 +78,8 @@ def best_corners(
     worth: Sequence[Image], shape: tuple[int, int], count: int
 ) -> list[tuple[int, int, int]]:
     """(map, top, left) of up to `count` windows that hold the most worth, and overlap little."""
-    left_over, found, first = [values.astype(np.float64) for values in worth], [], 0.0
+    found: list[tuple[int, int, int]] = []
+    left_over, first = [values.astype(np.float64) for values in worth], 0.0
     rows, columns = shape
     for _ in range(count):
         sums = []

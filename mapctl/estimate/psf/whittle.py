@@ -173,8 +173,8 @@ def _plainest_power(tiles: Sequence[View], radius: Image) -> Image:
     rings = np.hypot(*fourier.frequencies((side, side)))
     middles = _BENDS[1:-1]
     levels = [np.quantile(power[:, np.abs(rings - f) < 0.05].mean(1), 0.2) / 0.7 for f in middles]
-    levels = np.log(np.maximum([*levels, white], white))
-    return np.asarray(np.exp(np.interp(radius, _BENDS[1:], levels)))
+    logs = np.log(np.maximum([*levels, white], white))
+    return np.asarray(np.exp(np.interp(radius, _BENDS[1:], logs)))
 
 
 def _taper(known: Array) -> Image:

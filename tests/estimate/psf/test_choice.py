@@ -3,6 +3,7 @@ import pytest
 
 from mapctl.errors import ImageError
 from mapctl.estimate.psf.choice import choose
+from mapctl.estimate.psf.free import is_pattern
 from mapctl.estimate.psf.views import View, best_tiles
 from mapctl.model.psf import analytic_psf, as_text
 from tests.estimate.psf.scenes import likeness, photograph, shake, star_field, view_of
@@ -30,6 +31,15 @@ def test_auto_picks_the_model_that_made_the_picture(model, psf):
 def test_auto_takes_a_star_fields_psf_from_its_stars():
     sky = star_field()[0].astype(np.float32)
     assert choose([View(sky, np.ones(sky.shape, bool), 0.002)], "auto")[0].model == "stars"
+
+
+def test_stripes_in_a_sharp_scene_are_not_taken_for_a_blur():
+    down, across = np.ogrid[:150, :150]
+    stripes = np.sin(1.5 * down + 0.8 * across + 3 * np.sin(across / 30))
+    view = view_of(photograph(side=150) * (1 + 0.3 * stripes), np.ones((1, 1)))
+    copied = analytic_psf("gaussian:sigma=4") * (1 + stripes[:33, :33])
+    assert is_pattern([view], copied / copied.sum())
+    assert not is_pattern([view_of(photograph(), shake())], shake())
 
 
 def test_the_wrong_model_has_little_confidence():

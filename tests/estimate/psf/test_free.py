@@ -6,7 +6,6 @@ from scipy import optimize, signal
 from mapctl.estimate.psf.cartoon import least_positive
 from mapctl.estimate.psf.free import fit_free
 from mapctl.estimate.psf.kernels import centred, widths
-from mapctl.estimate.psf.whittle import Spectrum
 from mapctl.model.psf import analytic_psf, centroid
 from tests.estimate.psf.scenes import likeness, photograph, shake, view_of
 
@@ -14,7 +13,7 @@ from tests.estimate.psf.scenes import likeness, photograph, shake, view_of
 @pytest.mark.parametrize("scene", [photograph(), skimage.data.page()[:, 130:] / 255])
 def test_shake_is_found_the_right_way_round_in_a_photograph_and_in_print(scene):
     view = view_of(scene, shake(), 0.005)
-    kernel = fit_free([view], Spectrum([view])).kernel
+    kernel = fit_free([view]).kernel
     assert likeness(kernel, shake()) > 0.9 > 0.6 > likeness(kernel, shake()[::-1, ::-1])
     assert centroid(kernel) == pytest.approx((0, 0), abs=0.02)
 
