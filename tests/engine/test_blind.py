@@ -149,8 +149,8 @@ def test_a_frame_with_nothing_to_estimate_from_gets_a_clear_message(image, messa
         estimate(image)
 
 
-@pytest.mark.parametrize("shape", [(32, 32), (33, 190)])
+@pytest.mark.parametrize("shape", [(32, 32), (33, 120)])
 def test_the_smallest_pictures_give_a_kernel_that_fits_in_them(shape):
-    kernel = estimate(blurred(photograph(), DISK)[60 : 60 + shape[0], : shape[1]]).kernel
+    kernel = estimate(blurred(photograph(), DISK)[60 : 60 + shape[0], 70 : 70 + shape[1]]).kernel
     assert kernel.sum() == pytest.approx(1)
     assert max(kernel.shape) < 32

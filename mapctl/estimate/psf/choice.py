@@ -14,7 +14,7 @@ from mapctl.estimate.psf import shapes
 from mapctl.estimate.psf.candidate import Candidate
 from mapctl.estimate.psf.edge import Edges, find_edges, fit_edge
 from mapctl.estimate.psf.free import fit_free, is_pattern
-from mapctl.estimate.psf.kernels import widths
+from mapctl.estimate.psf.kernels import area, widths
 from mapctl.estimate.psf.stars import Stars, fit_stars
 from mapctl.estimate.psf.views import View, best_tiles
 from mapctl.estimate.psf.whittle import Spectrum
@@ -54,10 +54,15 @@ def choose(views: Sequence[View], model: str) -> tuple[Candidate, float]:
             return _sharp_or_soft(gaussian, edges, model)
     rival = spectrum.fit_kernel(gaussian.kernel).cost
     weighed = [(c, rival - spectrum.fit_kernel(c.kernel).cost - _charge(c, edges)) for c in found]
-    best, evidence = max(weighed, key=lambda pair: pair[1])
+    best, evidence = max(weighed, key=lambda pair: _rank(*pair))
     if not _is_slight(best) and (evidence > 0 or model != "auto"):
         return best, 1 - math.exp(-max(evidence, 0) / _TERMS[best.model][1])
     return _sharp_or_soft(gaussian, edges, model)
+
+
+def _rank(candidate: Candidate, evidence: float) -> tuple[bool, float]:
+    """Against a formula that has evidence too, a free kernel pays for each of its pixels."""
+    return evidence > 0, evidence - area(candidate.kernel) * (candidate.model == "free")
 
 
 def _charge(candidate: Candidate, edges: Edges | None) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from mapctl.arrays import Image
 from mapctl.estimate.psf.candidate import Candidate
 from mapctl.estimate.psf.cartoon import Cartoon
-from mapctl.estimate.psf.kernels import centred, framed, without_specks
+from mapctl.estimate.psf.kernels import area, centred, framed, without_specks
 from mapctl.estimate.psf.views import View, best_tiles, enlarged, resampling
 from mapctl.model.psf import extent
 
@@ -34,7 +34,7 @@ def fit_free(views: Sequence[View]) -> Candidate:
     kernel = kernels[is_ink]
     cartoon = Cartoon(_tiles(scenes[is_ink], len(kernel), 3), len(kernel), is_ink=is_ink)
     for share in _POLISH:
-        breadth = min(1 / float(np.square(kernel).sum()) / _USUAL_AREA, 4)
+        breadth = min(area(kernel) / _USUAL_AREA, 4)
         kernel = _improved(cartoon, kernel, share * _SPARSITY, _SMOOTHNESS * breadth, faint=0.025)
     return Candidate.drawn("free", centred(kernel))
 

@@ -49,3 +49,8 @@ def widths(kernel: Image) -> tuple[float, float]:
     points = np.indices(kernel.shape).reshape(2, -1)
     minor, major = np.linalg.eigvalsh(np.cov(points, aweights=kernel.ravel(), ddof=0)).clip(0)
     return math.sqrt(major), math.sqrt(minor)
+
+
+def area(kernel: Image) -> float:
+    """1 / Σh²: over how many pixels the light is spread."""
+    return 1 / float(np.square(kernel).sum())
