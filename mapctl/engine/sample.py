@@ -12,7 +12,7 @@ from mapctl.errors import ImageError
 from mapctl.model.holes import either, filled
 
 _WHOLE = 640**2  # a picture of up to so many pixels is its own sample
-_PART = 256
+_PART = 192
 _NEAR = 0.012  # of the range: three steps of an 8-bit picture
 
 
@@ -44,6 +44,10 @@ class Sample:
     levels: Levels
     unit: float  # the span of the recorded values, less the rarest at each end
     parts: list[Part]
+
+    @property
+    def unusable_share(self) -> float:
+        return float(np.mean([0 if p.unusable is None else p.unusable.mean() for p in self.parts]))
 
 
 def measure_levels(recording: Recording, area: Window) -> Levels:
@@ -117,7 +121,9 @@ def take_sample(recording: Recording, area: Window, psf_side: int = 1) -> Sample
     known = np.concatenate([_thinned(values, missing) for values, missing in read])
     # A few stars or lamps far above the rest should not set the scale of the whole picture.
     least = 0.02 * ((levels.peak - levels.low) / rough or 1)
-    span = max(np.ptp(np.quantile(known, [0.001, 0.999])) if known.size else 1.0, least)
+    known.sort()
+    rare = len(known) // 1000
+    span = max(float(known[-1 - rare] - known[rare]) if known.size else 1.0, least)
     parts = []
     for window, (values, missing) in zip(windows, read, strict=True):
         unusable = missing

@@ -36,9 +36,12 @@ def fit_warnings(outcome: Outcome, surveyed: Surveyed) -> list[str]:
     return warnings
 
 
-def clipping_warnings(outcome: Outcome, picture: Picture, output: Output) -> list[str]:
+def clipping_warnings(
+    outcome: Outcome, picture: Picture, output: Output, already: float = 0
+) -> list[str]:
+    """`already` is the share of the input that was clipped, which is no news."""
     samples, warnings = output.samples, []
-    if outcome.clipped > _MUCH_CLIPPED:
+    if outcome.clipped > _MUCH_CLIPPED + already:
         warnings.append(
             f"{outcome.clipped:.0%} of the samples lie beyond what {samples.dtype} holds, and were "
             "clipped. --dtype float32 keeps them."

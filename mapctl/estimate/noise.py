@@ -52,12 +52,11 @@ def measure_blocks(parts: Sequence[tuple[Image, Mask | None]]) -> Blocks:
     area = sum(part.size for part, _ in parts)
     stride = _SIDE if area > _ENOUGH_BLOCKS * _SIDE**2 else 4 if area > 64**2 else 1
 
-    def as_rows(values: Array) -> Array:
-        return sliding_window_view(values, shape)[::stride, ::stride].reshape(-1, math.prod(shape))
-
     pixels = np.concatenate(
         [
-            as_rows(part) if mask is None else as_rows(part)[~as_rows(mask).any(1)]
+            _as_rows(part, shape, stride)[
+                slice(None) if mask is None else ~_as_rows(mask, shape, stride).any(1)
+            ]
             for part, mask in parts
         ]
     )
@@ -73,6 +72,13 @@ def measure_blocks(parts: Sequence[tuple[Image, Mask | None]]) -> Blocks:
     finest = power @ _averaging(high)
     # A block with no variation at all is padding or a blanked area: it says nothing of the noise.
     return Blocks(mean, detail, finest)[detail + finest > (1e-7 * mean) ** 2]
+
+
+def _as_rows(values: Array, shape: tuple[int, ...], stride: int) -> Array:
+    """One row for each block. A block's rows are copied whole, which is several times faster."""
+    blocks = sliding_window_view(np.ascontiguousarray(values), shape)[::stride, ::stride]
+    runs = blocks.view(f"V{shape[1] * values.itemsize}").copy()
+    return runs.view(values.dtype).reshape(-1, math.prod(shape))
 
 
 def _averaging(chosen: Mask) -> Image:

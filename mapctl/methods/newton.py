@@ -22,6 +22,8 @@ from mapctl.model.psf import extent
 from mapctl.priors.denoiser import Denoiser, Round, denoised, denoiser_named
 
 _COUPLING = 0.23  # ρ = this·σ²/τ². Half of it loses several dB to ringing, and twice about one.
+_QUIET = 0.004  # of the span: with less noise, more steps are taken
+_SLOWEST = 3  # times as many, at most
 _LEAST_SIGMA = 2e-4  # of the span, so that --noise 0 leaves a system that float32 can solve
 
 
@@ -53,7 +55,9 @@ class _Recipe:
         return _COUPLING * self.variance / stage.level**2
 
     def steps(self, stage: Round) -> int:
-        return self.effort.steps if stage.index else self.effort.first_steps
+        """The less noise there is, the weaker ρ is and the more slowly the borders converge."""
+        slowness = min(max(_QUIET / stage.sigma, 1), _SLOWEST)
+        return round(slowness * (self.effort.steps if stage.index else self.effort.first_steps))
 
     def denoised(self, start: Image, change: Image, stage: Round) -> Image:
         return denoised(self.prior, start + change, change, stage, self.view)

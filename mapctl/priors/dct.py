@@ -7,7 +7,7 @@ from mapctl.arrays import Image
 from mapctl.priors.denoiser import Round, usual_level_range
 
 _SIDE = 8
-_THRESHOLD = 2.7  # times τ
+_THRESHOLD = 2.45  # times τ
 _SHIFTS = [(row, (3 * row + half) % _SIDE) for row in range(_SIDE) for half in (0, 4)]
 _LINE = fft.dct(np.eye(_SIDE), norm="ortho")
 _BASIS = np.kron(_LINE, _LINE).astype(np.float32)

@@ -39,10 +39,10 @@ def denoiser_named(name: str) -> Denoiser:
 
 
 def usual_level_range(sigma: float, rounds: int) -> tuple[float, float]:
-    """From 40/255 down to about the noise. Few rounds do better with a shorter fall."""
-    shortening = max(6 / rounds, 1) ** 0.7
-    last = max(1.2 * sigma, 4 / 255) * math.sqrt(shortening)
-    return max(40 / 255 / shortening, 1.5 * last), last
+    """From 40/255 down to about the noise. Few rounds, or little noise, call for a shorter fall."""
+    shortening, quiet = max(6 / rounds, 1) ** 0.7, min(sigma / 0.01, 1)
+    last = max(1.2 * sigma, 4 / 255 * quiet**0.35) * math.sqrt(shortening)
+    return max(40 / 255 * quiet**0.55 / shortening, 3 * last), last
 
 
 def denoised(prior: Denoiser, noisy: Image, change: Image, stage: Round, view: int) -> Image:

@@ -7,7 +7,7 @@ import numpy as np
 from mapctl.arrays import Image
 from mapctl.priors.denoiser import Round, usual_level_range
 
-_WEIGHT = 0.75  # times τ
+_WEIGHT = 0.55  # times τ
 _STEPS = 25
 
 level_range = usual_level_range
