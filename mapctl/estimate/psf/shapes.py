@@ -30,6 +30,9 @@ def fit_motion(spectrum: Spectrum) -> Candidate:
     is_pit = (pits == around) & (length > 2.5) & (down * (2 * reach + 1) + across > 0)
     deepest = np.argsort((pits * np.sqrt(length + 4))[is_pit])[:8]
     starts = [*(np.argwhere(is_pit)[deepest] - reach), (0, 3), (3, 0), (2, 2), (2, -2)]
+    # A scene's own upright and level lines raise a ridge along the axes, which hides pits there.
+    for line, unit in ((pits[reach:, reach], (1, 0)), (pits[reach, reach:], (0, 1))):
+        starts += [np.multiply(lag, unit) for lag in _deepest(np.pad(-np.diff(line, 2), 1), 2)]
     return _best(spectrum, "motion", named, starts)
 
 

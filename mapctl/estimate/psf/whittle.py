@@ -99,7 +99,8 @@ class Spectrum:
             ]
             score, curvature = self._derivatives(gain, smooth, changes)
             for _ in range(4):
-                ridge = np.diag(damping * np.diag(curvature) + 1e-6)
+                # The 1 holds still what has no effect, such as a slight turn of a level motion.
+                ridge = np.diag(damping * np.diag(curvature) + 1)
                 move = np.linalg.solve(curvature + ridge, score)
                 move /= max(1, np.abs(move).max() / 1.5)
                 moved = parameters + np.pad(move[len(smooth) :], (0, count - moving))
