@@ -8,12 +8,14 @@ import numpy as np
 from mapctl.arrays import Image
 from mapctl.engine.inputs import Picture
 from mapctl.engine.recording import Recording
-from mapctl.engine.sample import Levels, Sample, take_sample
+from mapctl.engine.sample import Levels, Part, Sample, take_sample
 from mapctl.engine.setup import Setup
 from mapctl.engine.tiles import region_window
 from mapctl.errors import ImageError
-from mapctl.estimate.noise import Blocks, Law, fit_noise, measure_blocks, white_variance
+from mapctl.estimate.noise import Area, Blocks, Law, fit_noise, measure_blocks, white_variance
 from mapctl.model.noise import Noise, NoiseRequest
+
+_FEWEST_BLOCKS = 16
 
 
 def stated_law(request: NoiseRequest, recording: Recording, levels: Levels, unit: float) -> Law:
@@ -59,27 +61,19 @@ def noise_of(recording: Recording, sample: Sample) -> Noise:
 
 
 def _blocks(sample: Sample, channel: int) -> Blocks:
-    """Blocks free of clipped and missing pixels, or else of missing ones, or else any."""
-    for masks in (
-        [part.unusable for part in sample.parts],
-        [part.missing for part in sample.parts],
-        [None for _ in sample.parts],
-    ):
-        pairs = zip(sample.parts, masks, strict=True)
-        blocks = measure_blocks(
-            [
-                (part.recorded[channel], None if mask is None else mask[channel])
-                for part, mask in pairs
-            ]
+    """If too few blocks are whole, missing pixels count as they were filled in."""
+
+    def area(part: Part, heeded: bool) -> Area:
+        missing, clipped = (
+            mask[channel] if heeded and mask is not None else None
+            for mask in (part.missing, part.clipped)
         )
-        if len(blocks.mean) >= 16:
-            break
-    # Beside a clipping level, the blocks that escaped it are those with less noise than is usual.
-    margin, levels = 2.5 * math.sqrt(white_variance(blocks)), sample.levels
-    low = levels.low / sample.unit + margin if levels.clips_low else -math.inf
-    high = levels.high / sample.unit - margin if levels.clips_high else math.inf
-    clear = (blocks.mean > low) & (blocks.mean < high)
-    return blocks[clear] if clear.sum() >= max(16, 0.1 * clear.size) else blocks
+        return Area(part.recorded[channel], missing, clipped)
+
+    blocks = measure_blocks([area(part, True) for part in sample.parts])
+    if len(blocks.mean) < _FEWEST_BLOCKS:
+        blocks = measure_blocks([area(part, False) for part in sample.parts])
+    return blocks
 
 
 def mean_variance(noise: Noise, sample: Sample) -> Image:

@@ -88,7 +88,7 @@ def restore(
     _gather(outcome, done, surveyed.unit * recording.unit)
     outcome.clipped = sum(d.clipped for d in done) / math.prod(recording.shape)
     outcome.warnings += fit_warnings(outcome, surveyed)
-    outcome.warnings += clipping_warnings(outcome, picture, output, sample.unusable_share)
+    outcome.warnings += clipping_warnings(outcome, picture, output, sample.clipped_share)
     if extras.reference:
         outcome.quality = quality_of(Picture(*output), picture, extras.reference)
     outcome.timings = {"estimate": planned - started, "solve": time.perf_counter() - planned}

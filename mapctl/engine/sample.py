@@ -36,7 +36,7 @@ class Part:
     window: Window
     recorded: Image  # over the sample's unit, with missing pixels filled in
     missing: Mask | None
-    unusable: Mask | None  # missing or clipped
+    clipped: Mask | None  # at either end
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,8 @@ class Sample:
     parts: list[Part]
 
     @property
-    def unusable_share(self) -> float:
-        return float(np.mean([0 if p.unusable is None else p.unusable.mean() for p in self.parts]))
+    def clipped_share(self) -> float:
+        return float(np.mean([0 if p.clipped is None else p.clipped.mean() for p in self.parts]))
 
 
 def measure_levels(recording: Recording, area: Window) -> Levels:
@@ -124,15 +124,17 @@ def take_sample(recording: Recording, area: Window, psf_side: int = 1) -> Sample
     known.sort()
     rare = len(known) // 1000
     span = max(float(known[-1 - rare] - known[rare]) if known.size else 1.0, least)
+    # Counts of no photons pile up at the low end too, and were never any lower.
+    ends = {levels.low: levels.clips_low and recording.setup.noise.kind != "poisson"}
+    ends[levels.high] = levels.clips_high
+    cut_offs = [level / rough for level, clips in ends.items() if clips and extent]
     parts = []
     for window, (values, missing) in zip(windows, read, strict=True):
-        unusable = missing
-        for level, clips in ((levels.low, levels.clips_low), (levels.high, levels.clips_high)):
-            if clips and extent:
-                clipped = np.abs(values - level / rough) <= 1e-6 * max(abs(level / rough), 1)
-                unusable = either(unusable, clipped)
+        clipped = None
+        for level in cut_offs:
+            clipped = either(clipped, np.abs(values - level) <= 1e-6 * max(abs(level), 1))
         values *= 1 / span
-        parts.append(Part(window, filled(values, missing), missing, unusable))
+        parts.append(Part(window, filled(values, missing), missing, clipped))
     return Sample(levels, float(rough * span), parts)
 
 

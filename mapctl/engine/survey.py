@@ -13,6 +13,7 @@ from mapctl.engine.noise import mean_variance, noise_of
 from mapctl.engine.recording import Recording
 from mapctl.engine.sample import Part, Sample, spread_windows
 from mapctl.engine.tiles import Cut, size_of, whole, wrapped
+from mapctl.engine.units import working_units
 from mapctl.estimate import periodogram
 from mapctl.estimate.outliers import hot_pixels, specks
 from mapctl.estimate.spectrum import fit_spectrum
@@ -20,7 +21,6 @@ from mapctl.methods.problem import Survey, Tile
 from mapctl.model.blur import Blur, Edges
 from mapctl.model.forward import ForwardModel
 from mapctl.model.holes import either, filled, grown
-from mapctl.model.response import Response, Scaled
 
 _LEAST_SIGMA = 4e-4  # of the span: no PSF is known well enough to trust an image further
 _PEAKY = 3  # how many times the picture's usual range its peaks rise, in a star field
@@ -34,7 +34,7 @@ class Surveyed:
         self, recording: Recording, sample: Sample, psf: Image, *, drop_outliers: bool = False
     ) -> None:
         self.recording, self.sample, self.psf = recording, sample, psf
-        self.response, self.unit, self.light_unit = _working_units(recording.response, sample)
+        self.response, self.unit, self.light_unit = working_units(recording, sample)
         self.measured_noise = noise_of(recording, sample)  # before any change of sign
         self.measured_sigma = math.sqrt(mean_variance(self.measured_noise, sample).mean()) or 1e-3
         # `noise` comes to include the model's error, and `plain_noise` does not.
@@ -73,7 +73,7 @@ class Surveyed:
             light_sigma=np.sqrt(variance / steepness).astype(np.float32),
             spectrum=spectrum,
             samples=[self._sample_tile(part, outliers) for part, outliers in cleaned],
-            lowest=self._lowest,
+            least_light=float(self.response.inverse(np.array([self._lowest]))[0]),
             peak=self.sample.levels.peak / self.unit,
             is_peaky=self._is_peaky,
             clip_level=self.clip_level,
@@ -190,16 +190,3 @@ class Surveyed:
         thinned = np.concatenate([part.recorded[:, ::2, ::2] for part in parts], 1)
         slope = self.response.slope(self.response.inverse(thinned)).astype(np.float64)
         return np.asarray(1 / np.mean(slope**-2, (1, 2), keepdims=True))
-
-
-def _working_units(curve: Response, sample: Sample) -> tuple[Response, float, float]:
-    """The response in working units, and the recorded value and the light that become 1."""
-    if curve.is_linear:
-        return curve, sample.unit, sample.unit
-    low, high = sample.levels.low, sample.levels.high
-    floor, ceiling = curve.usable(low, high)
-    ends = curve.inverse(np.array([low, high], np.float64))
-    light_unit = float(np.abs(ends.clip(floor, ceiling)).max()) or 1.0
-    unit = math.copysign(sample.unit, curve.slope(np.array([light_unit]))[0])
-    scaled = Scaled(curve, light_unit, unit, floor / light_unit, ceiling / light_unit)
-    return scaled, unit, light_unit

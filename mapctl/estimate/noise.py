@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -18,6 +19,7 @@ from mapctl.model.noise import Noise
 _SIDE = 8
 _ENOUGH_BLOCKS = 3000  # a smaller image has its blocks overlap
 _PLAIN_SHARE = 0.4
+_MOST_CLIPPED = 0.7  # of a block
 _BANDS = 12  # of brightness, for noise that depends on the signal
 
 
@@ -46,24 +48,37 @@ def _basis(rows: int, columns: int) -> tuple[Image, Mask, Mask]:
     return np.kron(cosines(rows), cosines(columns)).astype(np.float32), ~high & (order > 1), high
 
 
-def measure_blocks(parts: Sequence[tuple[Image, Mask | None]]) -> Blocks:
-    """The blocks of 2-D parts of an image that hold no pixel marked as unusable."""
-    shape = tuple(min(_SIDE, *(part.shape[axis] for part, _ in parts)) for axis in (0, 1))
-    area = sum(part.size for part, _ in parts)
-    stride = _SIDE if area > _ENOUGH_BLOCKS * _SIDE**2 else 4 if area > 64**2 else 1
+class Area(NamedTuple):
+    """A 2-D part of an image."""
 
-    pixels = np.concatenate(
-        [
-            _as_rows(part, shape, stride)[
-                slice(None) if mask is None else ~_as_rows(mask, shape, stride).any(1)
-            ]
-            for part, mask in parts
-        ]
-    )
+    values: Image
+    missing: Mask | None
+    clipped: Mask | None = None
+
+
+def measure_blocks(areas: Sequence[Area]) -> Blocks:
+    """The blocks that have no pixel missing and most pixels unclipped."""
+    shape = tuple(min(_SIDE, *(area.values.shape[axis] for area in areas)) for axis in (0, 1))
+    size = sum(area.values.size for area in areas)
+    stride = _SIDE if size > _ENOUGH_BLOCKS * _SIDE**2 else 4 if size > 64**2 else 1
+
+    def share(mask: Mask | None, count: int) -> Array:
+        return np.zeros(count) if mask is None else _as_rows(mask, shape, stride).mean(1)
+
+    kept, clipped = [], []
+    for area in areas:
+        rows = _as_rows(area.values, shape, stride)
+        cut_off = share(area.clipped, len(rows))
+        usable = (share(area.missing, len(rows)) == 0) & (cut_off <= _MOST_CLIPPED)
+        kept.append(rows[usable])
+        clipped.append(cut_off[usable])
+    pixels = np.concatenate(kept)
     basis, middle, high = _basis(*shape)
     mean = pixels @ basis[:, 0] * basis[0, 0]
     pixels -= mean[:, None]
     power = np.square(pixels @ basis)
+    # Cutting off a share c of normal noise leaves very nearly (1 − c)^1.55 of its variance.
+    power *= ((1 - np.concatenate(clipped)) ** -1.55).astype(power.dtype)[:, None]
     detail = power @ _averaging(middle)
     if len(power) > 50 and middle.any():
         # Motion leaves detail at high frequencies across its path. The busy blocks show which.
@@ -89,11 +104,22 @@ def white_variance(blocks: Blocks) -> float:
     """The variance of white noise. Zero if there is no block to measure it in."""
     if not len(blocks.mean):
         return 0.0
-    plain = blocks.detail <= np.quantile(blocks.detail, _PLAIN_SHARE)
+    variance, detail = _plainest(blocks, _PLAIN_SHARE)
+    if detail > 2 * variance and len(blocks.mean) >= 100:
+        # In dense print even those blocks have fine detail, and only a few margins show the noise.
+        least, _ = _plainest(blocks, max(0.03, 10 / len(blocks.mean)))
+        return least if least < 0.3 * variance else variance
+    return variance
+
+
+def _plainest(blocks: Blocks, share: float) -> tuple[float, float]:
+    """The power at high and at middle frequencies, in this share of the blocks."""
+    plain = blocks.detail <= np.quantile(blocks.detail, share)
     # Blocks with no more detail than their noise explains are as good as the plainest.
     plain |= blocks.detail <= 1.3 * np.median(blocks.finest[plain])
     finest = blocks.finest[plain].astype(np.float64)
-    return float(finest[finest <= 4 * np.quantile(finest, 0.6)].mean())
+    usual = finest <= 4 * np.quantile(finest, 0.6)
+    return float(finest[usual].mean()), float(blocks.detail[plain][usual].mean())
 
 
 def variance_by_level(blocks: Blocks) -> tuple[Array, Array, Array]:

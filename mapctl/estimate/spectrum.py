@@ -24,7 +24,7 @@ _DOUBT = 1.5  # the log-likelihood that misfit must gain to raise the noise's va
 _VALLEY = 0.005  # the |H|² at which a restoring filter amplifies the most
 # Misfit gathers at edges, where it makes rings, so it harms more than even noise of its power.
 _HARM = 2.2
-_AMPLE = 0.45  # of the frequencies, to lie in valleys
+_AMPLE = 0.6  # of the frequencies, to lie in valleys
 
 
 def _terms(down: Image, across: Image) -> list[Image]:
@@ -109,10 +109,10 @@ def _fit(bins: _Bins, power: Image, gain: Image, noise: float) -> tuple[Array, f
     theta, _ = _climb(bins, power, gain, noise, theta, steps=5)
     # A PSF with no valleys hides any misfit, and amplifies none. With few, a fine texture looks
     # like misfit, and so the evidence counts for less.
-    visible = min(np.average(gain < 4 * _VALLEY, weights=bins.weight) / _AMPLE, 1)
-    if visible < 0.1:
+    visible = min(np.average(gain < 10 * _VALLEY, weights=bins.weight) / _AMPLE, 1)
+    if visible < 0.25:
         return theta, 0.0
-    bins = replace(bins, weight=bins.weight * visible**3)
+    bins = replace(bins, weight=bins.weight * visible**5)
     start = [*theta, np.log(1e-3), *[np.log(0.2 * noise)] * len(_COLOURS)]
     theta, misfit = _climb(bins, power, gain, noise, np.array(start), steps=10)
     return theta[: len(_USUAL)], float(_HARM * misfit**2 / (misfit + 0.1 * noise))

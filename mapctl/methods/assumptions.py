@@ -111,7 +111,7 @@ class Assumptions:
 
     def finished(self, scene: Image, blur: Blur) -> Image:
         """The first tile's result, from a run's scene."""
-        return recordable(filtered(scene[0], self._after, blur), self.survey.response)
+        return recordable(filtered(scene[0], self._after, blur), self.survey)
 
     def _noise(self, variance: Image) -> Image:
         return np.asarray(np.maximum(variance * self._noise_factor, _LEAST_SIGMA**2), np.float32)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mapctl.arrays import Image
+from mapctl.arrays import Image, Mask
 from mapctl.methods.points import Points
 from mapctl.methods.problem import Survey, Tile
 from mapctl.model.holes import either, grown
@@ -14,7 +14,7 @@ from mapctl.model.local import smoothed, steepness
 _LEAST_MISFIT = 0.1  # as a share of the noise's variance
 _USUAL_EDGES = 1.5  # edges up to this many times the mean strength are covered by the noise level
 _EMPTY = 0.1  # of the mean strength of edges
-_SURELY_CLIPPED = 0.9  # a scene pixel with this share of its light on clipped pixels is that bright
+_SURELY = 0.9  # of its light
 
 
 @dataclass(frozen=True)
@@ -43,22 +43,19 @@ class Judge:
             )
             self.usual_edges = _usual(edges).reshape(-1, 1, 1)
         # Light is not negative, but a picture with its mean or its sky taken off is.
-        least = float(survey.response.inverse(np.array([survey.lowest]))[0])
+        least = survey.least_light
         self.darkest = -math.inf if least < 0 and survey.response.is_linear else min(least, 0)
 
     def __call__(self, tile: Tile) -> Evidence:
-        blur, recorded, level = tile.model.blur, tile.recorded, self.survey.clip_level
+        recorded, level = tile.recorded, self.survey.clip_level
         unknown, has_lamps = tile.missing, False
         darkest: Image | float = self.darkest
         if level is not None and (clipped := recorded >= level).any():
+            light = tile.model.response.inverse(recorded)
+            unknown = either(unknown, clipped | self._rims(clipped, light))
             has_lamps = not grown(~clipped, 1).all()
-            # The steep pixels beside clipped ones cannot be fitted without rings either.
-            clipped = grown(clipped, 1)
-            unknown = either(unknown, clipped)
-            if has_lamps and not self.points:
-                share = blur.adjoint(clipped - np.float32(_SURELY_CLIPPED))
-                bright = tile.model.response.inverse(np.array([level], np.float32))
-                darkest = np.where(share > 1e-3, bright, darkest)
+            if not self.points:
+                darkest = np.maximum(self._under_white(tile, light, level), darkest)
         points = None
         if self.points and (found := self.points.split(tile, unknown)):
             (recorded, points), unknown, has_lamps = found, tile.missing, False
@@ -68,6 +65,27 @@ class Judge:
             excess = np.maximum(_edges(recorded) / self.usual_edges - _USUAL_EDGES, 0)
             trust = (1 if trust is None else trust) / (1 + self.survey.misfit * excess)
         return Evidence(recorded, trust, darkest, has_lamps, points)
+
+    def _rims(self, clipped: Mask, light: Image) -> Mask:
+        """The pixels beside a lamp, which cannot be fitted without rings. White paper has none:
+        its edges are no steeper than the PSF makes an edge between black and white."""
+        span, steep = light.max() - min(self.survey.least_light, 0), np.zeros_like(clipped)
+        for axis in (1, 2):
+            usual = float(self.survey.psf.sum(3 - axis).max())
+            steps = np.abs(np.diff(light, axis=axis, prepend=light.take([0], axis)))
+            steep |= steps > span * usual * (0.7 + 0.35 * usual)
+        return grown(clipped & grown(steep, 2), 1)
+
+    def _under_white(self, tile: Tile, light: Image, level: float) -> Image:
+        """A scene pixel whose light all fell where the image is white is at least that bright."""
+        blur = tile.model.blur
+        white = (tile.recorded >= level - 3 * self.survey.sigma).astype(np.float32)
+        seen, on_white, total = (
+            blur.adjoint(x) for x in (np.ones_like(white), white, white * light)
+        )
+        return np.where(
+            on_white > _SURELY * seen + 1e-3, total / np.maximum(on_white, 1e-3), -np.inf
+        )
 
 
 def _edges(recorded: Image) -> Image:

@@ -9,7 +9,7 @@ import numpy as np
 from mapctl.arrays import Image
 from mapctl.methods.problem import Plan, Solution, Survey, Tile
 from mapctl.model import fourier
-from mapctl.model.response import Response, Scaled
+from mapctl.model.response import Scaled
 
 _EYE_KNEE = 0.25  # of the brightest light. Below it the eye's logarithm turns into a line.
 _SAMPLED_ROWS = 64
@@ -61,7 +61,7 @@ def linear_plan(
         scene = observation.as_light(solution.scene).astype(np.float32, copy=False)
         if settings.positive:
             scene = positive(scene, tile.model.response.inverse(tile.recorded))
-        return replace(solution, scene=recordable(scene, survey.response))
+        return replace(solution, scene=recordable(scene, survey))
 
     width = max(survey.psf.shape)
     slack = slack or min(8 + 2 * width, _WIDEST_SLACK)
@@ -95,8 +95,9 @@ def positive(scene: Image, observed: Image) -> Image:
     return np.asarray(np.maximum(scene, 0))
 
 
-def recordable(scene: Image, response: Response) -> Image:
+def recordable(scene: Image, survey: Survey) -> Image:
     """Ringing can ask for light that a curve, such as a logarithm, has no value for."""
+    response = survey.response
     if isinstance(response, Scaled) and response.floor > 0:
-        return np.asarray(np.maximum(scene, response.floor))
+        return np.asarray(np.maximum(scene, min(response.floor, survey.least_light)))
     return scene

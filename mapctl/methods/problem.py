@@ -46,8 +46,8 @@ class Survey:
     light_sigma: Image  # sigma as it appears in s⁻¹(g)
     spectrum: PowerSpectrum  # of the sharp scene, as light
     samples: Sequence[Tile]  # the whole image if it is small, or parts from all over it
-    lowest: float  # recorded value
-    peak: float  # the highest, hot pixels aside
+    least_light: float  # s⁻¹ of the lowest recorded value
+    peak: float  # the highest recorded value, hot pixels aside
     is_peaky: bool  # linear, with a little of it far above all the rest, as in a star field
     clip_level: float | None  # the recorded value at which highlights are cut off, if they are
     unit: float  # a recorded value of 1, in the units of the user's options

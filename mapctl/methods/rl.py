@@ -53,7 +53,7 @@ def plan(survey: Survey) -> Plan:
         observation = Observation.of(tile)
         steps = _steps(observation, zero, survey.clip_level)
         scenes, history = zip(*islice(steps, count), strict=True)
-        scene = recordable(tile.model.blur.crop(scenes[-1]) - zero.lift, survey.response)
+        scene = recordable(tile.model.blur.crop(scenes[-1]) - zero.lift, survey)
         lost = np.mean(observation.light < -zero.lift - 2 * _DEVIATIONS * survey.light_sigma - 1e-4)
         return Solution(scene, stop, history, [_TOO_NEGATIVE] * bool(lost > 0.01))
 

@@ -16,6 +16,7 @@ class Response(ABC):
     argument itself, so a caller must not write to the result."""
 
     is_linear = False
+    keeps_black = False  # whether s(0) = 0 however steep s is there
 
     @abstractmethod
     def __call__(self, light: Image) -> Image: ...
@@ -70,6 +71,7 @@ class Power(Response):
     """f^γ, and −|f|^γ where noise has made f negative."""
 
     gamma: float
+    keeps_black = True
 
     def __call__(self, light: Image) -> Image:
         return np.asarray(np.copysign(np.abs(light) ** self.gamma, light))
@@ -81,7 +83,7 @@ class Power(Response):
         return np.asarray(np.copysign(np.abs(recorded) ** (1 / self.gamma), recorded))
 
     def usable(self, low: float, high: float) -> tuple[float, float]:
-        return (0.05 * max(abs(low), abs(high), _TINY)) ** (1 / self.gamma), math.inf
+        return (0.05 * (max(abs(low), abs(high)) or 1)) ** (1 / self.gamma), math.inf
 
 
 @dataclass(frozen=True)
@@ -107,8 +109,11 @@ class Log(Response):
 
 @dataclass(frozen=True)
 class Scaled(Response):
-    """A response in units that make the light and the recorded values about 1, continued along
-    its tangents below `floor` and above `ceiling`. A negative `unit` makes a falling curve rise."""
+    """A response in units that make the light and the recorded values about 1.
+
+    Below `floor` and above `ceiling` it goes on straight: along its tangent, or to the origin if
+    it keeps black. A negative `unit` makes a falling curve rise.
+    """
 
     curve: Response
     light_unit: float
@@ -120,12 +125,15 @@ class Scaled(Response):
         held = light.clip(self.floor, self.ceiling)
         recorded = self.curve(held * self.light_unit) / self.unit
         if (beyond := held != light).any():
-            recorded[beyond] += (light[beyond] - held[beyond]) * self.slope(held[beyond])
+            recorded[beyond] += (light[beyond] - held[beyond]) * self.slope(light[beyond])
         return recorded
 
     def slope(self, light: Image) -> Image:
         held = light.clip(self.floor, self.ceiling)
-        return self.curve.slope(held * self.light_unit) * (self.light_unit / self.unit)
+        slope = self.curve.slope(held * self.light_unit) * (self.light_unit / self.unit)
+        if self.curve.keeps_black:
+            slope[light < self.floor] = self(np.array([self.floor]))[0] / self.floor
+        return slope
 
     def inverse(self, recorded: Image) -> Image:
         low, high = (
@@ -135,5 +143,6 @@ class Scaled(Response):
         held = recorded.clip(low, high)
         light = self.curve.inverse(held * self.unit) / self.light_unit
         if (beyond := held != recorded).any():
-            light[beyond] += (recorded[beyond] - held[beyond]) / self.slope(light[beyond])
+            excess = recorded[beyond] - held[beyond]
+            light[beyond] += excess / self.slope(light[beyond] + np.sign(excess))
         return light

@@ -130,9 +130,9 @@ def test_a_wrong_psf_or_response_gets_a_warning_and_the_right_ones_none():
     assert with_outcome(observed, DISK, preset="fast")[1].warnings == []
     wrong = with_outcome(observed, analytic_psf("disk:radius=5"), preset="fast")[1]
     assert "does not fit" in wrong.warnings[0]
-    density = noisy(np.log10(blurred(10 ** (photograph(200) / 80), SHAKE)[0]), 0.005)
-    assert with_outcome(density, SHAKE, preset="fast", response="log")[1].warnings == []
-    assert "does not fit" in with_outcome(density, SHAKE, preset="fast")[1].warnings[0]
+    density = noisy(np.log10(blurred(10 ** (photograph(200) / 80), DISK)[0]), 0.005)
+    assert with_outcome(density, DISK, preset="fast", response="log")[1].warnings == []
+    assert "does not fit" in with_outcome(density, DISK, preset="fast")[1].warnings[0]
 
 
 def test_the_scores_against_a_reference_are_those_of_scikit_image():
@@ -152,3 +152,19 @@ def test_the_share_of_clipped_output_is_reported():
     _, outcome = with_outcome(observed, SHAKE, method="fastwiener")
     exact = np.rint(quietly(observed, SHAKE, method="fastwiener", dtype="float32"))
     assert 0 < outcome.clipped == pytest.approx(np.mean((exact < 0) | (exact > 255)))
+
+
+@pytest.mark.parametrize("response", ["film", "log", "film:gamma=-1.5"])
+def test_an_image_that_the_curve_could_not_have_recorded_is_refused(response):
+    with pytest.raises(ImageError, match=f"which --response {response} does not give"):
+        mapctl.restore(case()[0], SHAKE, response=response)
+
+
+@pytest.mark.parametrize("method", [*METHODS, "rl"])
+@pytest.mark.parametrize("response", ["power:gamma=0.45", "srgb"])
+def test_black_stays_black_under_a_steep_curve(method, response):
+    sharp = as_bytes(photograph(80))
+    sharp[20:60, 20:60] = 1
+    observed = mapctl.degrade(sharp, DISK, response=response)
+    restored = quietly(observed, DISK, method=method, response=response)
+    assert np.quantile(restored[30:50, 30:50], 0.25) <= 2  # the linear filters ring above it

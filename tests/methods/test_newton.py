@@ -187,3 +187,12 @@ def test_channels_share_their_edges_and_may_each_have_a_psf():
         return rms(image[..., 0] * 0.6, image[..., 2])
 
     assert fringes(together) < fringes(apart)
+
+
+@pytest.mark.parametrize("psf", ["none", "gaussian:sigma=0.7"])
+def test_thin_print_on_white_paper_survives(psf):
+    page = np.full((64, 64), 255, np.uint8)
+    page[10:54:6, 8:56] = page[8:56, 10:54:9] = np.uint8(20)
+    page[np.arange(64), np.arange(64)] = 20
+    observed = mapctl.degrade(page, psf, noise=1)
+    assert rms(quietly(observed, psf), page) < max(3, rms(observed, page) / 3)

@@ -14,6 +14,7 @@ RESPONSES = {text: named_response(text) for text in NAMED} | {
     "rising": tabulated("curve", CurveTable(EXPOSURE, DENSITY, True)),
     "falling": tabulated("curve", CurveTable(EXPOSURE[::-1], 3 - DENSITY[::-1], True)),
     "linear axes": tabulated("curve", CurveTable(10**EXPOSURE, DENSITY, False)),
+    "scaled power": Scaled(named_response("power"), 2.0, 0.5, 0.01, np.inf),
     "scaled": Scaled(named_response("log:gamma=-1"), 2.0, -0.5, 0.01, 0.5),
 }
 LIGHT = np.geomspace(1.1e-3, 0.9, 200)
