@@ -1,0 +1,3 @@
+from tests.cli.harness import mapctl
+
+__all__ = ["mapctl"]
