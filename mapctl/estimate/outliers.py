@@ -8,7 +8,7 @@ from mapctl.arrays import Array, Image, Mask
 from mapctl.model import fourier
 from mapctl.model.blur import ALIGNMENT, Blur
 from mapctl.model.holes import filled, grown
-from mapctl.model.local import of_neighbours, smoothed
+from mapctl.model.local import highest_within, of_neighbours, smoothed
 from mapctl.model.noise import Noise
 from mapctl.model.psf import extent
 from mapctl.model.response import Response
@@ -59,9 +59,9 @@ def specks(
     least = np.maximum(_DEVIATIONS * np.sqrt(variance * np.mean(valleys**2)), _FAINTEST)
     least = least * _border_doubt(recorded.shape[1:], width)
     if not response.is_linear:
-        least /= response.slope(_highest(light, 5))
+        least /= response.slope(highest_within(light, 5))
     if lamps is not None:
-        least = np.where(_highest(lamps, 2 * width + 1), np.inf, least)
+        least = np.where(highest_within(lamps, 2 * width + 1), np.inf, least)
 
     def size_of(spectrum: Array) -> Image:
         return np.abs(blur.crop(fourier.inverse(spectrum, blur.canvas_shape)))
@@ -76,9 +76,9 @@ def specks(
             # The filter rings far from a true mark. There the picture itself shows nothing.
             suspect &= np.abs(light - smoothed(light, 2)) > 0.7 * as_error
         if suspect.any():
-            suspect &= as_error > 0.5 * _highest(as_error, 9)
+            suspect &= as_error > 0.5 * highest_within(as_error, 9)
             as_point = size_of(spectrum * blur.conjugate)
-            suspect &= as_error > _par(blur, valleys) * _highest(as_point, width)
+            suspect &= as_error > _par(blur, valleys) * highest_within(as_point, width)
         if not suspect.any():
             break
         found |= grown(suspect, 2)
@@ -108,12 +108,6 @@ def _par(blur: Blur, valleys: Image) -> float:
     equal = math.sqrt(valleys.mean() / np.mean(valleys * blur.gain))
     of_point = np.abs(fourier.inverse(valleys * blur.transfer, blur.canvas_shape)).max()
     return max(0.6 * equal, 1.4 * float(of_point / np.mean(valleys * blur.gain)))
-
-
-def _highest(image: Image, side: int) -> Image:
-    from scipy.ndimage import maximum_filter
-
-    return np.asarray(maximum_filter(image, (1, side, side)))
 
 
 def _small(marks: Mask) -> Mask | None:

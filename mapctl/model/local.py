@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mapctl.arrays import Image
+from mapctl.arrays import Array, Image
 
 
 def _padded(image: Image, axis: int, width: int) -> Image:
@@ -30,6 +30,17 @@ def of_neighbours(image: Image, extreme: np.ufunc) -> Image:
     sides = extreme(padded[..., :-2], padded[..., 2:])
     rows = extreme(sides, padded[..., 1:-1])
     return np.asarray(extreme(extreme(rows[..., :-2, :], rows[..., 2:, :]), sides[..., 1:-1, :]))
+
+
+def highest_within(image: Array, side: int) -> Array:
+    """The greatest value in the square of this odd side around each pixel."""
+    for axis in (-2, -1):
+        runs, length = _padded(image, axis, side // 2), 1
+        while length < side:  # the greatest of each run, whose length doubles
+            step = min(length, side - length)
+            runs, length = np.maximum(runs[:-step], runs[step:]), length + step
+        image = np.moveaxis(runs, 0, axis)
+    return image
 
 
 def steepness(image: Image) -> Image:
