@@ -14,7 +14,7 @@ from mapctl.engine.sample import Levels, measure_levels, spread_windows
 from mapctl.engine.setup import Setup
 from mapctl.engine.tiles import region_window, size_of, whole
 from mapctl.errors import ImageError
-from mapctl.estimate.noise import measure_blocks, white_variance
+from mapctl.estimate.noise import Area, measure_blocks, white_variance
 from mapctl.estimate.psf.choice import choose
 from mapctl.estimate.psf.views import View, best_corners, detail
 from mapctl.model.holes import filled, grown
@@ -142,7 +142,7 @@ def _views(recording: Recording, count: int) -> list[View]:
     views = []
     for light, usable in parts:
         light = ((light - low) / span).astype(np.float32)
-        sigma = math.sqrt(white_variance(measure_blocks([(light, ~usable)])))
+        sigma = math.sqrt(white_variance(measure_blocks([Area(light, ~usable)])))
         views.append(View(light, usable, max(sigma, _LEAST_SIGMA)))
     views = [view for view in views if view.shows_something()]
     if not views:

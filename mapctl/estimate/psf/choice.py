@@ -26,6 +26,7 @@ _SUSPICION = 250  # the further charge for each sign that the picture is sharp
 _SHARP = 0.8  # a PSF of a smaller deviation, in pixels, is no more than any good lens has
 _SHARP_EDGES = 0.7  # the width of edges that no round blur worth undoing would leave
 _OWN_WIDTH = 0.75  # that the scene's edges lend to a free-form estimate
+_PIXEL = 0.4  # the softness of a sharp photograph, which is not counted in a Gaussian
 _MANY_EDGES = 20
 
 
@@ -42,8 +43,9 @@ def choose(views: Sequence[View], model: str) -> tuple[Candidate, float]:
     spectrum = Spectrum(tiles)
     gaussian = shapes.fit_gaussian(spectrum)
     edges = find_edges(tiles)
+    soft = _checked(gaussian, edges)
     if model == "gaussian":
-        return _checked(gaussian, edges)
+        return soft
 
     found = [fit(spectrum) for name, fit in _SHAPES.items() if model in (name, "auto")]
     if model in ("free", "auto"):
@@ -51,13 +53,20 @@ def choose(views: Sequence[View], model: str) -> tuple[Candidate, float]:
         if not is_pattern(views, free.kernel):
             found.append(free)
         elif model == "free":
-            return _sharp_or_soft(gaussian, edges, model)
+            return _sharp_or_soft(soft, edges, model)
     rival = spectrum.fit_kernel(gaussian.kernel).cost
     weighed = [(c, rival - spectrum.fit_kernel(c.kernel).cost - _charge(c, edges)) for c in found]
     best, evidence = max(weighed, key=lambda pair: _rank(*pair))
-    if not _is_slight(best) and (evidence > 0 or model != "auto"):
-        return best, 1 - math.exp(-max(evidence, 0) / _TERMS[best.model][1])
-    return _sharp_or_soft(gaussian, edges, model)
+    if _is_slight(best):
+        return _sharp_or_soft(soft, edges, model)
+    confidence = 1 - math.exp(-max(evidence, 0) / _TERMS[best.model][1])
+    # A disk as wide as the Gaussian claims no more blur, and needs only to fit a little better.
+    is_modest = not _is_slight(soft[0]) and widths(best.kernel)[0] < 1.3 * widths(soft[0].kernel)[0]
+    if best.model == "disk" and is_modest and evidence > -0.75 * _TERMS["disk"][0]:
+        return best, max(confidence, soft[1])
+    if evidence > 0 or model != "auto":
+        return best, confidence
+    return _sharp_or_soft(soft, edges, model)
 
 
 def _rank(candidate: Candidate, evidence: float) -> tuple[bool, float]:
@@ -83,14 +92,15 @@ def _is_slight(candidate: Candidate) -> bool:
     return widths(candidate.kernel)[0] < math.hypot(_SHARP, own)
 
 
-def _sharp_or_soft(gaussian: Candidate, edges: Edges | None, model: str) -> tuple[Candidate, float]:
+def _sharp_or_soft(
+    soft: tuple[Candidate, float], edges: Edges | None, model: str
+) -> tuple[Candidate, float]:
     """For a picture whose spectrum shows no zeros."""
-    gaussian, confidence = _checked(gaussian, edges)
     if edges and edges.width < _SHARP_EDGES:
         return Candidate.shaped("none"), 0.95
-    if _is_slight(gaussian):
+    if _is_slight(soft[0]):
         return Candidate.shaped("none"), 0.7 if not edges or edges.width < 1.3 else 0.4
-    return (gaussian, confidence) if model == "auto" else (Candidate.shaped("none"), 0.0)
+    return soft if model == "auto" else (Candidate.shaped("none"), 0.0)
 
 
 def _checked(gaussian: Candidate, edges: Edges | None) -> tuple[Candidate, float]:
@@ -98,9 +108,11 @@ def _checked(gaussian: Candidate, edges: Edges | None) -> tuple[Candidate, float
     if edges is None:
         return gaussian, 0.2
     sigma, plenty = gaussian.parameters["sigma"], min(len(edges.widths) / _MANY_EDGES, 1)
-    # The sharper edges include thin lines, which look a little narrower than the PSF.
+    # The sharper edges include thin lines, which look narrower than the PSF. So edges count for
+    # less when they say that it is narrow than when they say that it is wide.
     disagreement = math.log(1.1 * edges.width / sigma)
-    blended = Candidate.shaped("gaussian", sigma=sigma * math.exp(0.25 * plenty * disagreement))
+    sigma *= math.exp((0.4 if disagreement > 0 else 0.2) * plenty * disagreement)
+    blended = Candidate.shaped("gaussian", sigma=math.sqrt(max(sigma**2 - _PIXEL**2, 0.3**2)))
     return blended, (0.3 + 0.6 * plenty) * math.exp(-((disagreement / 0.5) ** 2))
 
 
