@@ -11,6 +11,7 @@ from mapctl.engine.recording import Recording
 from mapctl.engine.sample import Levels, Part, Sample, take_sample
 from mapctl.engine.setup import Setup
 from mapctl.engine.tiles import region_window
+from mapctl.engine.units import working_units
 from mapctl.errors import ImageError
 from mapctl.estimate.noise import Area, Blocks, Law, fit_noise, measure_blocks, white_variance
 from mapctl.model.noise import Noise, NoiseRequest
@@ -114,5 +115,20 @@ def estimate_noise(picture: Picture, setup: Setup) -> dict[str, Any]:
     if (area[0].stop - area[0].start) * (area[1].stop - area[1].start) < 16:
         raise ImageError("noise cannot be measured in fewer than 16 pixels. Give a larger area.")
     sample = take_sample(recording, area)
-    description = describe_noise(noise_of(recording, sample), recording, sample)
-    return description | {"response": recording.response_name}
+    noise = noise_of(recording, sample)
+    return describe_noise(noise, recording, sample) | {
+        "response": recording.response_name,
+        "sigma_intensity": _sigma_as_light(noise, recording, sample),
+    }
+
+
+def _sigma_as_light(noise: Noise, recording: Recording, sample: Sample) -> float:
+    """The root mean square of the noise in s⁻¹(g), in the units of `--scene intensity`."""
+    response, unit, light_unit = working_units(recording, sample)
+    variances = []
+    for part in sample.parts:
+        slope = response.slope(response.inverse(part.recorded * math.copysign(1, unit)))
+        variances.append(np.mean(noise.variance(part.recorded) / slope**2))
+    return (
+        math.sqrt(np.mean(variances)) * light_unit * (recording.unit if response.is_linear else 1)
+    )

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from mapctl.errors import UsageError
-from mapctl.settings.spec import suggestion
+from mapctl.settings.spec import is_psf_file, suggestion
 from mapctl.settings.table import OPTIONS, Settings, key_of
 
 
@@ -51,6 +51,8 @@ def settings_for(
     settings = Settings(**{name: v for name, v in values.items() if merged.uses(command, name)})
     if "model" in given and command == "restore" and settings.psf != ("auto",):
         raise UsageError("--model says what --psf auto looks for. Remove it, or give --psf auto.")
+    if "recentre" in given and not any(map(is_psf_file, settings.psf)):
+        raise UsageError("--recentre moves a PSF that is read from a file. Remove it.")
     return _completed(command, settings)
 
 

@@ -64,3 +64,10 @@ def test_grain_gives_its_factor_and_its_power(p):
 
 def test_a_constant_image_has_no_noise():
     assert mapctl.estimate_noise(np.full((16, 16), 9, np.uint8)) == 0
+
+
+def test_a_response_says_how_large_the_noise_is_as_light():
+    found = described(noisy(np.log10(FRAME), 0.01), response="log")
+    assert found["sigma"] == pytest.approx(0.01, rel=0.03)
+    expected = 0.01 * np.log(10) * np.sqrt(np.mean(FRAME**2))
+    assert found["sigma_intensity"] == pytest.approx(expected, rel=0.03)

@@ -42,6 +42,7 @@ def test_each_solver_has_its_own_default_prior():
         ("degrade", PSF | {"noise": 1, "snr": 20}, "Give one of them"),
         ("restore", PSF | {"solver": "hunt", "prior": "tv"}, "gaussian alone"),
         ("restore", PSF | {"model": "disk"}, "--psf auto"),
+        ("restore", PSF | {"recentre": "always"}, "from a file"),
         ("restore", PSF | {"strength": "1,5"}, "decimal point"),
         ("restore", PSF | {"strength": "inf"}, "finite"),
         ("restore", PSF | {"iterations": 2.5}, "whole number"),
