@@ -142,7 +142,10 @@ def _views(recording: Recording, count: int) -> list[View]:
     views = []
     for light, usable in parts:
         light = ((light - low) / span).astype(np.float32)
-        sigma = math.sqrt(white_variance(measure_blocks([Area(light, ~usable)])))
+        blocks = measure_blocks([Area(light, ~usable)])
+        # Compression empties a few blocks, and the noise that matters here is that of the many.
+        common = np.quantile(blocks.finest, 0.25) if len(blocks.finest) else 0
+        sigma = math.sqrt(max(white_variance(blocks), common))
         views.append(View(light, usable, max(sigma, _LEAST_SIGMA)))
     views = [view for view in views if view.shows_something()]
     if not views:

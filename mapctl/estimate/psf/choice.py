@@ -47,15 +47,19 @@ def choose(views: Sequence[View], model: str) -> tuple[Candidate, float]:
     if model == "gaussian":
         return soft
 
-    found = [fit(spectrum) for name, fit in _SHAPES.items() if model in (name, "auto")]
+    rival = spectrum.fit_kernel(gaussian.kernel).cost
+
+    def weigh(candidate: Candidate) -> tuple[Candidate, float]:
+        cost = spectrum.fit_kernel(candidate.kernel).cost
+        return candidate, rival - cost - _charge(candidate, edges)
+
+    weighed = [weigh(fit(spectrum)) for name, fit in _SHAPES.items() if model in (name, "auto")]
     if model in ("free", "auto"):
-        free = fit_free(views)
+        free = fit_free(views, [shape.kernel for shape, evidence in weighed if evidence > 0])
         if not is_pattern(views, free.kernel):
-            found.append(free)
+            weighed.append(weigh(free))
         elif model == "free":
             return _sharp_or_soft(soft, edges, model)
-    rival = spectrum.fit_kernel(gaussian.kernel).cost
-    weighed = [(c, rival - spectrum.fit_kernel(c.kernel).cost - _charge(c, edges)) for c in found]
     best, evidence = max(weighed, key=lambda pair: _rank(*pair))
     if _is_slight(best):
         return _sharp_or_soft(soft, edges, model)

@@ -25,13 +25,14 @@ _USUAL_AREA = 100  # in pixels. A broader kernel is polished smoother, and a thi
 _POLISH = (0.75, 0.56, 0.42, 0.32)  # of that, in the last rounds
 
 
-def fit_free(views: Sequence[View]) -> Candidate:
+def fit_free(views: Sequence[View], hints: Sequence[Image] = ()) -> Candidate:
+    """`hints` are kernels from elsewhere, which compete with those that the searches find."""
     scenes = {False: views, True: [_as_ink(view) for view in views]}
-    kernels = {is_ink: _coarse_to_fine(seen, is_ink) for is_ink, seen in scenes.items()}
-    side = max(map(len, kernels.values()))
+    found = [(_coarse_to_fine(seen, is_ink), is_ink) for is_ink, seen in scenes.items()]
+    found += [(framed(hint.astype(np.float32), max(hint.shape) + 8 | 1), False) for hint in hints]
+    side = max(len(kernel) for kernel, _ in found)
     judge = Cartoon(_tiles(views, side, 1.5), side, is_ink=False)
-    is_ink = min(kernels, key=lambda key: math.prod(judge.account(kernels[key], _SPARSITY)))
-    kernel = kernels[is_ink]
+    kernel, is_ink = min(found, key=lambda pair: math.prod(judge.account(pair[0], _SPARSITY)))
     cartoon = Cartoon(_tiles(scenes[is_ink], len(kernel), 3), len(kernel), is_ink=is_ink)
     for share in _POLISH:
         breadth = min(area(kernel) / _USUAL_AREA, 4)
@@ -42,14 +43,31 @@ def fit_free(views: Sequence[View]) -> Candidate:
 def is_pattern(views: Sequence[View], kernel: Image) -> bool:
     """Whether a kernel has only copied a pattern in the scene, such as stripes.
 
-    That explains the spectrum well. But undoing it swells the pattern far beyond the picture's
-    range, and leaves a cartoon with about as many edges as before, where a true blur leaves fewer.
+    That explains the spectrum well. But the picture has more fine detail than a blurred one, or
+    undoing the kernel swells the pattern far beyond its range. And its cartoon keeps about as many
+    edges as before, where undoing a true blur leaves fewer.
     """
-    cartoon = Cartoon(_tiles(views, max(kernel.shape), 1.5), max(kernel.shape), is_ink=False)
-    if not cartoon.known.any() or cartoon.overshoot(kernel) < 0.5:
+    tiles = _tiles(views, max(kernel.shape), 1.5)
+    cartoon = Cartoon(tiles, max(kernel.shape), is_ink=False)
+    if not cartoon.known.any() or (_fineness(tiles) < 5.5 and cartoon.overshoot(kernel) < 0.5):
         return False
     after, before = (cartoon.account(k, _SPARSITY / 2)[1] for k in (kernel, np.ones((1, 1))))
-    return bool(after > 0.9 * before)
+    return after > 0.85 * before
+
+
+def _fineness(tiles: Sequence[View]) -> float:
+    """The gradients' power, less the noise's, over what a slight blur would leave of it.
+
+    It is about 2 in a shaken photograph, and 5 or more in a sharp one.
+    """
+    from scipy import ndimage
+
+    fine = coarse = 1e-12
+    for tile in tiles:
+        gradients, known = tile.gradients()
+        fine += np.square(gradients).sum() - 4 * tile.sigma**2 * known.sum()
+        coarse += np.square(ndimage.gaussian_filter(gradients, 1.5, axes=(1, 2))).sum()
+    return float(fine / coarse)
 
 
 def _coarse_to_fine(views: Sequence[View], is_ink: bool) -> Image:
