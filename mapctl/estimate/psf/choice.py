@@ -27,6 +27,7 @@ _SHARP = 0.8  # a PSF of a smaller deviation, in pixels, is no more than any goo
 _SHARP_EDGES = 0.7  # the width of edges that no round blur worth undoing would leave
 _OWN_WIDTH = 0.75  # that the scene's edges lend to a free-form estimate
 _PIXEL = 0.4  # the softness of a sharp photograph, which is not counted in a Gaussian
+_GUESS = 0.15  # with less confidence than this, `auto` leaves the picture alone
 _MANY_EDGES = 20
 
 
@@ -68,7 +69,7 @@ def choose(views: Sequence[View], model: str) -> tuple[Candidate, float]:
     is_modest = not _is_slight(soft[0]) and widths(best.kernel)[0] < 1.3 * widths(soft[0].kernel)[0]
     if best.model == "disk" and is_modest and evidence > -0.75 * _TERMS["disk"][0]:
         return best, max(confidence, soft[1])
-    if evidence > 0 or model != "auto":
+    if confidence >= _GUESS or model != "auto":
         return best, confidence
     return _sharp_or_soft(soft, edges, model)
 
@@ -104,7 +105,7 @@ def _sharp_or_soft(
         return Candidate.shaped("none"), 0.95
     if _is_slight(soft[0]):
         return Candidate.shaped("none"), 0.7 if not edges or edges.width < 1.3 else 0.4
-    return soft if model == "auto" else (Candidate.shaped("none"), 0.0)
+    return soft if model == "auto" and soft[1] >= _GUESS else (Candidate.shaped("none"), 0.0)
 
 
 def _checked(gaussian: Candidate, edges: Edges | None) -> tuple[Candidate, float]:
@@ -116,6 +117,8 @@ def _checked(gaussian: Candidate, edges: Edges | None) -> tuple[Candidate, float
     # less when they say that it is narrow than when they say that it is wide.
     disagreement = math.log(1.1 * edges.width / sigma)
     sigma *= math.exp((0.4 if disagreement > 0 else 0.2) * plenty * disagreement)
+    if plenty == 1:  # no picture holds many edges that are far sharper than its blur
+        sigma = min(sigma, 2 * edges.width)
     blended = Candidate.shaped("gaussian", sigma=math.sqrt(max(sigma**2 - _PIXEL**2, 0.3**2)))
     return blended, (0.3 + 0.6 * plenty) * math.exp(-((disagreement / 0.5) ** 2))
 

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from mapctl.errors import ImageError
+from mapctl.estimate.psf import choice, shapes
+from mapctl.estimate.psf.candidate import Candidate
 from mapctl.estimate.psf.choice import choose
 from mapctl.estimate.psf.free import is_pattern
 from mapctl.estimate.psf.views import View, best_tiles
@@ -40,6 +42,14 @@ def test_stripes_in_a_sharp_scene_are_not_taken_for_a_blur():
     copied = analytic_psf("gaussian:sigma=4") * (1 + stripes[:33, :33])
     assert is_pattern([view], copied / copied.sum())
     assert not is_pattern([view_of(photograph(), shake())], shake())
+
+
+def test_a_wide_gaussian_that_the_edges_contradict_is_not_used(monkeypatch):
+    monkeypatch.setattr(shapes, "fit_gaussian", lambda _: Candidate.shaped("gaussian", sigma=9))
+    monkeypatch.setattr(choice, "_charge", lambda *_: np.inf)
+    view = view_of(photograph(side=150), analytic_psf("gaussian:sigma=0.9"))
+    assert choose([view], "gaussian")[0].parameters["sigma"] < 2.5
+    assert choose([view], "auto")[0].model == "none"
 
 
 def test_the_wrong_model_has_little_confidence():
