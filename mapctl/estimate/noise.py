@@ -107,8 +107,9 @@ def white_variance(blocks: Blocks) -> float:
     variance, detail = _plainest(blocks, _PLAIN_SHARE)
     if detail > 2 * variance and len(blocks.mean) >= 100:
         # In dense print even those blocks have fine detail, and only a few margins show the noise.
-        least, _ = _plainest(blocks, max(0.03, 10 / len(blocks.mean)))
-        return least if least < 0.3 * variance else variance
+        least, detail = _plainest(blocks, max(0.03, 10 / len(blocks.mean)))
+        if least < 0.3 * variance and detail < 2 * least:  # white, and not what JPEG has left
+            return least
     return variance
 
 

@@ -52,8 +52,12 @@ class Judge:
         darkest: Image | float = self.darkest
         if level is not None and (clipped := recorded >= level).any():
             light = tile.model.response.inverse(recorded)
-            unknown = either(unknown, clipped | self._rims(clipped, light))
-            has_lamps = not grown(~clipped, 1).all()
+            # Scattered ones were put over the level by noise, and are as near the truth as any.
+            areas = grown(~grown(~clipped, 1), 1)
+            unknown, has_lamps = (
+                either(unknown, areas | self._rims(clipped, light)),
+                bool(areas.any()),
+            )
             if not self.points:
                 darkest = np.maximum(self._under_white(tile, light, level), darkest)
         points = None

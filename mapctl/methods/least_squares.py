@@ -67,7 +67,8 @@ class LeastSquares:
         blur, data = self.blur, self.observation.light - self._blurred_mean
         start = fourier.forward(background.around(data, blur), self.shape)
         start *= self._restoring
-        target = self._adjoint(data) - self._normal(start)
+        # The misfit is taken first: a difference of two large transforms would be mostly rounding.
+        target = self._adjoint(data - self._blurred(start)) - self.penalty * start
         first = self._inner(target, self._precondition(target)).max() * 2 / np.prod(self.shape) ** 2
         steps = conjugate_gradients(self._normal, target, self._precondition, self._inner)
         return ((start + step, first * size**2) for step, size in steps)

@@ -194,5 +194,6 @@ def test_thin_print_on_white_paper_survives(psf):
     page = np.full((64, 64), 255, np.uint8)
     page[10:54:6, 8:56] = page[8:56, 10:54:9] = np.uint8(20)
     page[np.arange(64), np.arange(64)] = 20
-    observed = mapctl.degrade(page, psf, noise=1)
+    page = np.pad(page, 8, constant_values=255)  # the noise is measured in the margin
+    observed = np.minimum(mapctl.degrade(page, psf, noise=1, dtype="float32").round(), 255)
     assert rms(quietly(observed, psf), page) < max(3, rms(observed, page) / 3)

@@ -198,6 +198,8 @@ def test_a_tight_prior_gives_back_its_mean():
 def test_each_prior_variance_gives_its_own_restoration(solver):
     words = ("full", "image", "updated", "mean", 500)
     options = {"solver": solver, "prior": "gaussian", "prior_mean": "observed", "iterations": 40}
+    # Solved to the end, a plain variance as wide as the image's lets much noise through.
+    options["strength"] = 2 if solver == "newton" else 1
     gains = [gain(run(prior_variance=word, **options)[0]) for word in words]
     assert min(gains) > 0
     assert len(set(gains)) == len(words)
