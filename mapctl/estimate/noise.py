@@ -123,6 +123,24 @@ def _plainest(blocks: Blocks, share: float) -> tuple[float, float]:
     return float(finest[usual].mean()), float(blocks.detail[plain][usual].mean())
 
 
+def coherence(parts: Sequence[Image]) -> float:
+    """The noise's variance in Σ channels / √count, over its mean in one channel.
+
+    It is 1 where each channel has noise of its own, and the count where they all have the same,
+    as they nearly do in a camera's JPEG.
+    """
+    count = len(parts[0])
+    if count == 1:
+        return 1.0
+
+    def variance(planes: Sequence[Image]) -> float:
+        return white_variance(measure_blocks([Area(plane, None) for plane in planes]))
+
+    alone = np.mean([variance([part[channel] for part in parts]) for channel in range(count)])
+    together = variance([part.sum(0) for part in parts]) / count
+    return float(np.clip(together / alone, 1, count)) if alone else 1.0
+
+
 def variance_by_level(blocks: Blocks) -> tuple[Array, Array, Array]:
     """For bands of brightness: the level, the noise's variance there, and the count of blocks."""
     if not len(blocks.mean):

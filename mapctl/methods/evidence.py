@@ -12,7 +12,7 @@ from mapctl.model.holes import either, grown
 from mapctl.model.local import smoothed, steepness
 
 _LEAST_MISFIT = 0.1  # as a share of the noise's variance
-_USUAL_EDGES = 1.5  # edges up to this many times the mean strength are covered by the noise level
+_USUAL_EDGES = 3  # edges up to this many times the mean strength are covered by the noise level
 _EMPTY = 0.1  # of the mean strength of edges
 _SURELY = 0.9  # of its light
 
@@ -34,13 +34,8 @@ class Judge:
         self.points = Points.of(survey) if survey.is_peaky else None
         self.usual_edges = None
         if survey.misfit.max() >= _LEAST_MISFIT:
-            edges = np.concatenate(
-                [
-                    _edges(t.recorded)[:, ::3, ::3].reshape(len(t.recorded), -1)
-                    for t in survey.samples
-                ],
-                1,
-            )
+            thinned = (_edges(tile.recorded)[:, ::3, ::3] for tile in survey.samples)
+            edges = np.concatenate([part.reshape(len(part), -1) for part in thinned], axis=1)
             self.usual_edges = _usual(edges).reshape(-1, 1, 1)
         # Light is not negative, but a picture with its mean or its sky taken off is.
         least = survey.least_light

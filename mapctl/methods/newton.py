@@ -12,16 +12,20 @@ from functools import partial
 import numpy as np
 
 from mapctl.arrays import Image
+from mapctl.estimate.noise import coherence
 from mapctl.methods.data_step import even_step, uneven_step
 from mapctl.methods.evenness import EvenScale
 from mapctl.methods.evidence import Evidence, Judge
 from mapctl.methods.problem import Plan, Solution, Survey, Tile
 from mapctl.model.blur import ALIGNMENT, Blur
 from mapctl.model.local import smoothed
+from mapctl.model.noise import Noise
 from mapctl.model.psf import extent
 from mapctl.priors.denoiser import Denoiser, Round, denoised, denoiser_named
 
 _COUPLING = 0.23  # ρ = this·σ²/τ². Half of it loses several dB to ringing, and twice about one.
+_AT_EDGES = 0.4  # the share of the model's error that is left for the Judge to put at edges
+_MISFIT_COHERENCE = 2  # of 1 to 3: the channels share much of the model's error, and not all
 _QUIET = 0.004  # of the span: with less noise, more steps are taken
 _SLOWEST = 3  # times as many, at most
 _LEAST_SIGMA = 2e-4  # of the span, so that --noise 0 leaves a system that float32 can solve
@@ -36,8 +40,8 @@ class _Effort:
 
 
 _PRESETS = {
-    "fast": _Effort(3, 8, 3, 1),
-    "balanced": _Effort(5, 10, 4, 1),
+    "fast": _Effort(3, 6, 3, 1),
+    "balanced": _Effort(5, 8, 5, 1),
     "best": _Effort(8, 20, 8, 4),
 }
 
@@ -64,11 +68,9 @@ class _Recipe:
 
 
 def plan(survey: Survey) -> Plan:
-    settings, noise = survey.settings, survey.noise
+    settings = survey.settings
     prior, effort = denoiser_named(str(settings.prior)), _PRESETS[settings.preset]
-    if noise.exponent == 1:  # a count of no photons is not exact: it might have been one
-        noise = noise.plus(noise.gain**2)
-    noise = noise.times(settings.strength**2).plus(_LEAST_SIGMA**2)
+    noise = _allowed_noise(survey, settings.strength * prior.CAUTION)
     recorded = np.concatenate([tile.recorded[:, ::4, ::4] for tile in survey.samples], axis=1)
     even = EvenScale.fitted(survey.response, noise, recorded)
     variance = noise.variance(recorded) * even.of_recorded(recorded)[1] ** 2
@@ -87,6 +89,18 @@ def plan(survey: Survey) -> Plan:
         slack=ALIGNMENT,
         grid=ALIGNMENT,
     )
+
+
+def _allowed_noise(survey: Survey, strength: float) -> Noise:
+    noise, misfit = survey.noise, survey.misfit
+    if noise.exponent == 1:  # a count of no photons is not exact: it might have been one
+        noise = noise.plus(noise.gain**2)
+    white, wrong = 1 - misfit, (1 - _AT_EDGES) * misfit
+    if survey.shape[0] == 3:
+        # Colour is denoised as brightness, where whatever the channels share adds up.
+        white = white * coherence([tile.recorded for tile in survey.samples])
+        wrong = wrong * _MISFIT_COHERENCE
+    return noise.times(strength**2 * (white + wrong)).plus(_LEAST_SIGMA**2)
 
 
 def _solve(recipe: _Recipe, judge: Judge, tile: Tile) -> Solution:

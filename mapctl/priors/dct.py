@@ -12,6 +12,7 @@ _SHIFTS = [(row, (3 * row + half) % _SIDE) for row in range(_SIDE) for half in (
 _LINE = fft.dct(np.eye(_SIDE), norm="ortho")
 _BASIS = np.kron(_LINE, _LINE).astype(np.float32)
 
+CAUTION = 1.0
 level_range = usual_level_range
 
 

@@ -25,7 +25,9 @@ class Round:
 
 
 class Denoiser(Protocol):
-    """A module of `mapctl.priors` with these functions is a value of `--prior`."""
+    """A module of `mapctl.priors` with these names is a value of `--prior`."""
+
+    CAUTION: float  # the factor on the noise's deviation with which it does best
 
     def level_range(self, sigma: float, rounds: int) -> tuple[float, float]:
         """τ in the first round and in the last."""

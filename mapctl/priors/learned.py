@@ -14,6 +14,7 @@ from scipy import fft
 from mapctl.arrays import Image
 from mapctl.priors.denoiser import Round
 
+CAUTION = 0.92  # photographs that it was not trained on have more texture than it expects
 _GRID = 8  # the network halves a picture three times
 _MARGIN = 2  # that its first layer takes off each side
 _TRAINED_ROUNDS = (2, 8)

@@ -10,6 +10,7 @@ from mapctl.priors.denoiser import Round, usual_level_range
 _WEIGHT = 0.55  # times τ
 _STEPS = 25
 
+CAUTION = 1.0
 level_range = usual_level_range
 
 

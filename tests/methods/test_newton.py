@@ -197,3 +197,9 @@ def test_thin_print_on_white_paper_survives(psf):
     page = np.pad(page, 8, constant_values=255)  # the noise is measured in the margin
     observed = np.minimum(mapctl.degrade(page, psf, noise=1, dtype="float32").round(), 255)
     assert rms(quietly(observed, psf), page) < max(3, rms(observed, page) / 3)
+
+
+def test_a_grey_picture_stored_as_colour_restores_as_well_as_grey():
+    observed, truth = case()
+    as_colour = quietly(observed[..., None].repeat(3, 2), SHAKE)[..., 1]
+    assert rms(as_colour, truth) < 1.03 * rms(quietly(observed, SHAKE), truth)
