@@ -12,7 +12,8 @@ from mapctl.model.holes import either, grown
 from mapctl.model.local import smoothed, steepness
 
 _LEAST_MISFIT = 0.1  # as a share of the noise's variance
-_USUAL_EDGES = 3  # edges up to this many times the mean strength are covered by the noise level
+_USUAL_EDGES = 6  # edges up to this many times the mean strength are covered by the noise level
+_DOUBT = 3  # variances of the model's error, for each mean strength past that
 _EMPTY = 0.1  # of the mean strength of edges
 _SURELY = 0.9  # of its light
 
@@ -62,7 +63,7 @@ class Judge:
         if self.usual_edges is not None:
             # The error of a PSF is large at strong edges, and nothing in flat areas.
             excess = np.maximum(_edges(recorded) / self.usual_edges - _USUAL_EDGES, 0)
-            trust = (1 if trust is None else trust) / (1 + self.survey.misfit * excess)
+            trust = (1 if trust is None else trust) / (1 + _DOUBT * self.survey.misfit * excess)
         return Evidence(recorded, trust, darkest, has_lamps, points)
 
     def _rims(self, clipped: Mask, light: Image) -> Mask:

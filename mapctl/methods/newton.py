@@ -26,7 +26,7 @@ from mapctl.priors.denoiser import Denoiser, Round, denoised, denoiser_named
 _COUPLING = 0.23  # ρ = this·σ²/τ². Half of it loses several dB to ringing, and twice about one.
 _AT_EDGES = 0.4  # the share of the model's error that is left for the Judge to put at edges
 _MISFIT_COHERENCE = 2  # of 1 to 3: the channels share much of the model's error, and not all
-_QUIET = 0.004  # of the span: with less noise, more steps are taken
+_QUIET = 0.01  # of the span: with less noise, more steps are taken
 _SLOWEST = 3  # times as many, at most
 _LEAST_SIGMA = 2e-4  # of the span, so that --noise 0 leaves a system that float32 can solve
 
@@ -40,7 +40,7 @@ class _Effort:
 
 
 _PRESETS = {
-    "fast": _Effort(3, 6, 3, 1),
+    "fast": _Effort(2, 7, 4, 1),
     "balanced": _Effort(5, 8, 5, 1),
     "best": _Effort(8, 20, 8, 4),
 }
@@ -76,7 +76,9 @@ def plan(survey: Survey) -> Plan:
     variance = noise.variance(recorded) * even.of_recorded(recorded)[1] ** 2
     variance = variance.mean((1, 2), keepdims=True)
     sigma = math.sqrt(variance.mean())
-    count = min(effort.rounds, settings.iterations or effort.rounds)
+    # Only a prior that was trained for two rounds does well in two, and only on an even scale.
+    count = max(effort.rounds, 2 if settings.prior == "learned" and even.is_identity else 3)
+    count = min(count, settings.iterations or count)
     levels = np.geomspace(*prior.level_range(sigma, count)[::-1], count)[::-1]
     rounds = [Round(index, count, float(level), sigma) for index, level in enumerate(levels)]
     judge = Judge(survey)
