@@ -83,7 +83,9 @@ def specks(
             break
         found |= grown(suspect, 2)
         light = filled(light, found)
-    return _small(found) if found.any() else None
+    if np.count_nonzero(found) > _WIDEST:
+        found = _small(found)
+    return found if found.any() else None
 
 
 def _border_doubt(shape: tuple[int, ...], width: int) -> Image:
@@ -110,11 +112,11 @@ def _par(blur: Blur, valleys: Image) -> float:
     return max(0.6 * equal, 1.4 * float(of_point / np.mean(valleys * blur.gain)))
 
 
-def _small(marks: Mask) -> Mask | None:
+def _small(marks: Mask) -> Mask:
     from scipy.ndimage import find_objects, label
 
     for plane in marks:
         labels, _ = label(plane)
         widths = [max(part.stop - part.start for part in box) for box in find_objects(labels)]
         plane &= np.array([0, *widths])[labels] <= _WIDEST
-    return marks if marks.any() else None
+    return marks

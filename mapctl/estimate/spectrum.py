@@ -143,4 +143,6 @@ def _climb(
         stiffness = np.diag(np.concatenate([_SPREAD**-2.0, doubt]) + 0.01)
         step = np.linalg.solve((slopes * bins.weight) @ slopes.T + stiffness, score)
         theta = theta + step / max(1, np.abs(step).max() / 1.5)
+        if np.abs(step[:count]).max() < 0.03 and harms.sum() < 0.03 * noise:
+            break  # S has settled, and there is no misfit to speak of
     return theta, float(harms.sum())
