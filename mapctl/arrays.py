@@ -1,4 +1,4 @@
-"""Names for the kinds of array that pass between layers."""
+"""Names for the kinds of array that pass between layers, and their order statistic."""
 
 from typing import Any, Protocol, TypeAlias
 
@@ -15,6 +15,15 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 Window: TypeAlias = tuple[slice, slice]
 """Rows and columns, with explicit non-negative starts and stops and no step."""
+
+
+def ranked(values: Array, share: float = 0.5) -> float:
+    """The value with this share of the others below it.
+
+    NumPy's own median and quantile take longer, and load `numpy.ma` on first use.
+    """
+    rank = round(share * (values.size - 1))
+    return float(np.partition(values, rank, axis=None)[rank])
 
 
 class Raster(Protocol):

@@ -18,7 +18,7 @@ from mapctl.methods.problem import Tile
 from mapctl.model.blur import Blur
 
 _BYTES_PER_SAMPLE = 80
-_SAMPLED = 224  # the side of the part of each tile that a restoration's statistics come from
+_SAMPLED = 160  # the side of the part of each tile that a restoration's statistics come from
 _RIM = 2  # pixels beside clipped ones, which no restoration fits
 _SHOWN = 8  # an integer picture of the residual runs over ± so many deviations of the noise
 

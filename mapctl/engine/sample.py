@@ -12,7 +12,7 @@ from mapctl.errors import ImageError
 from mapctl.model.holes import either, filled
 
 _WHOLE = 640**2  # a picture of up to so many pixels is its own sample
-_PART = 192
+_PART = 160
 _NEAR = 0.012  # of the range: three steps of an 8-bit picture
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mapctl.arrays import Array, Image, Mask
+from mapctl.arrays import Array, Image, Mask, ranked
 from mapctl.model.noise import Noise
 
 _SIDE = 8
@@ -63,7 +63,9 @@ def measure_blocks(areas: Sequence[Area]) -> Blocks:
     stride = _SIDE if size > _ENOUGH_BLOCKS * _SIDE**2 else 4 if size > 64**2 else 1
 
     def share(mask: Mask | None, count: int) -> Array:
-        return np.zeros(count) if mask is None else _as_rows(mask, shape, stride).mean(1)
+        if mask is None or not mask.any():
+            return np.zeros(count)
+        return np.asarray(_as_rows(mask, shape, stride).mean(1))
 
     kept, clipped = [], []
     for area in areas:
@@ -82,8 +84,8 @@ def measure_blocks(areas: Sequence[Area]) -> Blocks:
     detail = power @ _averaging(middle)
     if len(power) > 50 and middle.any():
         # Motion leaves detail at high frequencies across its path. The busy blocks show which.
-        busy = power[detail >= np.quantile(detail, 0.7)].mean(0)
-        high = high & (busy <= 1.15 * np.median(busy[high]))
+        busy = power[detail >= ranked(detail, 0.7)].mean(0)
+        high = high & (busy <= 1.15 * ranked(busy[high]))
     finest = power @ _averaging(high)
     # A block with no variation at all is padding or a blanked area: it says nothing of the noise.
     return Blocks(mean, detail, finest)[detail + finest > (1e-7 * mean) ** 2]
@@ -115,11 +117,11 @@ def white_variance(blocks: Blocks) -> float:
 
 def _plainest(blocks: Blocks, share: float) -> tuple[float, float]:
     """The power at high and at middle frequencies, in this share of the blocks."""
-    plain = blocks.detail <= np.quantile(blocks.detail, share)
+    plain = blocks.detail <= ranked(blocks.detail, share)
     # Blocks with no more detail than their noise explains are as good as the plainest.
-    plain |= blocks.detail <= 1.3 * np.median(blocks.finest[plain])
+    plain |= blocks.detail <= 1.3 * ranked(blocks.finest[plain])
     finest = blocks.finest[plain].astype(np.float64)
-    usual = finest <= 4 * np.quantile(finest, 0.6)
+    usual = finest <= 4 * ranked(finest, 0.6)
     return float(finest[usual].mean()), float(blocks.detail[plain][usual].mean())
 
 
@@ -155,8 +157,8 @@ def variance_by_level(blocks: Blocks) -> tuple[Array, Array, Array]:
         members = blocks[band == index]
         variance = white_variance(members)
         # Where even the plainest blocks have much detail, some of it passes for noise.
-        trust = min(1, 6 * variance / max(np.quantile(members.detail, 0.2), 1e-30))
-        rows.append((np.median(members.mean), variance, counts[index] * trust + 1e-9))
+        trust = min(1, 6 * variance / max(ranked(members.detail, 0.2), 1e-30))
+        rows.append((ranked(members.mean), variance, counts[index] * trust + 1e-9))
     level, variance, weight = np.array(rows, np.float64).T
     return level, variance, weight
 

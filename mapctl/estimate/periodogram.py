@@ -13,7 +13,7 @@ from mapctl.arrays import Array, Image, Mask
 from mapctl.model import fourier
 from mapctl.model.psf import core_width, extent
 
-_MOST_PIXELS = 20 * 128**2  # more blocks than hold these would add time and no accuracy
+_MOST_PIXELS = 16 * 128**2  # more blocks than hold these would add time and no accuracy
 _CLEAN_BLOCKS = 3
 
 

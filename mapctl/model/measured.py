@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mapctl.arrays import Array, Image
+from mapctl.arrays import Array, Image, ranked
 from mapctl.errors import UsageError
 from mapctl.model.psf import centroid, stacked, trimmed
 
@@ -47,17 +47,17 @@ def _background(plane: Image, name: str) -> tuple[float, float]:
     if min(plane.shape) < _SMALLEST_FRAME:
         return 0.0, 0.0
     edge, inside = _ring(plane, 0), _ring(plane, max(min(plane.shape) // 10, 1))
-    level = float(np.median(edge))
+    level = ranked(edge)
     # Third differences along the edge leave noise, and next to nothing of a smooth wing.
-    noise = float(np.median(np.abs(np.diff(edge, 3)))) / (0.6745 * np.sqrt(20))
+    noise = ranked(np.abs(np.diff(edge, 3))) / (0.6745 * np.sqrt(20))
     if _is_symmetric(plane, noise):
         noise = 0.0
     height, depth = plane.max() - level, level - plane.min()
-    if depth > 0.5 * level > 0 and height <= 0.02 * depth and np.median(inside) == level:
+    if depth > 0.5 * level > 0 and height <= 0.02 * depth and ranked(inside) == level:
         raise UsageError(f"{name}: the PSF is dark on a bright ground. Invert it.")
-    rise = abs(np.median(inside) - level)
+    rise = abs(ranked(inside) - level)
     is_flat = rise <= min(0.1 * abs(level), 0.01 * height) + 3 * noise / np.sqrt(edge.size)
-    is_rough = noise > 0.5 * np.median(np.abs(edge - level))
+    is_rough = noise > 0.5 * ranked(np.abs(edge - level))
     if height > 8 * noise and (is_flat or level < 0 or (is_rough and level < 3 * noise)):
         return level, noise * is_rough
     return 0.0, 0.0
