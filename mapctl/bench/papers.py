@@ -19,7 +19,7 @@ def experiments() -> Iterator[Experiment]:
 
 def check_plots(folder: Path) -> None:
     if find_spec("matplotlib") is None:
-        raise UsageError("--plots needs matplotlib. Install it with: pip install 'mapctl[plots]'")
+        raise UsageError("--plots needs matplotlib. Install mapctl with its 'plots' extra.")
     if folder.exists() and not folder.is_dir():
         raise UsageError(f"{folder}: not a folder. Give --plots a folder, which need not exist.")
 

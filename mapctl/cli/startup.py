@@ -1,9 +1,11 @@
 """Tune the process before it works. This is for the command alone: a library may do none of it."""
 
+import contextlib
 import ctypes
 import importlib
 import os
 import sys
+from collections.abc import Callable
 from types import ModuleType
 
 _THREAD_VARIABLES = (
@@ -36,6 +38,25 @@ def prepare() -> None:
     # SciPy touches every name in NumPy, which loads subpackages that NumPy itself leaves for later.
     for name in _UNUSED:
         vars(numpy).setdefault(name, _Deferred(f"numpy.{name}"))
+    _load_fft_alone()
+
+
+def _load_fft_alone() -> None:
+    """scipy.fft loads scipy.special, a tenth of our start, for a transform that we never use.
+
+    It gets functions that load it when called. If it comes to want more, it is loaded as usual.
+    """
+
+    def late(name: str) -> Callable[..., object]:
+        return lambda *a, **k: getattr(importlib.import_module("scipy.special"), name)(*a, **k)
+
+    stand_in = sys.modules["scipy.special"] = ModuleType("scipy.special")
+    vars(stand_in).update({name: late(name) for name in ("loggamma", "poch")})
+    try:
+        with contextlib.suppress(ImportError, AttributeError):
+            importlib.import_module("scipy.fft")
+    finally:
+        del sys.modules["scipy.special"]
 
 
 def _keep_freed_memory() -> None:

@@ -13,6 +13,7 @@ from mapctl.model.holes import either, filled
 
 _WHOLE = 640**2  # a picture of up to so many pixels is its own sample
 _PART = 160
+_HURRIED_PART = 128  # for the one method that would take less time than its estimates
 _NEAR = 0.012  # of the range: three steps of an 8-bit picture
 
 
@@ -112,7 +113,8 @@ def take_sample(recording: Recording, area: Window, psf_side: int = 1) -> Sample
     levels = measure_levels(recording, area)
     extent = levels.high - levels.low
     rough = extent or abs(levels.high) or 1.0
-    side = max(_PART, 3 * psf_side)
+    is_hurried = recording.setup.settings.method == "fastwiener"
+    side = max(_HURRIED_PART if is_hurried else _PART, 3 * psf_side)
     if math.prod(size_of(area)) <= max(_WHOLE, side**2):
         windows = [area]
     else:

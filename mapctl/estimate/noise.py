@@ -17,7 +17,7 @@ from mapctl.arrays import Array, Image, Mask, ranked
 from mapctl.model.noise import Noise
 
 _SIDE = 8
-_ENOUGH_BLOCKS = 3000  # a smaller image has its blocks overlap
+_ENOUGH_BLOCKS = 2000  # a smaller image has its blocks overlap
 _PLAIN_SHARE = 0.4
 _MOST_CLIPPED = 0.7  # of a block
 _BANDS = 12  # of brightness, for noise that depends on the signal

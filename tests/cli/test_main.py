@@ -152,3 +152,13 @@ def test_the_shell_completes_commands_flags_values_and_files(typed, offered):
 @pytest.mark.parametrize("name", ["bash", "zsh", "fish"])
 def test_the_completion_script_calls_mapctl_back(mapctl, name):
     assert f"_MAPCTL_COMPLETE={name}_complete" in mapctl("completion", name).out
+
+
+def test_what_start_up_defers_still_works_when_it_is_wanted():
+    code = (
+        "from mapctl.cli import startup; startup.prepare(); import sys, numpy, scipy.fft\n"
+        "assert 'scipy.special' not in sys.modules\n"
+        "assert abs(scipy.fft.fhtoffset(0.1, 0)) < 0.1\n"
+        "from scipy.special import j1; assert j1(0) == 0 == numpy.ma.array([0]).sum()"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)

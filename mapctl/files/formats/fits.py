@@ -21,7 +21,7 @@ from mapctl.files.source import FormatError, Source, damaged
 try:
     from astropy.io import fits
 except ImportError as error:
-    raise FormatError("FITS needs astropy. Run: pip install 'mapctl[fits]'") from error
+    raise FormatError("FITS needs astropy. Install mapctl with its 'fits' extra.") from error
 
 _BLOCK = 2880
 _STALE = ("CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX", "ZHECKSUM", "ZDATASUM")

@@ -83,7 +83,7 @@ def test_without_astropy_the_message_names_the_extra(source, target, monkeypatch
     np.save(source.with_suffix(".npy"), noise((5, 6)))
     monkeypatch.delitem(sys.modules, "mapctl.files.formats.fits", raising=False)
     monkeypatch.setitem(sys.modules, "astropy.io", None)
-    with pytest.raises(ImageError, match=r"mapctl\[fits\]"):
+    with pytest.raises(ImageError, match=r"'fits' extra"):
         planes(source)
-    with pytest.raises(ImageError, match=r"mapctl\[fits\]"):
+    with pytest.raises(ImageError, match=r"'fits' extra"):
         copy(source.with_suffix(".npy"), target, change=lambda _: pytest.fail("work began"))
