@@ -28,6 +28,7 @@ _AT_EDGES = 0.4  # the share of the model's error that is left for the Judge to 
 _MISFIT_COHERENCE = 2  # of 1 to 3: the channels share much of the model's error, and not all
 _QUIET = 0.01  # of the span: with less noise, more steps are taken
 _SLOWEST = 3  # times as many, at most
+_SMALL_TILE = 600
 _LEAST_SIGMA = 2e-4  # of the span, so that --noise 0 leaves a system that float32 can solve
 
 
@@ -106,6 +107,9 @@ def _allowed_noise(survey: Survey, strength: float) -> Noise:
 
 
 def _solve(recipe: _Recipe, judge: Judge, tile: Tile) -> Solution:
+    if tile.recorded.shape != judge.survey.shape and min(tile.recorded.shape[1:]) < _SMALL_TILE:
+        # Its cut edges are a larger share of it, and they hold the search back.
+        recipe = replace(recipe, effort=replace(recipe.effort, steps=recipe.effort.steps + 1))
     blur, evidence, views = tile.model.blur, judge(tile), recipe.effort.views
     rounds = _even_rounds if recipe.even.is_identity and not evidence.has_lamps else _uneven_rounds
     scene = np.zeros_like(tile.recorded) if evidence.points is None else blur.crop(evidence.points)
