@@ -21,7 +21,7 @@ SURVEY = 128 * MB
 """For the estimates that come before the engine can say what its tiles need."""
 _LEAST_ROOM = 62 * MB
 _TILE_SHARE = 0.4
-_TILE_SLACK = 1.2  # how far the engine lets a tile pass `tile_memory`
+_TILE_SLACK = 1.2  # a tile is expected to pass `tile_memory` by no more; a larger one reserves
 
 
 class Share(NamedTuple):

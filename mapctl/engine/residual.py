@@ -56,7 +56,7 @@ def residual(
         "response": recording.response_name,
         "noise": describe_noise(surveyed.measured_noise, recording, surveyed.sample),
     }
-    statistics = sums.statistics(surveyed.unit * recording.unit)
+    statistics = sums.statistics(surveyed.user_unit)
     return Outcome(psf, estimated, tiles=len(cuts), residual=statistics)
 
 
@@ -70,8 +70,7 @@ def write_residual(
         shown = 0.5 + values * (np.sign(surveyed.unit) / (2 * _SHOWN * surveyed.measured_sigma))
         put(output, part.core, shown * output.samples.high, output.samples)
     else:
-        scale = surveyed.unit * surveyed.recording.unit
-        put(output, part.core, values.astype(np.float64) * scale, output.samples)
+        put(output, part.core, values.astype(np.float64) * surveyed.user_unit, output.samples)
 
 
 def sampled_sums(tile: Tile, scene: Image, part: Cut, surveyed: Surveyed) -> Sums:

@@ -85,7 +85,7 @@ def restore(
         "outliers": sum(tile.outliers for tile in done) / math.prod(recording.shape),
         "method": dict(plan.parameters),
     }
-    _gather(outcome, done, surveyed.unit * recording.unit)
+    _gather(outcome, done, surveyed.user_unit)
     outcome.clipped = sum(d.clipped for d in done) / math.prod(recording.shape)
     outcome.warnings += fit_warnings(outcome, surveyed)
     outcome.warnings += clipping_warnings(outcome, picture, output, sample.clipped_share)

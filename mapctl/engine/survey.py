@@ -20,7 +20,7 @@ from mapctl.estimate.spectrum import fit_spectrum
 from mapctl.methods.problem import Survey, Tile
 from mapctl.model.blur import Blur, Edges
 from mapctl.model.forward import ForwardModel
-from mapctl.model.holes import either, filled, grown
+from mapctl.model.holes import either, filled, grown, shrunk
 
 _LEAST_SIGMA = 4e-4  # of the span: no PSF is known well enough to trust an image further
 _PEAKY = 3  # how many times the picture's usual range its peaks rise, in a star field
@@ -35,6 +35,7 @@ class Surveyed:
     ) -> None:
         self.recording, self.sample, self.psf = recording, sample, psf
         self.response, self.unit, self.light_unit = working_units(recording, sample)
+        self.user_unit = self.unit * recording.unit  # a working value of 1. It has a sign.
         self.measured_noise = noise_of(recording, sample)  # before any change of sign
         self.measured_sigma = math.sqrt(mean_variance(self.measured_noise, sample).mean()) or 1e-3
         # `noise` comes to include the model's error, and `plain_noise` does not.
@@ -77,7 +78,7 @@ class Surveyed:
             peak=self.sample.levels.peak / self.unit,
             is_peaky=self._is_peaky,
             clip_level=self.clip_level,
-            unit=abs(self.unit) * self.recording.unit,
+            unit=abs(self.user_unit),
             light_unit=self.light_unit * (self.recording.unit if self.response.is_linear else 1),
             prototype=self._prototype(),
         )
@@ -132,7 +133,7 @@ class Surveyed:
         untrusted = self.untrusted(recorded, missing)
         if untrusted is None:
             return None
-        spoilt = ~grown(np.asarray(~untrusted.any(0, keepdims=True)), 1)
+        spoilt = shrunk(np.asarray(untrusted.any(0, keepdims=True)))
         return spoilt if spoilt.any() else None
 
     def _cleaned(self, part: Part) -> tuple[Part, Mask | None]:

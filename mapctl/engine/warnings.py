@@ -15,7 +15,7 @@ _HIDDEN_NOISE = 0.7  # grey levels. An 8-bit picture with less has been a JPEG: 
 
 def fit_warnings(outcome: Outcome, surveyed: Surveyed) -> list[str]:
     """Whether the spectrum or the residual shows something that the model does not explain."""
-    setup, unit = surveyed.recording.setup, abs(surveyed.unit) * surveyed.recording.unit
+    setup, unit = surveyed.recording.setup, abs(surveyed.user_unit)
     noise, misfit, warnings = surveyed.measured_sigma, surveyed.misfit_sigma, []
     if (residual := outcome.residual) and residual.whiteness < 0.3:
         smoothing = 1.5 * max(setup.settings.strength, 1)  # leaves a residual of its own

@@ -97,8 +97,7 @@ def _border_doubt(shape: tuple[int, ...], width: int) -> Image:
 def _seamless(blur: Blur, light: Image) -> Image:
     """The picture less its mean, on the canvas, fading out so that opposite borders meet."""
     canvas = blur.extend(light - light.mean())
-    for axis, frame in zip((1, 2), blur.frame[1:], strict=True):
-        assert isinstance(frame, slice)
+    for axis, frame in zip((1, 2), blur.frame_slices, strict=True):
         length = canvas.shape[axis]
         ramp = np.interp(np.arange(length), [0, frame.start, frame.stop, length], [0, 1, 1, 0])
         canvas *= np.expand_dims(np.sin(np.pi / 2 * ramp, dtype=np.float32) ** 2, 2 - axis)

@@ -52,18 +52,13 @@ class Background:
         """The canvas, with the frame in its place and the prediction round it."""
         canvas = np.empty((len(frame), *blur.canvas_shape), frame.dtype)
         canvas[blur.frame] = frame
-        rows, columns = frame_of(blur)
+        rows, columns = blur.frame_slices
         _bridge(canvas[:, rows].mT, columns)
         _bridge(canvas, rows)
         order = min(2 * self.reach // 3, max(_HIGH_ORDER, max(self.psf.shape)))
         _predict(canvas.mT, columns, self.psf.mT, self.snr, self.leak, order)
         _predict(canvas, rows, self.psf, self.snr, self.leak, order)
         return canvas
-
-
-def frame_of(blur: Blur) -> list[slice]:
-    """The frame's rows and columns on the canvas."""
-    return [part for part in blur.frame if isinstance(part, slice)]
 
 
 def gap_of(length: int, known: slice) -> Array:

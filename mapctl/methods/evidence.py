@@ -8,7 +8,7 @@ import numpy as np
 from mapctl.arrays import Image, Mask
 from mapctl.methods.points import Points
 from mapctl.methods.problem import Survey, Tile
-from mapctl.model.holes import either, grown
+from mapctl.model.holes import either, grown, shrunk
 from mapctl.model.local import smoothed, steepness
 
 _LEAST_MISFIT = 0.1  # as a share of the noise's variance
@@ -49,11 +49,9 @@ class Judge:
         if level is not None and (clipped := recorded >= level).any():
             light = tile.model.response.inverse(recorded)
             # Scattered ones were put over the level by noise, and are as near the truth as any.
-            areas = grown(~grown(~clipped, 1), 1)
-            unknown, has_lamps = (
-                either(unknown, areas | self._rims(clipped, light)),
-                bool(areas.any()),
-            )
+            areas = grown(shrunk(clipped), 1)
+            unknown = either(unknown, areas | self._rims(clipped, light))
+            has_lamps = bool(areas.any())
             if not self.points:
                 darkest = np.maximum(self._under_white(tile, light, level), darkest)
         points = None

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import fft
 
 from mapctl.arrays import Array, Image
-from mapctl.methods.background import Background, frame_of, gap_of
+from mapctl.methods.background import Background, gap_of
 from mapctl.methods.cg import conjugate_gradients, dot
 from mapctl.methods.linear import Observation
 from mapctl.methods.problem import Solution
@@ -121,7 +121,7 @@ def _strips(blur: Blur, precision: Image) -> list[tuple[int, Array, ToeplitzInve
     kernel = fourier.inverse(precision.astype(np.float64) + _STEADYING, blur.canvas_shape)
     return [
         (axis, gap, ToeplitzInverse.of(fft.rfft(kernel.swapaxes(1, axis)[:, : len(gap)])))
-        for axis, known in enumerate(frame_of(blur), 1)
+        for axis, known in enumerate(blur.frame_slices, 1)
         if len(gap := gap_of(kernel.shape[axis], known))
     ]
 
@@ -130,6 +130,6 @@ def scene_index(blur: Blur) -> Index:
     """Where the scene that H acts on lies on the canvas."""
     starts = (
         0 if first == "unknown" else frame.start
-        for frame, (first, _) in zip(frame_of(blur), blur.edges, strict=True)
+        for frame, (first, _) in zip(blur.frame_slices, blur.edges, strict=True)
     )
     return (..., *(slice(at, at + n) for at, n in zip(starts, blur.scene_shape, strict=True)))

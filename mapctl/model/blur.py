@@ -73,7 +73,7 @@ class Blur:
         self.canvas_shape = tuple(canvas)
         self.scene_shape = tuple(part.stop - part.start for part in scene)
         self.frame = _index(frame)  # where the frame lies on the canvas
-        self._frames, self._scenes = frame, scene
+        self.frame_slices, self._scenes = frame, scene  # one for each spatial axis
 
     @cached_property
     def transfer(self) -> Array:
@@ -96,7 +96,7 @@ class Blur:
         return self._filtered(canvas, self.transfer)[self.frame]
 
     def adjoint(self, frame: Image) -> Image:
-        canvas = self._filtered(self._placed(frame, self._frames), self.conjugate)
+        canvas = self._filtered(self._placed(frame, self.frame_slices), self.conjugate)
         for margin, mirror in self._reflections()[::-1]:
             np.add.at(canvas, mirror, canvas[margin].copy())
             canvas[margin] = 0
@@ -118,7 +118,7 @@ class Blur:
     def _overhang(self) -> list[tuple[tuple[int, int], int]]:
         return [
             ((frame.start - scene.start, scene.stop - frame.stop), frame.stop - frame.start)
-            for frame, scene in zip(self._frames, self._scenes, strict=True)
+            for frame, scene in zip(self.frame_slices, self._scenes, strict=True)
         ]
 
     def _placed(self, image: Image, where: list[slice]) -> Image:
@@ -137,10 +137,10 @@ class Blur:
         """Each reflecting margin of the canvas, and the scene pixels that it repeats."""
         pairs: list[tuple[Any, Any]] = []
         for axis, (frame, (before, after)) in enumerate(
-            zip(self._frames, self.margins, strict=True)
+            zip(self.frame_slices, self.margins, strict=True)
         ):
             mirrored = np.pad(np.arange(frame.start, frame.stop), (before, after), "symmetric")
-            rest = (slice(None),) * (len(self._frames) - 1 - axis)
+            rest = (slice(None),) * (len(self.frame_slices) - 1 - axis)
             sides = (
                 (slice(frame.start - before, frame.start), mirrored[:before]),
                 (slice(frame.stop, frame.stop + after), mirrored[len(mirrored) - after :]),

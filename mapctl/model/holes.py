@@ -28,6 +28,11 @@ def either(first: Mask | None, second: Mask | None) -> Mask | None:
     return first if second is None else second if first is None else first | second
 
 
+def shrunk(mask: Mask) -> Mask:
+    """The pixels whose eight neighbours are in the mask too. Scattered ones vanish."""
+    return ~grown(~mask, 1)
+
+
 def grown(mask: Mask, pixels: int) -> Mask:
     """A mask widened by so many steps, straight and diagonal in turn, which is nearly round."""
     for step in range(pixels):
