@@ -18,7 +18,7 @@ PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 HEAD = """\
 # Reference
 
-<!-- Written by `make docs` from mapctl/settings and mapctl/batch/schemas. Edit those. -->
+<!-- Written by `make docs` from mapctl/settings and mapctl/batch/records/schemas. Edit those. -->
 
 An option is a flag, a key of a config (without the dashes), and an argument of the
 [Python functions](python.md) (with underscores). "With" names the methods, solvers or priors that
@@ -70,7 +70,7 @@ def lines() -> Iterator[str]:
         yield ""
     for name, title in DOCUMENTS.items():
         schema = json.loads(
-            resources.files("mapctl.batch").joinpath(f"schemas/{name}.json").read_text()
+            resources.files("mapctl.batch.records").joinpath(f"schemas/{name}.json").read_text()
         )
         yield f"## {title}\n\n{schema['description']}\n"
         yield from table("Field", "Type", "Meaning")

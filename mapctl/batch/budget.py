@@ -10,8 +10,8 @@ from mapctl.batch import machine
 from mapctl.engine.setup import Setup
 from mapctl.engine.tiles import working_bytes
 from mapctl.errors import UsageError
-from mapctl.files.formats import FORMATS
-from mapctl.files.images import ImageFile
+from mapctl.files.images.formats import FORMATS
+from mapctl.files.images.inputs import ImageFile
 
 MB = 1 << 20
 WRITING = 48 * MB

@@ -6,15 +6,15 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from mapctl.batch import signals
+from mapctl.batch.finding.plan import Plan
+from mapctl.batch.finding.shards import Shard, locked
 from mapctl.batch.job import Job, Result, Watcher, is_stream
-from mapctl.batch.local import run_locally
-from mapctl.batch.plan import Plan
-from mapctl.batch.records import Records
-from mapctl.batch.report import Report
-from mapctl.batch.shards import Shard, locked
+from mapctl.batch.records.report import Report
+from mapctl.batch.records.sidecars import Records
+from mapctl.batch.running import signals
+from mapctl.batch.running.local import run_locally
+from mapctl.batch.running.work import explained
 from mapctl.batch.task import Task
-from mapctl.batch.work import explained
 from mapctl.errors import ImageError, MapctlError, UsageError
 from mapctl.files.atomic import clear_leftovers, write_error
 
@@ -26,7 +26,7 @@ def run_batch(task: Task, plan: Plan, watcher: Watcher, conclude: Callable[[Repo
     with ExitStack() as stack:
         client = None
         if settings.scheduler and not settings.dry_run:
-            from mapctl.batch import cluster
+            from mapctl.batch.running import cluster
 
             client = stack.enter_context(cluster.connected(settings.scheduler))
         if plan.folder and not settings.dry_run:

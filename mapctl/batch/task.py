@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mapctl.batch.budget import Budget
-from mapctl.batch.stamps import digest
+from mapctl.batch.records.stamps import digest
 from mapctl.engine.setup import Setup
 from mapctl.files.assets import load_assets
 from mapctl.settings.table import Settings, key_of

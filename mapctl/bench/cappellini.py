@@ -11,7 +11,7 @@ import mapctl
 from mapctl.bench import pictures
 from mapctl.bench.claims import Claim, Experiment, Plot, Series, listed
 from mapctl.bench.running import restored
-from mapctl.methods.lowpass import low_pass_kernel
+from mapctl.methods.gaussian.lowpass import low_pass_kernel
 
 _SHIFT, _GAUSSIAN = "motion:length=3", "gaussian:sigma=1,size=3"
 _RATIOS, _FILTER_RATIOS = (10, 20, 40, 60, 80), (10, 20, 80)

@@ -14,7 +14,7 @@ from mapctl.engine.inputs import Output, Picture
 from mapctl.engine.quality import quality_of
 from mapctl.errors import ImageError
 from mapctl.files.assets import picture_of
-from mapctl.files.images import open_image
+from mapctl.files.images.inputs import open_image
 
 DEGRADED = "degraded"  # stands for the method, in the score of the picture before restoring
 _GENERATED = {f"generated-{seed}": seed for seed in (1, 2)}

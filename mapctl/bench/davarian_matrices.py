@@ -1,12 +1,12 @@
-"""Davarian's filters for one line as dense matrices, and their error covariances. §5.3 and 6.5."""
+"""Davarian's filters for one line as dense matrices, and their error covariances. .5.3 and 6.5."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from mapctl.arrays import Array
-from mapctl.methods.markov import circulant_eigenvalues
-from mapctl.methods.windowing import windowed
+from mapctl.methods.linear.parts.markov import circulant_eigenvalues
+from mapctl.methods.linear.parts.windowing import windowed
 
 
 def markov_covariance(correlation: float, length: int) -> Array:

@@ -10,7 +10,7 @@ import click
 from click.core import ParameterSource
 
 from mapctl import __version__
-from mapctl.batch import signals
+from mapctl.batch.running import signals
 from mapctl.cli.terminal import emit, harmless, say
 from mapctl.errors import ImageError, UsageError
 from mapctl.settings.merge import read_value
@@ -95,7 +95,7 @@ def _check_used(ctx: click.Context, suite: str | None, options: dict[str, Any]) 
 
 
 def _save(findings: Findings, report: str | None) -> None:
-    from mapctl.batch.strict_json import to_json, write_json
+    from mapctl.batch.records.strict_json import to_json, write_json
 
     document = {"schema": REPORT_VERSION, "mapctl": __version__} | findings
     if report == "-":
@@ -131,8 +131,8 @@ def _compare(
     methods: Sequence[str],
     report: str | None,
 ) -> Findings:
-    from mapctl.batch.clashes import check_writes
-    from mapctl.batch.inputs import find_images
+    from mapctl.batch.finding.clashes import check_writes
+    from mapctl.batch.finding.inputs import find_images
     from mapctl.bench.compare import DEGRADED, Score, Trial
     from mapctl.settings.table import Settings
 

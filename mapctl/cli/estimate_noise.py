@@ -17,9 +17,9 @@ def command(request: Request) -> int:
     Each line has a file, a tab, and a value for --noise. Give --noise poisson or grain to fit
     noise that depends on the signal.
     """
-    from mapctl.batch.inputs import find_images
-    from mapctl.batch.measure import noise_in
-    from mapctl.batch.strict_json import to_json
+    from mapctl.batch.finding.inputs import find_images
+    from mapctl.batch.records.strict_json import to_json
+    from mapctl.batch.running.measure import noise_in
     from mapctl.batch.task import Task
 
     settings = request.settings

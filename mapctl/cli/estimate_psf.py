@@ -18,11 +18,11 @@ def command(request: Request) -> int:
 
     It prints a value for --psf. -o saves the kernel as .txt, .csv, .tif, .npy, .fits or .png.
     """
-    from mapctl.batch.clashes import check_writes
-    from mapctl.batch.inputs import required_images
-    from mapctl.batch.measure import psf_of
-    from mapctl.batch.strict_json import to_json
-    from mapctl.batch.targets import prepared
+    from mapctl.batch.finding.clashes import check_writes
+    from mapctl.batch.finding.inputs import required_images
+    from mapctl.batch.records.strict_json import to_json
+    from mapctl.batch.running.measure import psf_of
+    from mapctl.batch.running.targets import prepared
     from mapctl.batch.task import Task
     from mapctl.files.psf import check_psf_target, write_psf
 

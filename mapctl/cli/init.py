@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import click
 
 from mapctl.cli.options import DEFAULTS, described, grouped
-from mapctl.files.config import CONFIG_VERSION
+from mapctl.files.text.config import CONFIG_VERSION
 from mapctl.settings.table import OPTIONS, key_of
 
 _HEAD = f"""\

@@ -8,7 +8,7 @@ from typing import Any
 import click
 from click.shell_completion import CompletionItem
 
-from mapctl.batch import signals
+from mapctl.batch.running import signals
 from mapctl.cli import startup
 from mapctl.cli.terminal import say
 from mapctl.errors import UsageError
@@ -139,7 +139,7 @@ def _request(command: str, flags: dict[str, Any], path: str | None) -> Request:
 def _inherited(
     command: str, flags: Mapping[str, Any], path: str
 ) -> tuple[dict[str, Any], str | None]:
-    from mapctl.files.config import read_config
+    from mapctl.files.text.config import read_config
 
     config = read_config(Path(path))
     values, earlier = dict(config.values), config.earlier
@@ -156,7 +156,7 @@ def _inherited(
 
 def _with_one_format(settings: Settings, is_flag: bool) -> Settings:
     """An extension beats a config's format, and may not contradict the flag."""
-    from mapctl.files.formats import by_extension
+    from mapctl.files.images.formats import by_extension
 
     output = settings.output or ""
     named = by_extension(Path(output))

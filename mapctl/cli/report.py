@@ -31,8 +31,8 @@ def command(source: str, output: str) -> None:
     from mapctl.cli.startup import prepare
 
     prepare()
-    from mapctl.batch.clashes import check_writes
-    from mapctl.batch.targets import prepared
+    from mapctl.batch.finding.clashes import check_writes
+    from mapctl.batch.running.targets import prepared
     from mapctl.view.page import write_page
     from mapctl.view.runs import Run, parse_report
 

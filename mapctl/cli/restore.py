@@ -29,9 +29,9 @@ def command(request: Request) -> int:
 
 
 def _preview(request: Request, target: str) -> int:
-    from mapctl.batch.clashes import check_writes
-    from mapctl.batch.inputs import required_images
-    from mapctl.batch.targets import prepared
+    from mapctl.batch.finding.clashes import check_writes
+    from mapctl.batch.finding.inputs import required_images
+    from mapctl.batch.running.targets import prepared
     from mapctl.view.preview import write_preview
 
     settings = request.settings

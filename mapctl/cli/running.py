@@ -5,12 +5,12 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from mapctl.batch.finding.plan import plan_run
 from mapctl.batch.job import STREAM
-from mapctl.batch.plan import plan_run
-from mapctl.batch.report import Report
+from mapctl.batch.records.report import Report
+from mapctl.batch.records.strict_json import to_json, write_json
 from mapctl.batch.run import run_batch
-from mapctl.batch.strict_json import to_json, write_json
-from mapctl.batch.targets import prepared
+from mapctl.batch.running.targets import prepared
 from mapctl.batch.task import Task
 from mapctl.cli.options import Request
 from mapctl.cli.watching import Display

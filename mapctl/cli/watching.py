@@ -6,9 +6,9 @@ import time
 from typing import Any
 
 from mapctl.batch.job import STREAM, Job, Result
-from mapctl.batch.measure import residual_summary
-from mapctl.batch.report import entry_of
-from mapctl.batch.strict_json import to_json
+from mapctl.batch.records.report import entry_of
+from mapctl.batch.records.strict_json import to_json
+from mapctl.batch.running.measure import residual_summary
 from mapctl.cli.terminal import emit, harmless, say
 from mapctl.settings.table import Settings
 

@@ -16,7 +16,7 @@ from mapctl.engine.tiles import region_window, size_of, whole
 from mapctl.errors import ImageError
 from mapctl.estimate.noise import Area, measure_blocks, white_variance
 from mapctl.estimate.psf.choice import choose
-from mapctl.estimate.psf.views import View, best_corners, detail
+from mapctl.estimate.psf.views import GreyPatch, best_corners, detail
 from mapctl.model.holes import filled, grown
 
 _SMALLEST = 32  # pixels each way
@@ -52,7 +52,7 @@ def estimate_psf(
     resources = resources or Resources()
     wanted = min(len(pictures), _MOST_PICTURES)
     spread = np.linspace(0, len(pictures) - 1, wanted).round().astype(int).tolist()
-    found: list[list[View]] = []
+    found: list[list[GreyPatch]] = []
     errors: list[ImageError] = []
     for index in dict.fromkeys([*spread, *range(len(pictures))]):
         if len(found) == wanted:
@@ -121,7 +121,7 @@ def _widened(
     return left, top, width, height
 
 
-def _views(recording: Recording, count: int) -> list[View]:
+def _views(recording: Recording, count: int) -> list[GreyPatch]:
     """The parts of a picture, or of its --region, that have the most detail."""
     area = region_window(recording.shape, recording.setup.settings.region)
     rows, columns = size_of(area)
@@ -146,7 +146,7 @@ def _views(recording: Recording, count: int) -> list[View]:
         # Compression empties a few blocks, and the noise that matters here is that of the many.
         common = np.quantile(blocks.finest, 0.25) if len(blocks.finest) else 0
         sigma = math.sqrt(max(white_variance(blocks), common))
-        views.append(View(light, usable, max(sigma, _LEAST_SIGMA)))
+        views.append(GreyPatch(light, usable, max(sigma, _LEAST_SIGMA)))
     views = [view for view in views if view.shows_something()]
     if not views:
         raise ImageError(_BLANK)

@@ -9,11 +9,10 @@ from mapctl.arrays import Array, Image, Mask, Window
 from mapctl.engine.recording import Recording
 from mapctl.engine.tiles import size_of, strips
 from mapctl.errors import ImageError
+from mapctl.methods.table import method_of
 from mapctl.model.holes import either, filled
 
 _WHOLE = 640**2  # a picture of up to so many pixels is its own sample
-_PART = 160
-_HURRIED_PART = 128  # for the one method that would take less time than its estimates
 _NEAR = 0.012  # of the range: three steps of an 8-bit picture
 
 
@@ -113,8 +112,7 @@ def take_sample(recording: Recording, area: Window, psf_side: int = 1) -> Sample
     levels = measure_levels(recording, area)
     extent = levels.high - levels.low
     rough = extent or abs(levels.high) or 1.0
-    is_hurried = recording.setup.settings.method == "fastwiener"
-    side = max(_HURRIED_PART if is_hurried else _PART, 3 * psf_side)
+    side = max(method_of(recording.setup.settings).patch_side, 3 * psf_side)
     if math.prod(size_of(area)) <= max(_WHOLE, side**2):
         windows = [area]
     else:

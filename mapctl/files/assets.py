@@ -4,7 +4,7 @@ from pathlib import Path
 
 from mapctl.engine.inputs import Assets, Picture
 from mapctl.errors import ImageError, UsageError
-from mapctl.files.images import Plane, open_image
+from mapctl.files.images.inputs import Plane, open_image
 from mapctl.settings.table import Settings
 
 
@@ -22,7 +22,7 @@ def load_assets(settings: Settings, known: Assets | None = None) -> Assets:
 
             psfs[name] = read_psf(Path(name))
         elif content == "curve" and name not in curves:
-            from mapctl.files.curves import read_curve
+            from mapctl.files.text.curves import read_curve
 
             curves[name] = read_curve(Path(name))
         elif content == "picture" and name not in pictures:

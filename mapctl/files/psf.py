@@ -6,13 +6,13 @@ import numpy as np
 
 from mapctl.arrays import Array
 from mapctl.errors import ImageError, UsageError
-from mapctl.files import formats, icc
 from mapctl.files.atomic import atomic_write
-from mapctl.files.images import ImageFile, Plane, open_image, sniff
-from mapctl.files.outputs import page_of, save
-from mapctl.files.pages import Document
-from mapctl.files.rasters import displayed, whole
-from mapctl.files.tables import read_table
+from mapctl.files.images import formats, icc
+from mapctl.files.images.inputs import ImageFile, Plane, open_image, sniff
+from mapctl.files.images.outputs import page_of, save
+from mapctl.files.images.pages import Document
+from mapctl.files.images.rasters import displayed, whole
+from mapctl.files.text.tables import read_table
 
 MAX_SIDE = 2048
 MAX_CHANNELS = 16

@@ -12,9 +12,9 @@ from itertools import islice
 import numpy as np
 
 from mapctl.arrays import Array, Image
-from mapctl.methods.forecast import Forecast, least, reach_of
-from mapctl.methods.linear import Observation, recordable
 from mapctl.methods.problem import Plan, Solution, Survey, Tile
+from mapctl.methods.shared.forecast import Forecast, least, reach_of
+from mapctl.methods.shared.observation import Observation, recordable
 from mapctl.model import fourier
 
 _BYTES_PER_SAMPLE = 56

@@ -1,36 +1,50 @@
 """The table of methods. Each module has `plan(survey) -> Plan`, and is imported when used."""
 
+from dataclasses import dataclass
 from importlib import import_module
 
 from mapctl.methods.problem import Plan, Survey
 from mapctl.settings.table import Settings
 
-_MODULES = {
-    "wiener": "wiener",
-    "pinv": "pinv",
-    "fastwiener": "fastwiener",
-    "cls": "cls",
-    "pse": "pse",
-    "geomean": "geomean",
-    "inverse": "inverse",
-    "rl": "rl",
-    "hunt": "hunt",
-    "trussell": "trussell",
-    "picard": "picard",
-    "learned": "newton",
-    "dct": "newton",
-    "tv": "newton",
-    "gaussian": "gauss_newton",
+
+@dataclass(frozen=True)
+class Method:
+    """Where a method lives, and what it needs from the engine."""
+
+    module: str  # under mapctl.methods
+    # The side of the patches that a large image's noise and spectrum are estimated from. Larger
+    # ones give steadier estimates, and take longer.
+    patch_side: int = 160
+
+
+_PLUG_AND_PLAY = Method("pnp.solver")
+_METHODS = {
+    "wiener": Method("linear.wiener"),
+    "pinv": Method("linear.pinv"),
+    # With the usual patches, estimating would take longer than filtering.
+    "fastwiener": Method("linear.fastwiener", patch_side=128),
+    "cls": Method("linear.cls"),
+    "pse": Method("linear.pse"),
+    "geomean": Method("linear.geomean"),
+    "inverse": Method("linear.inverse"),
+    "rl": Method("rl"),
+    "hunt": Method("gaussian.hunt"),
+    "trussell": Method("gaussian.trussell"),
+    "picard": Method("gaussian.picard"),
+    "learned": _PLUG_AND_PLAY,
+    "dct": _PLUG_AND_PLAY,
+    "tv": _PLUG_AND_PLAY,
+    "gaussian": Method("gaussian.gauss_newton"),
 }
 
 
-def module_of(settings: Settings) -> str:
+def method_of(settings: Settings) -> Method:
     """The first of the method, the solver and the prior that has a module of its own."""
     if settings.section:
-        return "sectioned"
-    return next(_MODULES[name] for name in settings.chosen if name in _MODULES)
+        return Method("gaussian.sectioned")
+    return next(_METHODS[name] for name in settings.chosen if name in _METHODS)
 
 
 def plan_for(survey: Survey) -> Plan:
-    plan: Plan = import_module(f"mapctl.methods.{module_of(survey.settings)}").plan(survey)
+    plan: Plan = import_module(f"mapctl.methods.{method_of(survey.settings).module}").plan(survey)
     return plan

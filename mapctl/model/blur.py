@@ -73,6 +73,7 @@ class Blur:
         self.canvas_shape = tuple(canvas)
         self.scene_shape = tuple(part.stop - part.start for part in scene)
         self.frame = _index(frame)  # where the frame lies on the canvas
+        self.scene = _index(scene)  # and where the scene does
         self.frame_slices, self._scenes = frame, scene  # one for each spatial axis
 
     @cached_property
@@ -100,11 +101,11 @@ class Blur:
         for margin, mirror in self._reflections()[::-1]:
             np.add.at(canvas, mirror, canvas[margin].copy())
             canvas[margin] = 0
-        return canvas[_index(self._scenes)]
+        return canvas[self.scene]
 
     def filter(self, scene: Image, gain: Array) -> Image:
         """A scene times `gain` on the canvas's frequencies: symmetric if the gain is real."""
-        return self._filtered(self._placed(scene, self._scenes), gain)[_index(self._scenes)]
+        return self._filtered(self._placed(scene, self._scenes), gain)[self.scene]
 
     def crop(self, scene: Image) -> Image:
         """The part of a scene that lies under the frame."""

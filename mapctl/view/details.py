@@ -9,15 +9,15 @@ import numpy as np
 
 from mapctl.arrays import Array, Image, Window
 from mapctl.batch.job import STREAM
-from mapctl.batch.stamps import confirmed
+from mapctl.batch.records.stamps import confirmed
 from mapctl.engine.inputs import Picture
 from mapctl.engine.recording import Recording
 from mapctl.engine.setup import Setup
 from mapctl.engine.tiles import region_window, size_of, whole
 from mapctl.errors import MapctlError
 from mapctl.files.assets import picture_of
-from mapctl.files.images import DEFAULT_MAX_PIXELS, open_image
-from mapctl.files.source import one_line
+from mapctl.files.images.inputs import DEFAULT_MAX_PIXELS, open_image
+from mapctl.files.images.source import one_line
 from mapctl.model.psf import analytic_psf
 from mapctl.model.samples import Samples
 from mapctl.view import misfit

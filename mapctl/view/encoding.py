@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 
 from mapctl.arrays import Array
-from mapctl.files.pictures import encode_jpeg, encode_png
+from mapctl.files.images.pictures import encode_jpeg, encode_png
 
 PAGE_BYTES = 48_000_000
 """What all the pictures of a page may take, as text."""

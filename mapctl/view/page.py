@@ -11,7 +11,7 @@ from importlib import resources
 from pathlib import Path
 from string import Template
 
-from mapctl.batch.strict_json import to_json
+from mapctl.batch.records.strict_json import to_json
 from mapctl.files.atomic import atomic_write
 from mapctl.settings.table import OPTIONS, Settings, key_of
 from mapctl.view.details import Details

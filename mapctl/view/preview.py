@@ -19,10 +19,10 @@ from mapctl.engine.restore import restore
 from mapctl.engine.setup import Setup
 from mapctl.engine.tiles import region_window, size_of
 from mapctl.errors import ImageError, UsageError
-from mapctl.files import formats
 from mapctl.files.assets import picture_of
-from mapctl.files.images import open_image
-from mapctl.files.pictures import write_picture
+from mapctl.files.images import formats
+from mapctl.files.images.inputs import open_image
+from mapctl.files.images.pictures import write_picture
 from mapctl.model.psf import extent
 from mapctl.settings.table import Settings
 from mapctl.view.glance import as_floats, detailed_window, hold_little, like_input, reduced

@@ -7,10 +7,10 @@ from typing import Any
 
 from mapctl.batch import machine
 from mapctl.batch.job import STREAM
-from mapctl.batch.report import REPORT_VERSION
+from mapctl.batch.records.report import REPORT_VERSION
 from mapctl.batch.task import Task
 from mapctl.errors import MapctlError, UsageError
-from mapctl.files.config import SIDECAR_VERSION
+from mapctl.files.text.config import SIDECAR_VERSION
 from mapctl.settings.merge import read_value, settings_for
 from mapctl.settings.table import OPTIONS, Settings, key_of
 

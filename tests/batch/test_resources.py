@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
-from mapctl.batch import machine, pool
+from mapctl.batch import machine
 from mapctl.batch.budget import MB, Budget, Needs
+from mapctl.batch.running import pool
 from mapctl.batch.task import Task
 from mapctl.settings.merge import settings_for
 from tests.cli.harness import FAST, PSF, assert_refused, listing, picture, scan, scans, statuses

@@ -98,7 +98,7 @@ def strict_json(text):
 
 def validated(kind, text):
     schema = json.loads(
-        resources.files("mapctl.batch").joinpath(f"schemas/{kind}.json").read_text()
+        resources.files("mapctl.batch.records").joinpath(f"schemas/{kind}.json").read_text()
     )
     document = strict_json(text)
     jsonschema.Draft202012Validator(schema).validate(document)

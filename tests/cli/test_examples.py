@@ -8,7 +8,7 @@ import pytest
 import tifffile
 from skimage import data
 
-from mapctl.batch.shards import Shard, locked
+from mapctl.batch.finding.shards import Shard, locked
 from tests.cli.harness import BIN, ROOT, listing, scan, scans, shell, snapshot, validated
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from mapctl import __version__
 from mapctl.cli.main import COMMANDS
-from mapctl.files.formats import FORMATS
+from mapctl.files.images.formats import FORMATS
 from mapctl.settings.table import OPTIONS, key_of
 from tests.cli.harness import FAST, MAPCTL, PSF, assert_refused, listing, scan, shell
 
@@ -108,7 +108,9 @@ def test_the_pixel_limit_is_in_megapixels(mapctl):
     assert mapctl(*restore, "0.002").status == 0
 
 
-@pytest.mark.parametrize("place", ["mapctl.cli.running.plan_run", "mapctl.batch.work._solved"])
+@pytest.mark.parametrize(
+    "place", ["mapctl.cli.running.plan_run", "mapctl.batch.running.work._solved"]
+)
 @pytest.mark.parametrize(
     ("error", "words"), [(MemoryError(), "out of memory"), (KeyError("k"), "unexpected KeyError")]
 )

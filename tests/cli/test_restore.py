@@ -60,7 +60,7 @@ def test_without_a_sidecar_an_older_one_does_not_stay_to_mislead(mapctl):
 
 @pytest.mark.parametrize("held", [1000, 10**6], ids=["on disk", "in memory"])
 def test_an_image_passes_from_standard_input_to_standard_output(mapctl, monkeypatch, held):
-    monkeypatch.setattr("mapctl.batch.opening.HELD_BYTES", held)
+    monkeypatch.setattr("mapctl.batch.running.opening.HELD_BYTES", held)
     mapctl("restore", scan("a.tif"), "-o", "b.tif", *FAST, "--no-sidecar")
     piped = mapctl("restore", "-", "-o", "-", *FAST, stdin=Path("a.tif").read_bytes())
     assert piped.data == Path("b.tif").read_bytes()

@@ -5,8 +5,8 @@ import zlib
 
 import numpy as np
 
-from mapctl.files.images import open_image
-from mapctl.files.outputs import create_image
+from mapctl.files.images.inputs import open_image
+from mapctl.files.images.outputs import create_image
 
 
 def noise(shape, dtype="uint8", high=None):

@@ -5,7 +5,7 @@ import pytest
 import tifffile
 
 from mapctl.errors import UsageError
-from mapctl.files.pictures import write_picture
+from mapctl.files.images.pictures import write_picture
 from mapctl.files.psf import read_psf, write_psf
 from tests.files.making import noise, png
 

@@ -11,7 +11,7 @@ import tifffile
 
 import mapctl as package
 from mapctl.cli.main import cli
-from mapctl.files.config import read_config
+from mapctl.files.text.config import read_config
 from mapctl.settings.merge import option_named, read_value
 from tests.cli.harness import scan, validated
 

@@ -3,7 +3,7 @@ import pytest
 
 from mapctl.engine.inputs import Picture
 from mapctl.engine.tiles import whole
-from mapctl.files.rasters import Computed
+from mapctl.files.images.rasters import Computed
 from mapctl.model.samples import Samples
 from mapctl.view.encoding import MOST_PICTURED, PAGE_BYTES, Allowance
 from mapctl.view.glance import detailed_window, reduced

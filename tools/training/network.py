@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from tools.training.problems import Batch
 
-COUPLING = 0.23  # ρ = COUPLING·σ²/τ², as in mapctl.methods.newton
+COUPLING = 0.23  # ρ = COUPLING·σ²/τ², as in mapctl.methods.pnp.solver
 
 
 class Convolution(nn.Module):

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mapctl.arrays import Array, Image
-from mapctl.estimate.psf.views import View
+from mapctl.estimate.psf.views import GreyPatch
 from mapctl.model import fourier
 
 # The least step that a cartoon keeps in each pass, as a share of the picture's span.
@@ -23,7 +23,7 @@ _RIDGE = 0.02
 class Cartoon:
     """Tiles of one shape, each on a canvas whose margin stands for what is not seen."""
 
-    def __init__(self, tiles: Sequence[View], kernel_side: int, *, is_ink: bool) -> None:
+    def __init__(self, tiles: Sequence[GreyPatch], kernel_side: int, *, is_ink: bool) -> None:
         rows, columns = tiles[0].light.shape
         self.is_ink = is_ink
         self.shape = tuple(fourier.fast_length(n + kernel_side + 4) for n in (rows, columns))

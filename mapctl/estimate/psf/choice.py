@@ -16,7 +16,7 @@ from mapctl.estimate.psf.edge import Edges, find_edges, fit_edge
 from mapctl.estimate.psf.free import fit_free, is_pattern
 from mapctl.estimate.psf.kernels import area, widths
 from mapctl.estimate.psf.stars import Stars, fit_stars
-from mapctl.estimate.psf.views import View, best_tiles
+from mapctl.estimate.psf.views import GreyPatch, best_tiles
 from mapctl.estimate.psf.whittle import Spectrum
 
 _SHAPES = {"motion": shapes.fit_motion, "disk": shapes.fit_disk, "box": shapes.fit_box}
@@ -31,7 +31,7 @@ _GUESS = 0.15  # with less confidence than this, `auto` leaves the picture alone
 _MANY_EDGES = 20
 
 
-def choose(views: Sequence[View], model: str) -> tuple[Candidate, float]:
+def choose(views: Sequence[GreyPatch], model: str) -> tuple[Candidate, float]:
     """The best PSF of a model, or of any for `auto`, and the confidence in it, from 0 to 1."""
     if model == "edge":
         return _from_edges(find_edges(best_tiles(views, 512, 3)))

@@ -1,4 +1,4 @@
-"""A round PSF from the picture's edges. Davarian, §6.7.
+"""A round PSF from the picture's edges. Davarian, .6.7.
 
 Across a blurred step, dg/dx is the PSF summed along the edge. Clean steps are found, aligned and
 averaged, and the PSF is the sum of rings, none negative, that blurs a step into that average.
@@ -12,7 +12,7 @@ import numpy as np
 from mapctl.arrays import Array, Image
 from mapctl.estimate.psf.candidate import Candidate
 from mapctl.estimate.psf.kernels import widths
-from mapctl.estimate.psf.views import View
+from mapctl.estimate.psf.views import GreyPatch
 
 _REACHES = (5, 8, 12, 18, 27, 40)  # how far to each side of an edge its profile may run
 _SAMPLES = 41  # in a profile
@@ -36,7 +36,7 @@ class Edges:
         return float(np.quantile(self.widths, 0.3, weights=self.heights**2, method="inverted_cdf"))
 
 
-def find_edges(views: Sequence[View]) -> Edges | None:
+def find_edges(views: Sequence[GreyPatch]) -> Edges | None:
     """The edges at the finest scale that holds a good share of them whole."""
     from scipy import ndimage
 
@@ -76,7 +76,7 @@ def fit_edge(edges: Edges) -> Candidate:
     )
 
 
-def _profiles(view: View, spline: Image, distances: Array) -> Array:
+def _profiles(view: GreyPatch, spline: Image, distances: Array) -> Array:
     """The light across the steepest points of a view, averaged a little way along each edge."""
     from scipy import ndimage
 

@@ -13,7 +13,7 @@ from mapctl.arrays import Image
 from mapctl.estimate.psf.candidate import Candidate
 from mapctl.estimate.psf.cartoon import Cartoon
 from mapctl.estimate.psf.kernels import area, centred, framed, without_specks
-from mapctl.estimate.psf.views import View, best_tiles, enlarged, resampling
+from mapctl.estimate.psf.views import GreyPatch, best_tiles, enlarged, resampling
 from mapctl.model.psf import extent
 
 _STEP = math.sqrt(2)  # between scales
@@ -25,7 +25,7 @@ _USUAL_AREA = 100  # in pixels. A broader kernel is polished smoother, and a thi
 _POLISH = (0.75, 0.56, 0.42, 0.32)  # of that, in the last rounds
 
 
-def fit_free(views: Sequence[View], hints: Sequence[Image] = ()) -> Candidate:
+def fit_free(views: Sequence[GreyPatch], hints: Sequence[Image] = ()) -> Candidate:
     """`hints` are kernels from elsewhere, which compete with those that the searches find."""
     scenes = {False: views, True: [_as_ink(view) for view in views]}
     found = [(_coarse_to_fine(seen, is_ink), is_ink) for is_ink, seen in scenes.items()]
@@ -40,7 +40,7 @@ def fit_free(views: Sequence[View], hints: Sequence[Image] = ()) -> Candidate:
     return Candidate.drawn("free", centred(kernel))
 
 
-def is_pattern(views: Sequence[View], kernel: Image) -> bool:
+def is_pattern(views: Sequence[GreyPatch], kernel: Image) -> bool:
     """Whether a kernel has only copied a pattern in the scene, such as stripes.
 
     That explains the spectrum well. But the picture has more fine detail than a blurred one, or
@@ -55,7 +55,7 @@ def is_pattern(views: Sequence[View], kernel: Image) -> bool:
     return after > 0.85 * before
 
 
-def _fineness(tiles: Sequence[View]) -> float:
+def _fineness(tiles: Sequence[GreyPatch]) -> float:
     """The gradients' power, less the noise's, over what a slight blur would leave of it.
 
     It is about 2 in a shaken photograph, and 5 or more in a sharp one.
@@ -70,7 +70,7 @@ def _fineness(tiles: Sequence[View]) -> float:
     return float(fine / coarse)
 
 
-def _coarse_to_fine(views: Sequence[View], is_ink: bool) -> Image:
+def _coarse_to_fine(views: Sequence[GreyPatch], is_ink: bool) -> Image:
     widest = min(_WIDEST * min(min(view.light.shape) for view in views), 121)
     coarsest = max(round(math.log(max(widest, 5) / 5, _STEP)), 0)
     kernel = np.outer([1, 2, 1], [1, 2, 1]).astype(np.float32)
@@ -95,7 +95,7 @@ def _improved(
     return framed(without_specks(found, faint), len(kernel))
 
 
-def _tiles(views: Sequence[View], kernel_side: int, budget: float) -> list[View]:
+def _tiles(views: Sequence[GreyPatch], kernel_side: int, budget: float) -> list[GreyPatch]:
     """The best tiles, with about as many pixels as `budget` squares of 256."""
     pixels = budget * 256**2
     if len(views) == 1 and views[0].light.size <= pixels:
@@ -104,7 +104,7 @@ def _tiles(views: Sequence[View], kernel_side: int, budget: float) -> list[View]
     return best_tiles(views, side, max(int(pixels / side**2), 1))
 
 
-def _as_ink(view: View) -> View:
+def _as_ink(view: GreyPatch) -> GreyPatch:
     """How far each pixel stands out from a smooth ground, which may be dark or bright."""
     from scipy import ndimage
 
@@ -113,4 +113,6 @@ def _as_ink(view: View) -> View:
     ground = ndimage.gaussian_filter(ndimage.grey_opening(sign * small, 15), 5)
     ink = sign * small - ground
     ground += np.median(ink[ink <= max(0.1 * np.quantile(ink, 0.995) + view.sigma, ink.min())])
-    return View(sign * view.light - enlarged(ground, view.light.shape), view.usable, view.sigma)
+    return GreyPatch(
+        sign * view.light - enlarged(ground, view.light.shape), view.usable, view.sigma
+    )

@@ -9,7 +9,7 @@ import numpy as np
 from mapctl.arrays import Array, Image
 from mapctl.estimate.psf.candidate import Candidate
 from mapctl.estimate.psf.kernels import centred, widths
-from mapctl.estimate.psf.views import View, enlarged
+from mapctl.estimate.psf.views import GreyPatch, enlarged
 from mapctl.model.holes import grown
 
 _MOST = 60  # sources that are averaged
@@ -42,7 +42,7 @@ class _Source:
     sigma: float
 
 
-def fit_stars(views: Sequence[View]) -> Stars | None:
+def fit_stars(views: Sequence[GreyPatch]) -> Stars | None:
     found = [_sources(view) for view in views]
     sources = sorted((s for some, _ in found for s in some), key=lambda s: -s.peak)[: 2 * _MOST]
     if not sources:
@@ -81,7 +81,7 @@ def fit_stars(views: Sequence[View]) -> Stars | None:
     )
 
 
-def _sources(view: View) -> tuple[list[_Source], float]:
+def _sources(view: GreyPatch) -> tuple[list[_Source], float]:
     """A view's brightest separate objects, and the share of it that objects cover."""
     from scipy import ndimage
 

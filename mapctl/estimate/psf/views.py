@@ -9,7 +9,7 @@ from mapctl.arrays import Image, Mask
 
 
 @dataclass(frozen=True)
-class View:
+class GreyPatch:
     """A part of a picture as grey light, scaled so that it spans at most 1."""
 
     light: Image
@@ -36,14 +36,14 @@ class View:
                 return True
         return False
 
-    def reduced(self, factor: float) -> "View":
+    def reduced(self, factor: float) -> "GreyPatch":
         """The view with pixels `factor` times as wide."""
         if factor == 1:
             return self
         down, across = (resampling(n, int(n / factor), factor) for n in self.light.shape)
         spoilt = down @ (~self.usable).astype(np.float32) @ across.T
         noise = float(np.square(down).sum(1).mean())
-        return View(down @ self.light @ across.T, spoilt < 0.1, self.sigma * noise)
+        return GreyPatch(down @ self.light @ across.T, spoilt < 0.1, self.sigma * noise)
 
 
 def resampling(length: int, new_length: int, factor: float) -> Image:
@@ -97,7 +97,7 @@ def best_corners(
     return found
 
 
-def best_tiles(views: Sequence[View], side: int, count: int) -> list[View]:
+def best_tiles(views: Sequence[GreyPatch], side: int, count: int) -> list[GreyPatch]:
     """Up to `count` tiles of one shape, at most `side` each way, where there is most detail."""
     cell = 4
     rows, columns = (min(side, *(view.light.shape[axis] for view in views)) for axis in (0, 1))
@@ -108,5 +108,5 @@ def best_tiles(views: Sequence[View], side: int, count: int) -> list[View]:
         top = min(top * cell, view.light.shape[0] - rows)
         left = min(left * cell, view.light.shape[1] - columns)
         window = np.s_[top : top + rows, left : left + columns]
-        tiles.append(View(view.light[window], view.usable[window], view.sigma))
+        tiles.append(GreyPatch(view.light[window], view.usable[window], view.sigma))
     return tiles

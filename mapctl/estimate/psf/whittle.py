@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mapctl.arrays import Array, Image
-from mapctl.estimate.psf.views import View
+from mapctl.estimate.psf.views import GreyPatch
 from mapctl.model import fourier
 
 _PIVOT = 0.1  # cycles a pixel
@@ -33,7 +33,7 @@ class Fit:
 class Spectrum:
     """The periodogram of tiles of one shape, ready to have PSFs fitted to it."""
 
-    def __init__(self, tiles: Sequence[View]) -> None:
+    def __init__(self, tiles: Sequence[GreyPatch]) -> None:
         rows, columns = (fourier.fast_length(n - 1) for n in tiles[0].light.shape)
         self.shape = shape = (rows, columns)
         padded = [fourier.fast_length(3 * n // 2) for n in shape]
@@ -154,7 +154,7 @@ class Spectrum:
         return score - pull, curvature + np.diag(prior)
 
 
-def _plainest_power(tiles: Sequence[View], radius: Image) -> Image:
+def _plainest_power(tiles: Sequence[GreyPatch], radius: Image) -> Image:
     """A first guess at N, which a camera's processing leaves far from white: the power in the
     plainest blocks, taken to be level at low frequencies."""
     white = float(np.mean([tile.sigma**2 for tile in tiles]))

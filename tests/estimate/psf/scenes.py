@@ -6,7 +6,7 @@ import numpy as np
 import skimage.data
 from scipy import ndimage, signal
 
-from mapctl.estimate.psf.views import View
+from mapctl.estimate.psf.views import GreyPatch
 
 
 @cache
@@ -26,7 +26,7 @@ def blurred(scene, kernel, sigma=0.01):
 
 def view_of(scene, kernel, sigma=0.01):
     light = blurred(scene, kernel, sigma).astype(np.float32)
-    return View(light, np.ones(light.shape, bool), sigma)
+    return GreyPatch(light, np.ones(light.shape, bool), sigma)
 
 
 def shake():

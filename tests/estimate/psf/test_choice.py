@@ -6,7 +6,7 @@ from mapctl.estimate.psf import choice, shapes
 from mapctl.estimate.psf.candidate import Candidate
 from mapctl.estimate.psf.choice import choose
 from mapctl.estimate.psf.free import is_pattern
-from mapctl.estimate.psf.views import View, best_tiles
+from mapctl.estimate.psf.views import GreyPatch, best_tiles
 from mapctl.model.psf import analytic_psf, as_text
 from tests.estimate.psf.scenes import likeness, photograph, shake, star_field, view_of
 
@@ -32,7 +32,7 @@ def test_auto_picks_the_model_that_made_the_picture(model, psf):
 
 def test_auto_takes_a_star_fields_psf_from_its_stars():
     sky = star_field()[0].astype(np.float32)
-    assert choose([View(sky, np.ones(sky.shape, bool), 0.002)], "auto")[0].model == "stars"
+    assert choose([GreyPatch(sky, np.ones(sky.shape, bool), 0.002)], "auto")[0].model == "stars"
 
 
 def test_stripes_in_a_sharp_scene_are_not_taken_for_a_blur():
@@ -66,5 +66,5 @@ def test_a_model_that_finds_nothing_to_measure_says_so(model):
 def test_tiles_go_where_the_detail_is():
     light = np.zeros((300, 400), np.float32)
     light[200:264, 40:104] = photograph(side=64) + 1
-    [tile] = best_tiles([View(light, np.ones(light.shape, bool), 0.01)], 80, 4)
+    [tile] = best_tiles([GreyPatch(light, np.ones(light.shape, bool), 0.01)], 80, 4)
     assert np.count_nonzero(tile.light) == 64 * 64

@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage, signal
 
 from mapctl.estimate.psf import shapes
-from mapctl.estimate.psf.views import View
+from mapctl.estimate.psf.views import GreyPatch
 from mapctl.estimate.psf.whittle import Spectrum, _taper
 from mapctl.model.psf import analytic_psf, centroid
 from tests.estimate.psf.scenes import photograph, view_of
@@ -42,7 +42,7 @@ def test_a_box_is_found_and_is_centred_even_if_its_side_is_even(size):
 def test_a_disk_is_found_under_noise_that_is_far_from_white():
     view = view_of(photograph(), analytic_psf("disk:radius=7"), sigma=0.001)
     grain = ndimage.gaussian_filter(np.random.default_rng(2).normal(0, 0.02, view.light.shape), 0.8)
-    noisy = View(view.light + grain.astype(np.float32), view.usable, view.sigma)
+    noisy = GreyPatch(view.light + grain.astype(np.float32), view.usable, view.sigma)
     assert shapes.fit_disk(Spectrum([noisy])).parameters["radius"] == pytest.approx(7, abs=0.3)
 
 

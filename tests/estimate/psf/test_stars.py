@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from mapctl.estimate.psf.stars import fit_stars
-from mapctl.estimate.psf.views import View
+from mapctl.estimate.psf.views import GreyPatch
 from mapctl.model.psf import analytic_psf, centroid
 from tests.estimate.psf.scenes import likeness, photograph, star_field, view_of
 
 
 def stars_in(sky, clip=np.inf):
-    return fit_stars([View(np.minimum(sky, clip).astype(np.float32), sky < clip, 0.002)])
+    return fit_stars([GreyPatch(np.minimum(sky, clip).astype(np.float32), sky < clip, 0.002)])
 
 
 def test_stars_at_fractional_places_are_aligned_and_averaged():

@@ -1,0 +1,1 @@
+"""Find the inputs of a run, and decide where each output goes."""

@@ -1,0 +1,174 @@
+"""Decide where every output goes."""
+
+# Paths stay text here: a Path for each of a million names is slow, and drops a trailing slash.
+# ruff: noqa: PTH110, PTH112, PTH118, PTH122, PTH208
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+from mapctl.batch.finding.clashes import check_writes, identity
+from mapctl.batch.finding.inputs import Found, find_images, has_image_extension
+from mapctl.batch.finding.shards import Shard
+from mapctl.batch.job import STREAM, Job, Result, is_stream
+from mapctl.errors import UsageError
+from mapctl.files.images.formats import FORMATS
+from mapctl.settings.table import Settings
+
+_UNWRITTEN = (".gif", ".heic", ".heif", ".avif", ".jxl", ".jp2", ".exr", ".pdf", ".psd", ".tga")
+
+
+@dataclass(frozen=True)
+class Plan:
+    jobs: list[Job]
+    faults: list[Result]
+    """Inputs that could not be found."""
+    folder: str | None
+    """The output folder. None for one file to one file."""
+    hint: str | None = None
+
+
+def plan_run(settings: Settings, config: str | None = None, name: str | None = None) -> Plan:
+    """`name` is the place that a lone input had in an earlier run. Faults are `UsageError`s."""
+    found, output = find_images(settings), settings.output
+    if settings.reference and not (
+        is_stream(settings.reference) or os.path.exists(settings.reference)
+    ):
+        raise UsageError(f"{settings.reference}: no such file or folder. Check the path.")
+    if STREAM in (settings.reference, settings.iteration_map, settings.html):
+        raise UsageError("- stands only for the input, -o, --residual or --report. Give a file.")
+    is_lone = found.is_lone and not (output and _is_folder(output))
+    jobs = list(_lone_jobs(found, settings, name) if is_lone else _mirrored_jobs(found, settings))
+    check_writes(_writes(jobs, settings), _reads(jobs, settings, config))
+    _check_streams(jobs, settings)
+    shard = Shard.of(settings.shard)
+    return Plan(
+        [job for job in jobs if shard.holds(job.name or "")],
+        [
+            Result(Job(path), "failed", why)
+            for path, why in found.faults.items()
+            if shard.holds(path)
+        ],
+        None if is_lone else output,
+        found.hint,
+    )
+
+
+def _lone_jobs(found: Found, settings: Settings, name: str | None) -> Iterator[Job]:
+    for flag in ("shard", "root"):
+        if getattr(settings, flag):
+            raise UsageError(f"--{flag} is for an output folder. End -o with a slash.")
+    if found.hint:
+        raise UsageError(f"{settings.input[0]}: --include or --exclude leaves it out. Drop them.")
+    for path, own_name in found.images.items():
+        residual, counts = settings.residual, settings.iteration_map
+        if residual and _is_folder(residual):
+            residual = os.path.join(residual, _renamed(own_name, settings.format))
+        if counts and _is_folder(counts):
+            counts = os.path.join(counts, _renamed(own_name, "tiff"))
+        for target in (settings.output, residual, counts):
+            if target and target.lower().endswith(_UNWRITTEN):
+                raise UsageError(f"{target}: mapctl does not write that format. Use .tif or .png.")
+        if counts and not counts.lower().endswith(_sixteen_bit_extensions()):
+            raise UsageError(f"{counts}: an iteration map has 16 bits. Use .tif or .png.")
+        yield Job(path, name, settings.output, residual, counts, _partners(settings)(own_name))
+
+
+def _mirrored_jobs(found: Found, settings: Settings) -> Iterator[Job]:
+    if STREAM in found.images:
+        raise UsageError("an image on standard input has no name to mirror. Give -o a file or -.")
+    folders = (settings.output, settings.residual, settings.iteration_map)
+    for folder in folders:
+        is_file = folder and (
+            is_stream(folder) or os.path.exists(folder) or has_image_extension(folder)
+        )
+        if folder and is_file and not os.path.isdir(folder):
+            raise UsageError(f"{folder}: a folder of images or several need a folder to go to.")
+    partner = _partners(settings)
+    for path, name in found.images.items():
+        formats = (settings.format, settings.format, "tiff")
+        output, residual, counts = (
+            folder and os.path.join(folder, _renamed(name, format))
+            for folder, format in zip(folders, formats, strict=True)
+        )
+        yield Job(path, name, output, residual, counts, partner(name))
+
+
+def _is_folder(path: str) -> bool:
+    return path != STREAM and (path.endswith("/") or os.path.isdir(path))
+
+
+def _sixteen_bit_extensions() -> tuple[str, ...]:
+    able = (entry for entry in FORMATS.values() if "uint16" in (entry.dtypes or ("uint16",)))
+    return tuple(extension for entry in able for extension in entry.extensions)
+
+
+def _renamed(name: str, format: str | None) -> str:
+    """The name with the format's extension in place of an image's."""
+    if format is None or name.lower().endswith(FORMATS[format].extensions):
+        return name
+    return _stem(name) + FORMATS[format].extensions[0]
+
+
+def _stem(name: str) -> str:
+    return os.path.splitext(name)[0] if has_image_extension(name) else name
+
+
+def _partners(settings: Settings) -> Callable[[str], str | None]:
+    """Finds an input's sharp picture: in a folder, by its name or else by its name's stem."""
+    reference = settings.reference
+    if not reference or not os.path.isdir(reference):
+        return lambda _: reference
+
+    @cache
+    def by_stem(folder: str) -> dict[str, str]:
+        try:
+            return {_stem(n): n for n in sorted(os.listdir(folder)) if has_image_extension(n)}
+        except OSError:
+            return {}
+
+    def partner(name: str) -> str:
+        path = os.path.join(reference, name)
+        folder, own = os.path.split(path)
+        return path if os.path.exists(path) else f"{folder}/{by_stem(folder).get(_stem(own), own)}"
+
+    return partner
+
+
+def _writes(jobs: Sequence[Job], settings: Settings) -> Iterator[tuple[str, str]]:
+    for job in jobs:
+        for role, path in job.written.items():
+            yield (
+                path,
+                job.title if role == "output" else f"--{role.replace('_', '-')} of {job.title}",
+            )
+        if settings.sidecar and job.sidecar:
+            yield job.sidecar, f"the sidecar of {job.title}"
+    for flag, target in (("--report", settings.report), ("--html", settings.html)):
+        if target and _is_folder(target):
+            raise UsageError(f"{target}: {flag} writes a file, and this is a folder.")
+        if target and not is_stream(target):
+            yield target, flag
+
+
+def _reads(jobs: Sequence[Job], settings: Settings, config: str | None) -> Iterator[str]:
+    for job in jobs:
+        yield from job.read.values()
+    yield from (path for _, path in settings.named_files())
+    if settings.files_from and not is_stream(settings.files_from):
+        yield settings.files_from
+    # A sidecar that repeats its own run is written again.
+    if config and not (len(jobs) == 1 and identity(config) == identity(jobs[0].sidecar or "")):
+        yield config
+
+
+def _check_streams(jobs: Sequence[Job], settings: Settings) -> None:
+    targets = {"-o": settings.output, "--residual": settings.residual, "--report": settings.report}
+    printing = [f"{flag} -" for flag, target in targets.items() if target == STREAM]
+    printing += ["--json"] * settings.json
+    if len(printing) > 1:
+        raise UsageError(f"{' and '.join(printing)} would share standard output. Keep one.")
+    paths = (path for job in jobs[:1] for path in (job.input, job.output, job.residual))
+    if settings.scheduler and any(path and is_stream(path) for path in paths):
+        raise UsageError("a cluster's workers cannot reach a pipe. Give files, or no --scheduler.")

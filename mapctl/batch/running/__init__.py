@@ -1,0 +1,1 @@
+"""Do the jobs of a run, on this machine or on a Dask cluster."""

@@ -1,0 +1,72 @@
+"""Measure files, where restore and degrade would write them: noise, a PSF, a residual."""
+
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+from mapctl.batch.job import Job
+from mapctl.batch.running.opening import open_input
+from mapctl.batch.running.work import explained
+from mapctl.batch.task import Task
+from mapctl.engine.inputs import Picture, Resources
+from mapctl.errors import ImageError
+from mapctl.files.assets import picture_of
+
+if TYPE_CHECKING:
+    from mapctl.engine.blind import PsfEstimate
+
+_MOST_FILES = 64  # that are held open for one PSF
+
+
+def noise_in(task: Task, path: str) -> dict[str, Any]:
+    """The engine's description of the noise. A stack has one for each of its `planes`, and
+    beside them that of its median plane."""
+    from mapctl.engine.noise import estimate_noise
+
+    try:
+        with open_input(path, task.settings) as image:
+            image.memory = task.budget.whole.room // 2
+            planes = [estimate_noise(picture_of(plane), task.setup) for plane in image.planes]
+    except Exception as error:
+        raise ImageError(explained(error, Job(path))) from error
+    median = sorted(planes, key=lambda plane: plane["sigma"])[len(planes) // 2]
+    return median | {"planes": planes}
+
+
+def psf_of(task: Task, paths: Sequence[str]) -> "PsfEstimate":
+    """One PSF for all. Of very many files, some are taken evenly from first to last."""
+    from mapctl.engine.blind import estimate_psf
+
+    budget, chosen = task.budget, paths[:: math.ceil(len(paths) / _MOST_FILES)]
+    pictures: list[Picture] = []
+    room = budget.whole.room // 2
+    with ExitStack() as stack:
+        for path in chosen:
+            image = stack.enter_context(open_input(path, task.settings))
+            image.memory = max(min(image.bytes_needed, room // len(chosen)), image.least_bytes)
+            if not pictures:
+                image.memory = min(image.memory, room)
+            if image.memory <= room:
+                room -= image.memory
+                pictures += map(picture_of, image.planes)
+        resources = Resources(budget.cores, budget.whole.room // 2, budget.tile_memory)
+        try:
+            return estimate_psf(pictures, task.setup, resources)
+        except ImageError as error:
+            if str(error).startswith(tuple(f"{Job(path).title}: " for path in chosen)):
+                raise
+            others = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
+            raise ImageError(f"{Job(paths[0]).title}{others}: {error}") from error
+
+
+def residual_summary(planes: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """The statistics of the planes' residuals, weighted by their pixels, and each by itself."""
+    each = [plane["residual"] for plane in planes]
+    counted = [statistics for statistics in each if statistics]
+    summary: dict[str, Any] = {"pixels": sum(statistics["pixels"] for statistics in counted)}
+    for key in ("mean", "variance", "noise_variance", "ratio", "whiteness"):
+        pairs = [(s[key], s["pixels"] / summary["pixels"]) for s in counted]
+        is_known = pairs and all(value is not None for value, _ in pairs)
+        summary[key] = sum(value * weight for value, weight in pairs) if is_known else None
+    return summary | {"planes": each}

@@ -1,0 +1,35 @@
+"""Open an input within the run's limits, from a file or from standard input."""
+
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from mapctl.batch.job import STREAM
+from mapctl.errors import UsageError
+from mapctl.files.atomic import write_error
+from mapctl.files.images.inputs import ImageFile, open_image
+from mapctl.files.images.rasters import scratch_folder
+from mapctl.settings.table import Settings
+
+HELD_BYTES = 1 << 24  # of standard input; a longer one is kept on disk
+
+
+def open_input(path: str, settings: Settings, name: str | None = None) -> ImageFile:
+    limit = settings.max_pixels * 1e6
+    if path != STREAM:
+        return open_image(Path(path), max_pixels=limit, name=name or path)
+    if sys.stdin is None or sys.stdin.isatty():
+        raise UsageError("- reads an image from a pipe, and there is none. Give a file.")
+    head = sys.stdin.buffer.read(HELD_BYTES)
+    if len(head) < HELD_BYTES:
+        return open_image(head, max_pixels=limit)
+    try:
+        with tempfile.TemporaryFile(dir=scratch_folder()) as spool:
+            spool.write(head)
+            shutil.copyfileobj(sys.stdin.buffer, spool)
+            spool.flush()
+            unnamed = Path(f"/dev/fd/{spool.fileno()}")
+            return open_image(unnamed, max_pixels=limit, name="standard input")
+    except OSError as error:
+        raise write_error(f"a scratch file in {scratch_folder()}", error) from error

@@ -1,0 +1,114 @@
+"""The images that one job writes. They appear when its block ends cleanly, the output last."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from mapctl.arrays import Raster, Sink
+from mapctl.batch.job import STREAM, Job
+from mapctl.batch.task import Task
+from mapctl.engine.inputs import Output
+from mapctl.errors import ImageError
+from mapctl.files.assets import picture_of
+from mapctl.files.atomic import write_error
+from mapctl.files.images.conversion import Crop
+from mapctl.files.images.formats import FORMATS
+from mapctl.files.images.inputs import ImageFile
+from mapctl.files.images.outputs import OutputImage, create_image, output_format, save
+from mapctl.files.images.pages import Document, Page
+from mapctl.files.images.rasters import Scratch, mapped
+from mapctl.model.samples import Samples
+
+
+def kinds_of(task: Task, job: Job, image: ImageFile) -> dict[str, tuple[str, str]]:
+    """The format and the `--dtype` of the output and of the residual, by role."""
+    kinds = {}
+    for role, path in (("output", job.output), ("residual", job.residual)):
+        if path:
+            is_stated = role == "output" or job.name is not None or path == STREAM
+            stated = task.settings.format if is_stated else None
+            format = output_format(Path(path), image.name, image.format, stated)
+            if role == "residual" or task.command == "residual":
+                kinds[role] = format, "float32" if FORMATS[format].dtypes is None else "uint8"
+            else:
+                kinds[role] = format, task.settings.dtype
+    return kinds
+
+
+class Targets:
+    def __init__(self, task: Task, job: Job, image: ImageFile, stack: ExitStack) -> None:
+        self._images: dict[str, OutputImage] = {}
+        self._counts: list[Sink] = []
+        is_light = task.command == "restore" and task.settings.scene == "intensity"
+        for role, (format, dtype) in kinds_of(task, job, image).items():
+            path = getattr(job, role)
+            creation = create_image(
+                sys.stdout.buffer if path == STREAM else prepared(task.located(path)),
+                image,
+                format=format,
+                dtype=dtype,
+                crop=_crop(task, image),
+                linear=is_light and role == "output",
+            )
+            self._images[role] = stack.enter_context(creation)
+        if job.iteration_map:
+            target = prepared(task.located(job.iteration_map))
+            self._counts = stack.enter_context(_iteration_map(target, image))
+        self._is_picture = task.command != "residual"
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the output loses of the input. A residual is not meant to keep it."""
+        return self._images["output"].warnings if self._is_picture else []
+
+    def plane(self, role: str, index: int) -> Output | None:
+        if role not in self._images:
+            return None
+        plane = self._images[role].planes[index]
+        return Output(plane.pixels, plane.samples)
+
+    def counts(self, index: int) -> Sink | None:
+        return self._counts[index] if self._counts else None
+
+
+def prepared(target: str) -> Path:
+    """The target, with its folder made."""
+    path = Path(target)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise write_error(target, error) from error
+    return path
+
+
+def _crop(task: Task, image: ImageFile) -> Crop | None:
+    if task.command != "degrade":
+        return None
+    from mapctl.engine.degrade import cropped_margins
+
+    (top, bottom), (left, right) = cropped_margins(picture_of(image.planes[0]), task.setup)
+    return top, bottom, left, right
+
+
+@contextlib.contextmanager
+def _iteration_map(target: Path, image: ImageFile) -> Iterator[list[Sink]]:
+    """One grey page of counts for each plane, kept on disk until it is saved."""
+    format = FORMATS[output_format(target, "", "tiff")]
+    if len(image.planes) > 1 and not format.stacks:
+        raise ImageError(f"{target}: {format.title} holds one plane. Use .tif.")
+    with contextlib.closing(Scratch(target.parent)) as scratch:
+        shapes = (plane.pixels.shape[:2] for plane in image.planes)
+        sinks: list[Sink] = [scratch.raster(shape, np.dtype(np.uint16)) for shape in shapes]
+        yield sinks
+        save(target, format, Document(pages=list(map(_page, sinks))))
+
+
+def _page(counts: Raster) -> Page:
+    raster = mapped(counts, np.atleast_3d, 1, counts.dtype)
+    rows, columns = counts.shape
+    samples = Samples.of(counts.dtype)
+    return Page(height=rows, width=columns, roles="Y", samples=samples, load=lambda _: raster)

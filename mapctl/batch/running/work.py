@@ -1,0 +1,192 @@
+"""Do one job: read an image, run the engine on each plane, and write what comes of it."""
+
+import hashlib
+import os
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import NamedTuple, cast
+
+from mapctl.batch.budget import MB, SURVEY, Needs, Share
+from mapctl.batch.job import STREAM, Job, PutOff, Record, Result
+from mapctl.batch.records.sidecars import record_of
+from mapctl.batch.records.stamps import Watched, stamp_of
+from mapctl.batch.running.opening import open_input
+from mapctl.batch.running.targets import Targets, kinds_of
+from mapctl.batch.task import Task
+from mapctl.engine.inputs import Picture, Resources
+from mapctl.engine.outcome import Outcome
+from mapctl.errors import ImageError, MapctlError
+from mapctl.files.assets import picture_of
+from mapctl.files.images.inputs import ImageFile
+from mapctl.files.images.source import one_line
+
+Progress = Callable[[float], None]
+
+
+class Started(NamedTuple):
+    """A job whose pictures are computed, and not yet written."""
+
+    finish: Callable[[], Result | PutOff]
+    """Writes them. Another thread may call it."""
+    held: int
+    """The bytes that they take until then."""
+
+
+class _NoRoom(Exception):
+    def __init__(self, needed: int) -> None:
+        self.needed = needed
+
+
+def do_job(task: Task, job: Job, share: Share, progress: Progress) -> Result | PutOff:
+    return start_job(task, job, share, progress).finish()
+
+
+def start_job(task: Task, job: Job, share: Share, progress: Progress) -> Started:
+    """Read and compute. Whatever goes wrong with one image is that image's failure."""
+    steps = _caught(job, _steps(task, job, share, progress))
+    first = next(steps)
+    if isinstance(first, int):
+        return Started(lambda: cast("Result", next(steps)), first)
+    return Started(lambda: first, 0)
+
+
+def _caught(job: Job, steps: Generator[int, None, Record]) -> Iterator[int | Result | PutOff]:
+    end: Result | PutOff
+    try:
+        end = Result(job, "done", record=(yield from steps))
+    except _NoRoom as lack:
+        end = PutOff(job, lack.needed)
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        end = Result(job, "failed", explained(error, job))
+    yield end
+
+
+def refused(task: Task, put_off: PutOff) -> Result:
+    """The failure of a job that has nowhere further to be put off to."""
+    job, size = put_off.job, (put_off.needed + task.budget.process) // MB + 1
+    cause = (
+        f"its worker {put_off.died}, twice. Set a lower --memory, and check the file."
+        if put_off.died
+        else f"it needs {size:,} MB, and --memory allows {task.budget.total // MB:,}. "
+        "Raise --memory. TIFF needs least, because it is worked on in pieces."
+    )
+    return Result(job, "failed", f"{job.title}: {cause}")
+
+
+def explained(error: Exception, job: Job) -> str:
+    """One line that starts with the input's name."""
+    if isinstance(error, MapctlError):
+        cause = str(error)
+    elif isinstance(error, MemoryError):
+        cause = "out of memory. Set --memory to what is free."
+    else:
+        cause = f"unexpected {type(error).__name__}: {one_line(error)}. Please report it as a bug."
+    return cause if cause.startswith(f"{job.title}: ") else f"{job.title}: {cause}"
+
+
+def needs_of(task: Task, job: Job, image: ImageFile) -> Needs:
+    kinds = list(kinds_of(task, job, image).values())
+    return Needs.of(image, kinds, bool(job.reference), task.budget)
+
+
+def _steps(task: Task, job: Job, share: Share, progress: Progress) -> Generator[int, None, Record]:
+    """It pauses once, before writing, and gives the bytes that it holds."""
+    started = time.perf_counter()
+    is_recorded = bool(job.sidecar and (task.settings.sidecar or job.name))
+    watched = {role: Watched(task.located(path), path) for role, path in job.read.items()}
+    try:
+        with ExitStack() as stack:
+            path = job.input if job.input == STREAM else task.located(job.input)
+            image = stack.enter_context(open_input(path, task.settings, job.input))
+            needs = needs_of(task, job, image)
+            image.memory, resources = _allotted(task, needs, share)
+            stamps = {role: file.stamp() for role, file in watched.items() if is_recorded}
+            references = _references(task, job, image, stack)
+            targets = Targets(task, job, image, stack)
+            outcomes = []
+            for index, reference in enumerate(references):
+                own = replace(resources, progress=_within(progress, index, len(references)))
+                picture = picture_of(image.planes[index])
+                outcomes.append(_solved(task, job, index, picture, reference, targets, own))
+            yield int(needs.copies * needs.ample)
+            for file in watched.values():
+                file.check(closely=True)
+    finally:
+        # This also explains a file that seemed damaged because it was still being copied.
+        for file in watched.values():
+            file.check()
+    if is_recorded:
+        stamps |= {role: stamp_of(task.located(path)) for role, path in job.written.items()}
+    seconds = time.perf_counter() - started
+    return record_of(task, job, stamps, outcomes, targets.warnings, seconds)
+
+
+def _allotted(task: Task, needs: Needs, share: Share) -> tuple[int, Resources]:
+    """The memory for the image's files, and what the engine may use."""
+    for_files, for_tiles = needs.split(share.room)
+
+    def reserve(tile: int) -> None:
+        if tile > for_tiles:
+            raise _NoRoom(needs.room_for(tile))
+
+    reserve(min(needs.tile, SURVEY))
+    return for_files, Resources(share.threads, for_tiles, task.budget.tile_memory, reserve=reserve)
+
+
+def _references(
+    task: Task, job: Job, image: ImageFile, stack: ExitStack
+) -> Sequence[Picture | None]:
+    if not job.reference:
+        return [None] * len(image.planes)
+    other = stack.enter_context(
+        open_input(task.located(job.reference), task.settings, job.reference)
+    )
+    other.memory = image.memory
+    if len(other.planes) != len(image.planes):
+        raise ImageError(
+            f"{job.reference} has {len(other.planes)} planes and the image has "
+            f"{len(image.planes)}. Give one with as many."
+        )
+    return [picture_of(plane) for plane in other.planes]
+
+
+def _within(progress: Progress, index: int, count: int) -> Progress:
+    return lambda share: progress((index + share) / count)
+
+
+def _solved(
+    task: Task,
+    job: Job,
+    index: int,
+    picture: Picture,
+    reference: Picture | None,
+    targets: Targets,
+    resources: Resources,
+) -> Outcome:
+    output = targets.plane("output", index)
+    if task.command == "residual":
+        from mapctl.engine.residual import residual
+
+        assert reference is not None
+        return residual(picture, reference, task.setup, output, resources)
+    assert output is not None
+    if task.command == "degrade":
+        from mapctl.engine.degrade import degrade
+
+        return degrade(picture, task.setup, output, noise_stream(job.name, index), resources)
+    from mapctl.engine.restore import Extras, restore
+
+    extras = Extras(targets.plane("residual", index), targets.counts(index), reference)
+    return restore(picture, task.setup, output, extras, resources)
+
+
+def noise_stream(name: str | None, plane: int) -> int:
+    """Each plane of each file gets noise of its own, whatever else is in the run. A lone picture
+    gets the noise that the Python API gives it."""
+    if name is None:
+        return plane
+    return int.from_bytes(hashlib.sha256(b"%d/%s" % (plane, os.fsencode(name))).digest()[:8])

@@ -1,0 +1,1 @@
+"""Blind deconvolution: propose PSFs, restore crops with each, and keep the best."""

@@ -1,0 +1,1 @@
+"""Image files: opening them as planes, and writing one like another."""

@@ -1,0 +1,171 @@
+"""Decide, before any work, what an output's pages will be and what they will lose."""
+
+from dataclasses import replace
+from typing import TypeAlias
+
+from mapctl.files.images import exif, icc
+from mapctl.files.images.formats import Format
+from mapctl.files.images.inputs import ImageFile
+from mapctl.files.images.pages import Document, Metadata, Page
+from mapctl.files.images.rasters import turns
+from mapctl.files.images.source import FormatError
+from mapctl.model.samples import Samples
+
+Crop: TypeAlias = tuple[int, int, int, int]
+"""Rows off the top and the bottom, and columns off the left and the right."""
+
+_METADATA_TITLES = {"icc": "ICC profile", "exif": "EXIF", "xmp": "XMP"}
+
+
+def plan(
+    image: ImageFile, target: Format, dtype: str, crop: Crop, linear: bool
+) -> tuple[Document, list[Page]]:
+    """The output without its pixels, and the input's page that each of its pages comes from."""
+    target.codec()
+    read = image.document
+    same = image.format == target.name
+    warnings = list(read.warnings)
+    pages, sources = [], []
+    for source in read.pages:
+        page = _cropped(source, crop)
+        if max(page.height, page.width) > target.max_side:
+            raise FormatError(f"{target.title} holds {target.max_side:,} pixels a side. Use TIFF.")
+        page = replace(page, samples=_samples(source, target, dtype, same, warnings))
+        if linear and (page.response is not None or page.metadata.icc or target.name == "jpeg"):
+            page = _linear(page)
+        if same:
+            converted = [_in_own_format(page, source, warnings)]
+        else:
+            converted = _in_other_format(page, target, warnings)
+        pages += converted
+        sources += [source] * len(converted)
+    if len(pages) > 1 and not target.stacks:
+        raise FormatError(f"{target.title} holds one plane, and it has {len(pages)}. Use TIFF.")
+    if target.name == "npy" and len({(page.shape, page.samples) for page in pages}) > 1:
+        raise FormatError("its pages differ in size or type, so they are not one array. Use TIFF.")
+    if read.private and not same:
+        warnings.append(f"{target.title} cannot hold the input's {read.private}")
+    document = Document(
+        pages=pages,
+        stack=read.stack if len(pages) == len(read.pages) else None,
+        native=read.native if same else None,
+        retyped=dtype != "same",
+        warnings=list(dict.fromkeys(warnings)),
+    )
+    return document, sources
+
+
+def _cropped(page: Page, crop: Crop) -> Page:
+    transpose, reverse_rows, reverse_columns = turns(page.orientation)
+    rows = crop[1::-1] if reverse_rows else crop[:2]
+    columns = crop[:1:-1] if reverse_columns else crop[2:]
+    if transpose:
+        rows, columns = columns, rows
+    height, width = page.height - sum(rows), page.width - sum(columns)
+    if height < 1 or width < 1:
+        raise FormatError("cropping by the PSF's size leaves nothing. Use another --boundary.")
+    return replace(page, height=height, width=width, corner=(rows[0], columns[0]))
+
+
+def _samples(page: Page, target: Format, dtype: str, same: bool, warnings: list[str]) -> Samples:
+    source = page.samples
+    if not page.plane_samples or (same and dtype == "same"):
+        return source
+    samples = source.converted(dtype)
+    if target.dtypes is not None and samples.dtype.name not in target.dtypes:
+        if dtype != "same":
+            raise FormatError(f"{target.title} cannot hold {dtype}. Use TIFF, or another --dtype.")
+        if source.dtype.kind != "u":
+            raise FormatError(
+                f"{target.title} cannot hold its {source.dtype.name} samples. "
+                f"Use TIFF, or give --dtype {target.dtypes[-1]} to round and clip them."
+            )
+        samples = Samples.of(target.dtypes[-1])
+    elif target.name == "fits" and samples.dtype.name == "float16":
+        samples = Samples.of("float32")
+    elif not _keeps_depth(page, target):
+        samples = Samples.of(samples.dtype)
+
+    if not source.is_integer and samples.is_integer:
+        warnings.append(
+            f"{source.dtype.name} values are rounded to whole numbers and clipped to "
+            f"0..{samples.high:.0f}, not stretched"
+        )
+    elif samples.is_integer and source.low < samples.low:
+        warnings.append(f"negative values are clipped to 0 in {samples.dtype.name}")
+    elif page.bits > 8 * samples.dtype.itemsize:
+        warnings.append(f"{page.bits}-bit samples are cut to {8 * samples.dtype.itemsize} bits")
+    return samples
+
+
+def _keeps_depth(page: Page, target: Format) -> bool:
+    """Whether samples that do not fill their type stay so in another format, or are scaled up."""
+    if target.name in ("pnm", "npy", "fits"):
+        return True
+    highs = {"png": (1, 3, 15), "tiff": (1, 3, 15), "bmp": (1,)}.get(target.name, ())
+    return page.roles == "Y" and page.key is None and page.samples.high in highs
+
+
+def _linear(page: Page) -> Page:
+    profile = page.metadata.icc and icc.build("linear", "R" in page.roles, page.metadata.icc)
+    return replace(page, response="linear", metadata=replace(page.metadata, icc=profile))
+
+
+def _in_own_format(page: Page, source: Page, warnings: list[str]) -> Page:
+    page = replace(page, origin=source)
+    if page.samples == source.samples:
+        return page
+    if source.key is not None:
+        page = replace(page, key=None, roles=page.roles + "A")
+    if source.nodata is not None and page.samples.is_integer:
+        nodata = 0.0 if source.nodata <= 0 else float(page.samples.high)
+        if nodata != source.nodata:
+            warnings.append(f"the no-data value {source.nodata:g} becomes {nodata:g}")
+        page = replace(page, nodata=nodata)
+    elif source.nodata is not None and abs(source.nodata) > 3.4e38:
+        page = replace(page, nodata=float("nan"))
+    # Floats have no white to count down from, so what was turned to brightness stays so.
+    stays_inverted = page.samples.is_integer or not source.samples.is_integer
+    return replace(page, inverted=page.inverted and stays_inverted)
+
+
+def _in_other_format(page: Page, target: Format, warnings: list[str]) -> list[Page]:
+    """One upright page for each plane."""
+    roles = "RGB" if "R" in page.roles else "Y"
+    count = len(page.plane_samples)
+    if "A" in page.roles.upper() or page.key is not None:
+        if roles + "A" in target.alpha and count == 1:
+            roles += "A"
+        else:
+            warnings.append(f"transparency is dropped: {target.title} cannot hold it")
+    if "X" in page.roles:
+        warnings.append(f"extra channels or masks are dropped: {target.title} cannot hold them")
+    transposed = page.orientation >= 5
+    upright = replace(
+        page,
+        height=page.width if transposed else page.height,
+        width=page.height if transposed else page.width,
+        roles=roles,
+        orientation=1,
+        inverted=False,
+        key=None,
+        nodata=None,
+        native=None,
+        metadata=_portable(page, target, warnings),
+    )
+    return [upright] * count
+
+
+def _portable(page: Page, target: Format, warnings: list[str]) -> Metadata:
+    metadata = page.metadata
+    for key, title in _METADATA_TITLES.items():
+        if getattr(metadata, key) and key not in target.metadata:
+            warnings.append(f"{target.title} cannot hold the input's {title}")
+    if page.orientation == 1:
+        return metadata
+    return replace(
+        metadata,
+        exif=metadata.exif and exif.upright(metadata.exif),
+        xmp=metadata.xmp and exif.upright_xmp(metadata.xmp),
+        dpi=metadata.dpi[::-1] if metadata.dpi and page.orientation >= 5 else metadata.dpi,
+    )

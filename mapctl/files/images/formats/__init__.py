@@ -1,0 +1,141 @@
+"""The table of image formats. Each has a module, imported when the format is first met.
+
+A reader is `read(source) -> Document` and looks only at headers. A writer is
+`write(stream, document)`, and is given only pages that its row here says it can hold.
+"""
+
+import importlib
+import re
+from dataclasses import dataclass
+from pathlib import PurePath
+from types import ModuleType
+from typing import BinaryIO
+
+from mapctl.files.images.pages import Document
+from mapctl.files.images.source import Source
+
+SIGNATURE_BYTES = 32
+
+
+@dataclass(frozen=True, kw_only=True)
+class Format:
+    name: str
+    title: str
+    extensions: tuple[str, ...]
+    """The usual one comes first."""
+    signature: bytes
+    """A pattern that the first bytes match."""
+    dtypes: tuple[str, ...] | None = None
+    """The sample types it holds, narrowest first. None is all."""
+    alpha: tuple[str, ...] = ()
+    """The roles with alpha that it holds."""
+    metadata: tuple[str, ...] = ()
+    stacks: bool = False
+    in_pieces: bool = False
+    max_side: int = 2**31 - 1
+
+    def codec(self) -> ModuleType:
+        """Its module. A `FormatError` says which library is missing, if one is."""
+        return importlib.import_module(f"{__name__}.{self.name}")
+
+    def read(self, source: Source) -> Document:
+        document: Document = self.codec().read(source)
+        return document
+
+    def write(self, stream: BinaryIO, document: Document) -> None:
+        self.codec().write(stream, document)
+
+
+_ALL_METADATA = ("icc", "exif", "xmp", "dpi")
+
+FORMATS = {
+    entry.name: entry
+    for entry in (
+        Format(
+            name="tiff",
+            title="TIFF",
+            extensions=(".tif", ".tiff", ".btf", ".tf8"),
+            signature=rb"II[*+]\0|MM\0[*+]",
+            alpha=("YA", "RGBA"),
+            metadata=_ALL_METADATA,
+            stacks=True,
+            in_pieces=True,
+        ),
+        Format(
+            name="png",
+            title="PNG",
+            extensions=(".png",),
+            signature=rb"\x89PNG",
+            dtypes=("uint8", "uint16"),
+            alpha=("YA", "RGBA"),
+            metadata=_ALL_METADATA,
+            max_side=1_000_000,
+        ),
+        Format(
+            name="jpeg",
+            title="JPEG",
+            extensions=(".jpg", ".jpeg", ".jpe", ".jfif"),
+            signature=rb"\xff\xd8\xff",
+            dtypes=("uint8",),
+            metadata=_ALL_METADATA,
+            max_side=65_500,
+        ),
+        Format(
+            name="webp",
+            title="WebP",
+            extensions=(".webp",),
+            signature=rb"RIFF....WEBP",
+            dtypes=("uint8",),
+            alpha=("YA", "RGBA"),
+            metadata=("icc", "exif", "xmp"),
+            max_side=16_383,
+        ),
+        Format(
+            name="bmp",
+            title="BMP",
+            extensions=(".bmp",),
+            signature=rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
+            dtypes=("uint8",),
+            alpha=("YA", "RGBA"),
+            metadata=("icc", "dpi"),
+        ),
+        Format(
+            name="pnm",
+            title="PNM",
+            extensions=(".pnm", ".pgm", ".ppm", ".pbm"),
+            signature=rb"P[1-6]\s+(#|\d+\s+[\d#])",
+            dtypes=("uint8", "uint16"),
+        ),
+        Format(
+            name="npy",
+            title=".npy",
+            extensions=(".npy",),
+            signature=rb"\x93NUMPY",
+            alpha=("RGBA",),
+            stacks=True,
+            in_pieces=True,
+        ),
+        Format(
+            name="fits",
+            title="FITS",
+            extensions=(".fits", ".fit", ".fts"),
+            signature=rb"SIMPLE  = ",
+            stacks=True,
+            in_pieces=True,
+        ),
+    )
+}
+
+
+def by_content(head: bytes) -> Format | None:
+    return next((f for f in FORMATS.values() if re.match(f.signature, head, re.DOTALL)), None)
+
+
+def by_extension(path: PurePath) -> Format | None:
+    suffix = path.suffix.lower()
+    return next((f for f in FORMATS.values() if suffix in f.extensions), None)
+
+
+def by_name(name: str) -> Format | None:
+    """The format with this name or extension: `jpeg`, `jpg` and `JPG` are one."""
+    return by_extension(PurePath(f"image.{name.lstrip('.')}"))

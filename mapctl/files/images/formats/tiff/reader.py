@@ -1,0 +1,229 @@
+"""What a TIFF's pages hold, from their tags."""
+
+import contextlib
+import functools
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from mapctl.arrays import Array, Raster
+from mapctl.files.images import exif, icc
+from mapctl.files.images.directories import Directory, DirectoryReader, Tag, tag_data, tag_number
+from mapctl.files.images.formats import palettes
+from mapctl.files.images.formats.tiff import codes, pixels
+from mapctl.files.images.formats.tiff.codes import Storage
+from mapctl.files.images.pages import Document, Metadata, Page, check_plane_count
+from mapctl.files.images.rasters import Scratch
+from mapctl.files.images.source import Source, damaged, unsupported
+from mapctl.model.samples import Samples
+
+_REFUSED = {
+    5: "CMYK",
+    6: "YCbCr without JPEG compression",
+    8: "Lab colour",
+    9: "Lab colour",
+    10: "Lab colour",
+    32803: "camera raw data",
+    32844: "LogLuv",
+    32845: "LogLuv",
+    34892: "camera raw data",
+}
+_PREVIEW, _MASK = 1, 4
+
+
+def read(source: Source) -> Document:
+    reader = DirectoryReader(source)
+    directories = _chain(reader)
+    first = directories[0]
+    is_preview = [int(tag_number(tags, codes.SUBFILE_TYPE)) & _PREVIEW for tags in directories]
+    if (is_preview[0] and codes.SUB_IFDS in first) or source.read(8, 3) == b"CR\2":
+        raise unsupported("camera raw data", "an ordinary TIFF")
+    file: Any = tifffile.TiffFile(
+        source.stream, name="image.tif", _multifile=False, is_scanimage=False
+    )
+    description = tag_data(first, codes.DESCRIPTION) or b""
+    is_imagej, is_ome = description.startswith(b"ImageJ="), codes.is_ome(description)
+
+    pages: dict[int, Page] = {}
+    for index, tags in enumerate(directories):
+        if all(is_preview) or not is_preview[index]:
+            pages[index] = _page(source, file.pages.get(index).aspage(), tags, is_imagej or is_ome)
+    document = Document(pages=list(pages.values()), native=reader.layout)
+    if len(pages) < len(directories) or any(codes.SUB_IFDS in tags for tags in directories):
+        document.warnings.append("thumbnails and pyramid levels are not carried over")
+    if any(code in first for code in codes.VENDOR_POINTERS):
+        document.warnings.append("the microscope maker's private tags are not carried over")
+    if is_imagej or is_ome:
+        document.private = "ImageJ metadata" if is_imagej else "OME metadata"
+    elif any(code in first for code in codes.GEO):
+        document.private = "GeoTIFF tags"
+    if len(directories) > 1 or is_imagej or is_ome or b'"truncated"' in description or file.is_stk:
+        _arrange(document, pages, file, source)
+    return document
+
+
+def _chain(reader: DirectoryReader) -> list[Directory]:
+    found: dict[int, Directory] = {}
+    position = reader.first
+    while position:
+        if position in found:
+            raise damaged("its pages form a loop")
+        found[position], position = reader.read(position)
+        check_plane_count(len(found))
+    if not found:
+        raise damaged("it has no pages")
+    return list(found.values())
+
+
+def _page(source: Source, stored: Any, tags: Directory, is_measurement: bool) -> Page:
+    """`is_measurement`: a palette only tints the samples for display, as in ImageJ."""
+    _check(source, stored)
+    profile = tag_data(tags, codes.ICC)
+    roles, table = _roles(stored), None
+    dtype = np.dtype(np.uint8) if stored.dtype.kind == "b" else stored.dtype
+    samples = Samples.of(dtype, 2**stored.bitspersample - 1 if dtype.kind == "u" else None)
+    if stored.photometric == codes.PALETTE and not is_measurement:
+        if len(roles) > 1:
+            raise unsupported("a palette with extra samples")
+        table, roles = palettes.simplified(_colour_table(tags), profile is not None)
+        samples = Samples.of(table.dtype)
+
+    def load(scratch: Scratch | None) -> Raster:
+        raster = pixels.load(source, stored, scratch)
+        return raster if table is None else palettes.expanded(raster, table)
+
+    orientation = int(tag_number(tags, exif.ORIENTATION, 1))
+    return Page(
+        height=stored.imagelength,
+        width=stored.imagewidth,
+        roles=roles,
+        samples=samples,
+        load=load,
+        overhead=1 if pixels.is_plain(stored) and stored.planarconfig == 1 else 3,
+        orientation=orientation if 1 <= orientation <= 8 else 1,
+        inverted=stored.photometric == codes.MIN_IS_WHITE,
+        nodata=_nodata(tags, samples) if table is None else None,
+        response=icc.response(profile),
+        metadata=Metadata(profile, exif.from_tags(tags), tag_data(tags, codes.XMP), exif.dpi(tags)),
+        native=Storage(
+            tags=tags,
+            compression=int(stored.compression),
+            predictor=stored.predictor != 1,
+            planar=stored.planarconfig == 2,
+            tile=(stored.tilelength, stored.tilewidth) if stored.is_tiled else None,
+            expanded=table is not None,
+        ),
+    )
+
+
+def _check(source: Source, stored: Any) -> None:
+    photometric = int(stored.photometric)
+    is_jpeg_colour = photometric == 6 and stored.compression in (6, 7) and stored.planarconfig == 1
+    if photometric > 4 and not is_jpeg_colour:
+        raise unsupported(_REFUSED.get(photometric, f"photometric interpretation {photometric}"))
+    if stored.imagedepth > 1:
+        raise unsupported("a TIFF of three-dimensional tiles", "one page for each slice")
+    bits = stored.bitspersample
+    if stored.dtype is None or stored.dtype.kind not in "buif" or not isinstance(bits, int):
+        raise unsupported("a TIFF of complex or mixed samples", "integers or floats")
+    if stored.compression != 1 and stored.compression not in tifffile.TIFF.DECOMPRESSORS:
+        name = getattr(stored.compression, "name", stored.compression)
+        raise unsupported(f"TIFF compression {name}", "LZW or Deflate")
+    if math.prod(stored.chunks) > max(4 * stored.size, 1 << 26):
+        raise damaged("its tiles are far larger than the picture")
+    offsets, counts = stored.dataoffsets, stored.databytecounts
+    if len(offsets) != len(counts) or len(offsets) < math.prod(stored.chunked):
+        raise damaged("strips or tiles are missing")
+    # Only GDAL and slide scanners leave blocks out on purpose, to stand for empty ones.
+    may_be_sparse = stored.is_tiled or any(code in stored.tags for code in codes.GEO)
+    if not may_be_sparse and not (all(offsets) and all(counts)):
+        raise damaged("strips are missing")
+    if pixels.is_plain(stored):
+        source.require(offsets[0] + stored.nbytes)
+        if sum(counts) < stored.nbytes:
+            raise damaged("its strips are too short for its size")
+    else:
+        source.require(max(map(sum, zip(offsets, counts, strict=True))))
+
+
+def _roles(stored: Any) -> str:
+    count = stored.samplesperpixel
+    if stored.photometric == 4 or stored.subfiletype & _MASK:
+        return "X" * int(count)
+    is_colour = stored.photometric in (codes.RGB, 6)
+    roles = "RGB" if is_colour else "Y"
+    if count < len(roles):
+        raise damaged("a colour page has under three samples")
+    extras = list(stored.extrasamples) or [2] * (is_colour and count == 4)
+    for kind in (extras + [0] * count)[: count - len(roles)]:
+        # Unnamed samples after a grey one are further bands, as in a satellite image.
+        roles += {1: "a", 2: "A"}.get(kind, "X" if is_colour else "Y")
+    return roles
+
+
+def _colour_table(tags: Directory) -> Array:
+    """The palette's rows, in 8 bits unless it uses all 16."""
+    tag = tags.get(codes.COLOUR_MAP)
+    if not isinstance(tag, Tag):
+        raise damaged("its palette is missing")
+    table = tag.values.astype(np.uint16).reshape(3, -1).T
+    if table.max() < 256:
+        return table.astype(np.uint8)
+    is_widened = not (table % 257).any() or not (table % 256).any()
+    return (table >> 8).astype(np.uint8) if is_widened else table
+
+
+def _nodata(tags: Directory, samples: Samples) -> float | None:
+    with contextlib.suppress(ValueError), np.errstate(over="ignore"):
+        value = float(tag_data(tags, codes.NODATA) or b"nan")
+        if not samples.is_integer:
+            return None if math.isnan(value) else float(samples.dtype.type(value))
+        if value.is_integer() and samples.low <= value <= samples.high:
+            return value
+    return None
+
+
+def _arrange(document: Document, pages: dict[int, Page], file: Any, source: Source) -> None:
+    """Find the stack's axes, each page's channel, and planes that have no directory."""
+    if file.is_imagej and len(pages) < (declared := file.imagej_metadata.get("images", 1)):
+        head = file.pages.first
+        if len(pages) > 1 or not pixels.is_plain(head):
+            raise damaged(f"it has {len(pages)} of its {declared} planes")
+        source.require(head.dataoffsets[0] + declared * head.nbytes)
+    for series in file.series:
+        axes = [(a, n) for a, n in zip(series.axes, series.shape, strict=True) if a not in "YXS"]
+        shape = tuple(length for _, length in axes)
+        count = series.size // max(series.keyframe.size, 1)
+        if series.is_truncated and count > 1:
+            if len(pages) > 1 or not pixels.is_plain(series.keyframe):
+                raise unsupported("this kind of TIFF stack", "one page for each plane")
+            check_plane_count(count)
+            source.require(series.keyframe.dataoffsets[0] + count * series.keyframe.nbytes)
+            pages |= {n: _following(pages[0], source, series.keyframe, n) for n in range(1, count)}
+            indices: list[int | None] = list(range(count))
+        else:
+            indices = [None if member is None else member.index for member in series.pages]
+        if math.prod(shape) != len(indices):
+            continue
+        if len(file.series) == 1 and indices == list(pages):
+            document.stack = shape
+        names = [name for name, _ in axes]
+        for position, index in enumerate(indices if "C" in names else []):
+            if index in pages:
+                channel = int(np.unravel_index(position, shape)[names.index("C")])
+                pages[index] = replace(pages[index], channel=channel)
+    document.pages = list(pages.values())
+
+
+def _following(first: Page, source: Source, stored: Any, number: int) -> Page:
+    """A plane that lies after the first with no directory of its own, as in a huge ImageJ stack."""
+    tags = {code: tag for code, tag in first.native.tags.items() if code not in codes.FIRST_ONLY}
+    load = functools.partial(_load_following, source, stored, number)
+    return replace(first, load=load, native=replace(first.native, tags=tags))
+
+
+def _load_following(source: Source, stored: Any, number: int, _: object) -> Raster:
+    return pixels.plain(source, stored, stored.dataoffsets[0] + number * stored.nbytes)

@@ -1,0 +1,223 @@
+"""Open an image of any format as planes to restore. `outputs.create_image` writes the result.
+
+with open_image(path) as image, create_image(target, image) as output:
+    for plane, result in zip(image.planes, output.planes):
+        result.pixels[:, :], clipped = result.samples.store(work(plane.read()), plane.samples)
+"""
+
+import math
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from mapctl.arrays import Array, Raster
+from mapctl.files.images import formats
+from mapctl.files.images.pages import Page, check_plane_count
+from mapctl.files.images.rasters import BAND_BYTES, Computed, Scratch, displayed, whole
+from mapctl.files.images.source import FormatError, Source, reading
+from mapctl.model.samples import Samples
+from mapctl.model.table import CurveTable
+
+DEFAULT_MAX_PIXELS = 2_000_000_000
+PIECES_BYTES = 16 * BAND_BYTES
+"""Enough memory to read and write a file in pieces."""
+_CACHE_BYTES = 1 << 24
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """One picture to restore."""
+
+    pixels: Raster
+    """(rows, columns) or (rows, columns, 3), as displayed, without alpha. It is decoded when a
+    window is first asked for, which may raise `ImageError`. Windows may be read-only views."""
+    samples: Samples
+    response: str | CurveTable | None
+    """The curve that the file declares: a value of `--response`, or a table."""
+    channel: int | None
+    """Its index along the file's channel axis, if there is one."""
+    nodata: int | None
+    """The integer that marks missing samples in a GeoTIFF. Missing floats read as NaN."""
+
+    def read(self) -> Array:
+        """All the pixels."""
+        return whole(self.pixels)
+
+
+class ImageFile:
+    """An open image. Only its headers have been read. Use it in a `with` block."""
+
+    def __init__(self, source: Source, name: str, memory: int | None, scratch: Path | None) -> None:
+        found = formats.by_content(source.head(formats.SIGNATURE_BYTES))
+        if found is None:
+            known = ", ".join(entry.title for entry in formats.FORMATS.values())
+            cause = "not an image in a known format" if source.size else "the file is empty"
+            raise FormatError(f"{cause}. mapctl reads {known}.")
+        self.name = name
+        self.format = found.name
+        self.memory = memory
+        self.scratch = scratch
+        self.document = found.read(source)
+        self.planes = [plane for page in self.document.pages for plane in self._planes_of(page)]
+        self._in_pieces = found.in_pieces
+        self._source = source
+        self._loaded: dict[Page, Raster] = {}
+        self._lock = threading.Lock()
+
+    @property
+    def pixel_count(self) -> int:
+        """Over all planes."""
+        return sum(math.prod(plane.pixels.shape[:2]) for plane in self.planes)
+
+    @property
+    def bytes_needed(self) -> int:
+        """The `memory` with which it and an output like it need no scratch file."""
+        output = sum(page.nbytes for page in self.document.pages)
+        return max(2 * self._decoding_bytes(), 2 * output if self._in_pieces else 4 * output)
+
+    @property
+    def least_bytes(self) -> int:
+        """The least `memory` with which it can be read, and written in the same format."""
+        return min(PIECES_BYTES, self.bytes_needed) if self._in_pieces else self.bytes_needed
+
+    def stored(self, page: Page) -> Raster:
+        """A page's samples as the file holds them, decoded on demand."""
+
+        def compute(rows: slice, columns: slice) -> Array:
+            with reading(self.name):
+                return self._load(page)[rows, columns]
+
+        return Computed(page.shape, page.samples.dtype, compute)
+
+    def close(self) -> None:
+        self._loaded.clear()
+        self._source.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _planes_of(self, page: Page) -> list[Plane]:
+        indices = page.plane_samples
+        nodata = int(page.nodata) if page.nodata is not None and page.samples.is_integer else None
+        return [
+            Plane(
+                displayed(_brightness(self.stored(page), page, index), page.orientation),
+                page.samples,
+                page.response,
+                number if len(indices) > 1 else page.channel,
+                nodata,
+            )
+            for number, index in enumerate(indices)
+        ]
+
+    def _decoding_bytes(self) -> int:
+        return max(math.ceil(page.nbytes * page.overhead) for page in self.document.pages)
+
+    def _load(self, page: Page) -> Raster:
+        with self._lock:
+            if page in self._loaded:
+                return self._loaded[page]
+            room = min(_CACHE_BYTES, (self.memory or 4 * _CACHE_BYTES) // 4)
+            if len(self._loaded) >= 64 or sum(p.nbytes for p in (page, *self._loaded)) > room:
+                self._loaded.clear()
+            needed = math.ceil(page.nbytes * page.overhead)
+            if self.memory is None or needed <= self.memory // 2:
+                raster: Raster = _in_memory(page)
+            elif self._in_pieces:
+                raster = page.load(Scratch(self.scratch))
+            elif needed <= self.memory:
+                raster = _in_memory(page)
+            else:
+                raise too_large(f"decoding this {formats.FORMATS[self.format].title}", needed)
+            self._loaded[page] = raster
+            return raster
+
+
+def sniff(path: Path) -> str | None:
+    """The name of a file's format, from its first bytes, or None. `ImageError` if unreadable."""
+    with reading(str(path)):
+        if path.exists() and not path.is_file():
+            return None
+        with path.open("rb", buffering=0) as stream:
+            found = formats.by_content(stream.read(formats.SIGNATURE_BYTES))
+    return found.name if found else None
+
+
+def open_image(
+    content: Path | bytes,
+    *,
+    max_pixels: float = DEFAULT_MAX_PIXELS,
+    memory: int | None = None,
+    name: str | None = None,
+    scratch: Path | None = None,
+) -> ImageFile:
+    """Read an image's headers. Every fault, now or in decoding, is an `ImageError`.
+
+    `max_pixels` is in pixels, over all planes. `memory` is the bytes that this image and one
+    output may hold between them, half each; what does not fit is worked on in pieces, or refused
+    if the format does not allow that. `name` is what messages call the image. `scratch` is the
+    folder for a scratch file, by default the output's.
+    """
+    name = name or (str(content) if isinstance(content, Path) else "standard input")
+    with reading(name):
+        source = Source(content)
+        try:
+            image = ImageFile(source, name, memory, scratch)
+            _check_size(image, max_pixels)
+        except BaseException:
+            source.close()
+            raise
+    return image
+
+
+def too_large(task: str, needed: int) -> FormatError:
+    return FormatError(
+        f"{task} takes {math.ceil(needed / 2**20):,} MB, more than its share of --memory. "
+        "Raise --memory, or use TIFF, which is worked on in pieces."
+    )
+
+
+def _check_size(image: ImageFile, max_pixels: float) -> None:
+    if not image.planes or any(page.height < 1 or page.width < 1 for page in image.document.pages):
+        raise FormatError("the image has no pixels. Export it again.")
+    check_plane_count(len(image.planes))
+    count = max(image.pixel_count, *(page.height * page.width for page in image.document.pages))
+    if count > max_pixels:
+        raise FormatError(
+            f"it has {count / 1e6:,.6g} megapixels, and the limit is {max_pixels / 1e6:,.6g}. "
+            "Raise --max-pixels if the file is sound."
+        )
+
+
+def _in_memory(page: Page) -> Array:
+    values = whole(page.load(None))
+    if values.shape != page.shape or values.dtype != page.samples.dtype:
+        raise ValueError("its pixels do not match its header")
+    values.flags.writeable = False
+    return values
+
+
+def _brightness(stored: Raster, page: Page, index: int | slice) -> Raster:
+    """One plane of a page, with larger values brighter and missing floats as NaN."""
+    samples = page.samples
+
+    def compute(rows: slice, columns: slice) -> Array:
+        values = stored[rows, columns][:, :, index]
+        if samples.is_integer:
+            return invert(values, samples) if page.inverted else values
+        return values if page.nodata is None else np.where(values == page.nodata, np.nan, values)
+
+    shape = page.shape[:2] if isinstance(index, int) else (*page.shape[:2], 3)
+    return Computed(shape, samples.dtype, compute)
+
+
+def invert(values: Array, samples: Samples) -> Array:
+    """Exchange black and white in integer samples."""
+    inverted: Array = samples.dtype.type(int(samples.low) + int(samples.high)) - values
+    return inverted

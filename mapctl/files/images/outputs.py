@@ -1,0 +1,185 @@
+"""Write an image like one that was read: the same layout, alpha and metadata, new pixels."""
+
+import contextlib
+import errno
+import math
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from mapctl.arrays import Array, Raster, Sink
+from mapctl.errors import ImageError, MapctlError, UsageError
+from mapctl.files.atomic import atomic_write, write_error
+from mapctl.files.images import formats
+from mapctl.files.images.compose import compose
+from mapctl.files.images.conversion import Crop, plan
+from mapctl.files.images.formats import Format
+from mapctl.files.images.inputs import PIECES_BYTES, ImageFile, too_large
+from mapctl.files.images.pages import Document, Page
+from mapctl.files.images.rasters import Scratch, scratch_folder
+from mapctl.files.images.source import FormatError, one_line
+from mapctl.model.samples import Samples
+
+_UNWRITTEN_EXTENSIONS = (".avif", ".dng", ".exr", ".gif", ".heic", ".jp2", ".jxl", ".pdf", ".psd")
+
+
+@dataclass(frozen=True, eq=False)
+class OutputPlane:
+    """Where one plane's result goes."""
+
+    pixels: Sink
+    """As displayed. Fill it with values from `samples.store`; it can be read back."""
+    samples: Samples
+
+
+@dataclass(frozen=True, eq=False)
+class OutputImage:
+    format: str
+    planes: list[OutputPlane]
+    """One for each plane of the input."""
+    warnings: list[str]
+    """What the output loses. Known from the start, except for what only encoding shows."""
+
+
+def output_format(
+    target: Path | None, input_name: str, input_format: str, explicit: str | None = None
+) -> str:
+    """The explicit format, else the one that the target's extension names, else the input's.
+
+    A target that keeps the input's own extension keeps its format, even if that misleads.
+    """
+    if explicit is not None:
+        found = formats.by_name(explicit)
+        if found is None:
+            raise UsageError(f"unknown format '{explicit}'. Use {', '.join(formats.FORMATS)}.")
+        return found.name
+    if target is None or target.suffix.lower() == Path(input_name).suffix.lower():
+        return input_format
+    found = formats.by_extension(target)
+    return found.name if found else input_format
+
+
+@contextlib.contextmanager
+def create_image(
+    target: Path | BinaryIO,
+    like: ImageFile,
+    *,
+    format: str | None = None,
+    dtype: str = "same",
+    crop: Crop | None = None,
+    linear: bool = False,
+) -> Iterator[OutputImage]:
+    """Give planes to fill, in any order, and write them atomically if the block ends cleanly.
+
+    `like` must stay open until then, and the target's folder must exist. An output that cannot
+    be written is refused on entry, with an `ImageError`. `crop` is the (top, bottom, left, right)
+    to remove, as displayed. `linear` says that the samples are now proportional to intensity,
+    whatever curve the input declared.
+    """
+    path = target if isinstance(target, Path) else None
+    chosen = formats.FORMATS[output_format(path, like.name, like.format, format)]
+    try:
+        document, sources = plan(like, chosen, dtype, crop or (0, 0, 0, 0), linear)
+        in_memory = _fits_in_memory(document, chosen, like.memory)
+    except FormatError as error:
+        raise ImageError(f"{like.name}: {error}") from error
+    if path and path.suffix.lower() in _UNWRITTEN_EXTENSIONS:
+        document.warnings.append(f"mapctl does not write {path.suffix}: it holds {chosen.title}")
+    folder = _checked_folder(path) if path else None
+    like.scratch = like.scratch or folder
+    with contextlib.closing(Scratch(like.scratch)) as scratch:
+        planes: list[OutputPlane] = []
+        for number, (page, source) in enumerate(zip(document.pages, sources, strict=True)):
+            sinks = _sinks(page, None if in_memory else scratch)
+            planes += [OutputPlane(sink, page.samples) for sink in sinks]
+            raster = compose(page, sinks, source, like.stored(source), crop or (0, 0, 0, 0))
+            document.pages[number] = _holding(page, raster)
+        yield OutputImage(chosen.name, planes, document.warnings)
+        save(target, chosen, document)
+
+
+def page_of(picture: Array) -> Page:
+    """A page that holds an array of (rows, columns) or (rows, columns, 1 to 4)."""
+    values = np.atleast_3d(picture)
+    return Page(
+        height=values.shape[0],
+        width=values.shape[1],
+        roles=("Y", "YA", "RGB", "RGBA")[values.shape[2] - 1],
+        samples=Samples.of(values.dtype),
+        load=lambda _: values,
+    )
+
+
+def save(target: Path | BinaryIO, chosen: Format, document: Document) -> None:
+    """Encode a document. Nothing reaches the target unless all of it does."""
+    name = target if isinstance(target, Path) else "the output"
+    try:
+        if isinstance(target, Path):
+            with atomic_write(target) as stream:
+                if stream.seekable():
+                    chosen.write(stream, document)
+                else:
+                    _spool(stream, chosen, document)
+        else:
+            _spool(target, chosen, document)
+    except (MapctlError, BrokenPipeError):
+        raise
+    except OSError as error:
+        raise write_error(name, error) from error
+    except FormatError as error:
+        raise ImageError(f"{name}: {error}") from error
+    except Exception as error:
+        raise ImageError(
+            f"{name}: cannot be encoded as {chosen.title} ({one_line(error)}). Try another format."
+        ) from error
+
+
+def _spool(stream: BinaryIO, chosen: Format, document: Document) -> None:
+    with tempfile.SpooledTemporaryFile(PIECES_BYTES // 2, dir=str(scratch_folder())) as spool:
+        chosen.write(spool, document)  # type: ignore[arg-type]
+        spool.seek(0)
+        shutil.copyfileobj(spool, stream)
+    stream.flush()
+
+
+def _holding(page: Page, raster: Raster) -> Page:
+    return replace(page, load=lambda _: raster)
+
+
+def _sinks(page: Page, scratch: Scratch | None) -> list[Sink]:
+    size = (page.width, page.height) if page.orientation >= 5 else (page.height, page.width)
+    shapes = [size if isinstance(index, int) else (*size, 3) for index in page.plane_samples]
+    allocate = np.zeros if scratch is None else scratch.raster
+    return [allocate(shape, page.samples.dtype) for shape in shapes]
+
+
+def _fits_in_memory(document: Document, chosen: Format, memory: int | None) -> bool:
+    if memory is None:
+        return True
+    size = sum(page.nbytes for page in document.pages)
+    # Other formats are encoded whole: the samples and the encoded bytes are held together.
+    if not chosen.in_pieces and 2 * size > memory:
+        raise too_large(f"encoding it as {chosen.title}", math.ceil(2 * size))
+    return size <= memory // 2
+
+
+def _checked_folder(target: Path) -> Path | None:
+    """The target's folder, once it is seen to be writable. None if the target is a device."""
+    try:
+        if target.is_dir():
+            raise OSError(errno.EISDIR, "it is a folder")
+        if target.parts[:2] == ("/", "dev") and target.exists():
+            return None
+        if not target.parent.is_dir():
+            raise OSError(errno.ENOENT, "its folder does not exist")
+        if not os.access(target.parent, os.W_OK):
+            raise OSError(errno.EACCES, "its folder is read-only")
+    except OSError as error:
+        raise write_error(target, error) from error
+    return target.parent

@@ -1,0 +1,98 @@
+"""What every format is read into and written from: a document of pages."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from mapctl.arrays import Raster
+from mapctl.files.images.rasters import Scratch
+from mapctl.files.images.source import FormatError
+from mapctl.model.samples import Samples
+from mapctl.model.table import CurveTable
+
+MAX_PLANES = 200_000
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """What can pass from one format to another."""
+
+    icc: bytes | None = None
+    exif: bytes | None = None
+    xmp: bytes | None = None
+    dpi: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Page:
+    """One stored picture of (height, width, samples), known from its header."""
+
+    height: int
+    width: int
+    roles: str
+    """A letter for each sample: Y a grey plane, RGB a colour one, A alpha, a alpha that the
+    colours are multiplied by, X anything else that passes through."""
+    samples: Samples
+    load: Callable[[Scratch | None], Raster]
+    """Decode it. Given a scratch file, do so without holding it in memory."""
+    overhead: float = 1.0
+    """Memory taken in decoding it whole, over its size."""
+    orientation: int = 1
+    inverted: bool = False
+    """Zero is white."""
+    key: tuple[int, ...] | None = None
+    """The colour that is transparent."""
+    nodata: float | None = None
+    """The value that marks a sample as missing."""
+    response: str | CurveTable | None = None
+    channel: int | None = None
+    metadata: Metadata = Metadata()
+    native: Any = None
+    """What only the page's own format understands."""
+    origin: "Page | None" = None
+    """In an output, the input's page, if the format is the same."""
+    corner: tuple[int, int] = (0, 0)
+    """In an output, the stored row and column of the input at which it starts."""
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.height, self.width, len(self.roles)
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * self.samples.dtype.itemsize
+
+    @property
+    def bits(self) -> int:
+        if self.samples.is_integer:
+            return (int(self.samples.high) - int(self.samples.low)).bit_length()
+        return 8 * self.samples.dtype.itemsize
+
+    @property
+    def plane_samples(self) -> list[int | slice]:
+        """For each plane to restore, its index along the samples."""
+        if self.roles.startswith("RGB"):
+            return [slice(0, 3)]
+        return [index for index, role in enumerate(self.roles) if role == "Y"]
+
+
+@dataclass(kw_only=True)
+class Document:
+    """A file's pages."""
+
+    pages: list[Page]
+    stack: tuple[int, ...] | None = None
+    """The lengths of the axes that the pages lie along, where the file gives them."""
+    private: str | None = None
+    """The name of any metadata that no other format can hold."""
+    native: Any = None
+    retyped: bool = False
+    """In an output, the sample type was asked for."""
+    warnings: list[str] = field(default_factory=list)
+    """What an output will lack."""
+
+
+def check_plane_count(count: int) -> None:
+    if count > MAX_PLANES:
+        raise FormatError(f"it has over {MAX_PLANES:,} planes, which is the limit. Split it.")

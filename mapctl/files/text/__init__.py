@@ -1,0 +1,1 @@
+"""Text files: configs, response curves and tables of numbers."""

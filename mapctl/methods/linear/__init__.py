@@ -1,0 +1,1 @@
+"""The linear filters. Each module here is one value of `--method`."""

@@ -1,0 +1,125 @@
+"""Predict the blurred image outwards, across the gap between the frame's opposite edges.
+
+An FFT wraps the canvas round, and a filter rings unless the gap holds something that the PSF
+could have made. The likeliest filling minimises gᵀ C⁻¹ g, where C has the spectrum |H|²S + σ².
+Along an edge that separates by frequency, into one small Toeplitz system across the gap for each.
+With an autoregressive model for C, only a strip beside each edge is needed.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from mapctl.arrays import Array, Image
+from mapctl.methods.linear.parts.markov import Markov, isotropic
+from mapctl.methods.linear.parts.toeplitz import ToeplitzInverse, levinson
+from mapctl.methods.shared.cache import cached
+from mapctl.methods.shared.forecast import Forecast, leaking, reach_of
+from mapctl.model import fourier
+from mapctl.model.blur import Blur
+
+_CORRELATION = 0.95
+_STEP = 3.0  # a prediction hardly depends on the SNR or the leak, so images can share predictors
+_SINGLE_PRECISION_SNR = 3e4
+_HIGH_ORDER = 160  # an autoregression goes no further back, unless the PSF is wide
+
+
+class _Predictor(NamedTuple):
+    precision: Array  # C⁻¹, transformed both ways, on a strip that holds the gap and its two sides
+    inverse: ToeplitzInverse  # of C⁻¹ within the gap
+
+
+@dataclass(frozen=True)
+class Background:
+    psf: Image
+    snr: float
+    leak: float  # see Forecast
+
+    @classmethod
+    def of(cls, psf: Image, forecast: Forecast) -> "Background":
+        snr = Markov.fitted(forecast, isotropic, _CORRELATION).snr.clip(1e-2, 1e8)
+        leak = forecast.leak.mean()
+        return cls(psf, _stepped(np.exp(np.log(snr).mean())), _stepped(leak) if leak > 1e-5 else 0)
+
+    @property
+    def reach(self) -> int:
+        """Of Wiener's filter at this SNR."""
+        return _reach(self.psf, self.snr, self.leak)
+
+    def around(self, frame: Image, blur: Blur) -> Image:
+        """The canvas, with the frame in its place and the prediction round it."""
+        canvas = np.empty((len(frame), *blur.canvas_shape), frame.dtype)
+        canvas[blur.frame] = frame
+        rows, columns = blur.frame_slices
+        _bridge(canvas[:, rows].mT, columns)
+        _bridge(canvas, rows)
+        order = min(2 * self.reach // 3, max(_HIGH_ORDER, max(self.psf.shape)))
+        _predict(canvas.mT, columns, self.psf.mT, self.snr, self.leak, order)
+        _predict(canvas, rows, self.psf, self.snr, self.leak, order)
+        return canvas
+
+
+def gap_of(length: int, known: slice) -> Array:
+    """The rows outside `known`, in order from its end round to its start."""
+    return np.arange(known.stop, length + known.start) % length
+
+
+def _bridge(canvas: Image, known: slice) -> None:
+    """A first guess at the rows outside `known`: a fade from the last row to the first."""
+    gap = gap_of(canvas.shape[1], known)
+    share = np.linspace(0, 1, len(gap) + 2, dtype=canvas.dtype)[1:-1, None]
+    last, first = canvas[:, known.stop - 1, None], canvas[:, known.start, None]
+    canvas[:, gap] = last + share * (first - last)
+
+
+def _predict(canvas: Image, known: slice, psf: Image, snr: float, leak: float, order: int) -> None:
+    """Correct the rows outside `known` to the likeliest, given all the others."""
+    rows, columns = canvas.shape[1:]
+    gap = gap_of(rows, known)
+    if not len(gap):
+        return
+    order = min(order, known.stop - known.start)
+    predictor = _predictor(psf, snr, leak, order, len(gap), columns)
+    length = predictor.precision.shape[1]
+    strip = canvas[:, (known.stop - order + np.arange(length)) % rows]
+    strip = strip.astype(predictor.precision.dtype, copy=False)
+    strip -= strip.mean((1, 2), keepdims=True)
+    spectrum = fourier.forward(strip, (length, columns))
+    spectrum *= predictor.precision
+    slope = fft.ifft(spectrum, axis=1, overwrite_x=True)[:, order : order + len(gap)]
+    canvas[:, gap] -= fft.irfft(predictor.inverse(slope), columns)
+
+
+@cached
+def _predictor(
+    psf: Image, snr: float, leak: float, order: int, gap: int, columns: int
+) -> _Predictor:
+    shape = (fourier.fast_length(4 * max(order, psf.shape[1])), columns)
+    gain = fourier.power(fourier.transfer_function(psf, shape, np.float64))
+    power = 1 + gain / leaking(_ratio(snr, shape), gain, leak)
+    whitener, error = levinson(fft.ifft(power, axis=1)[:, : order + 1])
+    precision = fourier.power(fft.fft(whitener, fourier.fast_length(gap + 2 * order), 1)) / error
+    column = fft.ifft(precision, axis=1)[:, :gap]
+    column[:, order + 1 :] = 0
+    real = np.dtype(np.float32 if snr < _SINGLE_PRECISION_SNR else np.float64)
+    inverse = ToeplitzInverse.of(column, np.result_type(real, np.complex64))
+    return _Predictor(precision.astype(real), inverse)
+
+
+@cached
+def _reach(psf: Image, snr: float, leak: float) -> int:
+    def wiener(transfer: Array, shape: tuple[int, int]) -> Array:
+        gain = fourier.power(transfer)
+        return np.asarray(transfer / (gain + leaking(_ratio(snr, shape), gain, leak)))
+
+    return reach_of(psf, wiener)
+
+
+def _stepped(value: float) -> float:
+    return float(_STEP ** np.rint(np.log(value) / np.log(_STEP)))
+
+
+def _ratio(snr: float, shape: tuple[int, int]) -> Image:
+    return Markov(np.full((1, 1, 1), _CORRELATION), np.full((1, 1, 1), snr)).ratio(shape)

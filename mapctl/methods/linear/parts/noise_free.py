@@ -1,0 +1,110 @@
+"""H⁺g for an image with no noise but its rounding, in double precision. Davarian, chapter 4."""
+
+import math
+from collections.abc import Iterator
+from itertools import count, islice
+
+import numpy as np
+
+from mapctl.arrays import Array, Image
+from mapctl.methods.problem import Solution
+from mapctl.methods.shared.cg import conjugate_gradients, dot
+from mapctl.methods.shared.observation import Observation
+from mapctl.model import fourier
+from mapctl.model.blur import Blur
+
+CUT = 1e-6  # a smaller singular value carries less than single precision's rounding
+BYTES_PER_SAMPLE = 150
+_MOST_ITERATIONS = 1000
+_TOLERANCE = 1e-8
+_TRIAL = 20  # iterations, after which an object on a dark ground fits far better than this:
+_FITS = 2e-5
+_UNFINISHED = (
+    "the noise-free pseudoinverse did not converge. Raise --iterations, or leave out --noise 0."
+)
+_RESOLUTION = 2.0  # radians a pixel, times the length of the frame
+
+_Steps = Iterator[tuple[Image, Image, float]]  # f, Hf, and the share of the error that is left
+
+
+def solve(observation: Observation, cut: float, iterations: int | None) -> Solution:
+    tile, light = observation.tile, observation.light.astype(np.float64)
+    given = tile.model.blur
+    blur = Blur(given.psf, given.frame_shape, given.edges, dtype=np.float64)
+    known = np.ones(light.shape, bool) if tile.missing is None else ~tile.missing
+    is_enclosed = blur.edges[0][0] == "dark" and known.all() and _is_enclosed(blur, light, cut)
+    steps = (
+        _overdetermined(blur, light, cut) if is_enclosed else _least_norm(blur, light, known, cut)
+    )
+    history = []
+    for scene, blurred, left in islice(steps, iterations or _MOST_ITERATIONS):
+        history.append(observation.progress(blurred))
+        if left < _TOLERANCE:
+            return Solution(blur.crop(scene), "converged", history)
+    return Solution(blur.crop(scene), "iterations", history, [_UNFINISHED] * (left > 1e-5))
+
+
+def _least_norm(blur: Blur, light: Image, known: Array, cut: float) -> _Steps:
+    """f = Hᵀ(HHᵀ)⁻¹g: of all the scenes that fit, the smallest. .4.1."""
+    damping = 1 / (_resolved_gain(blur) + cut**2)
+
+    def precondition(frame: Image) -> Image:
+        spectrum = fourier.forward(frame, blur.canvas_shape) * damping
+        rows, columns = blur.frame_shape
+        return np.asarray(fourier.inverse(spectrum, blur.canvas_shape)[:, :rows, :columns] * known)
+
+    def operator(frame: Image) -> Image:
+        return np.asarray(blur(blur.adjoint(frame)) * known + cut**2 * frame)
+
+    for weights, left in conjugate_gradients(operator, light * known, precondition):
+        scene = blur.adjoint(weights)
+        yield scene, blur(scene), left
+
+
+def _overdetermined(blur: Blur, light: Image, cut: float) -> _Steps:
+    """f = (DᵀD)⁻¹Dᵀg, where D also says that no light fell outside the frame. .4.2.
+
+    It starts from the circulant's answer, and mends the frequencies at which H is all but zero.
+    """
+    damping, normal = 1 / (_resolved_gain(blur) + cut**2), blur.gain + cut**2
+    start, projected = _divided(blur.psf, light, cut), blur.adjoint(light)
+    target = projected - blur.filter(start, normal)
+    first, whole = (dot(part, blur.filter(part, damping)).sum() for part in (target, projected))
+    for change, left in conjugate_gradients(
+        lambda scene: blur.filter(scene, normal), target, lambda scene: blur.filter(scene, damping)
+    ):
+        yield start + change, blur(start + change), left * math.sqrt(first / (whole or 1))
+
+
+def _divided(psf: Image, light: Image, cut: float) -> Image:
+    """G/H on a circulant whose sides are prime, and so miss the zeros of any box. .4.3."""
+    sides = zip(light.shape[1:], psf.shape[1:], strict=True)
+    shape = [next(filter(_is_prime, count(length + taps))) for length, taps in sides]
+    transfer = fourier.transfer_function(psf, shape, np.float64)
+    spectrum = fourier.forward(light, shape) * transfer.conj() / (fourier.power(transfer) + cut**2)
+    return fourier.inverse(spectrum, shape)[:, : light.shape[1], : light.shape[2]]
+
+
+def _is_prime(number: int) -> bool:
+    return all(number % factor for factor in range(2, math.isqrt(number) + 1))
+
+
+def _is_enclosed(blur: Blur, light: Image, cut: float) -> bool:
+    """Whether the frame holds all of the object's blurred light."""
+    size = np.linalg.norm(light)
+    steps = islice(_overdetermined(blur, light, cut), _TRIAL)
+    return any(np.linalg.norm(blurred - light) < _FITS * size for _, blurred, _ in steps)
+
+
+def _resolved_gain(blur: Blur) -> Image:
+    """|H|² as a finite frame resolves it, which fills each zero by the slopes of H around it."""
+    kernels = [blur.psf]
+    for axis, (length, (edge, _)) in enumerate(zip(blur.frame_shape, blur.edges, strict=True), 1):
+        if edge != "periodic":
+            taps = blur.psf.shape[axis]
+            lever = (
+                np.expand_dims(np.arange(taps) - (taps - 1) / 2, 2 - axis) * _RESOLUTION / length
+            )
+            kernels += [kernel * lever for kernel in kernels]
+    transfers = (fourier.transfer_function(k, blur.canvas_shape, np.float64) for k in kernels)
+    return np.asarray(sum(map(fourier.power, transfers)))

@@ -1,0 +1,70 @@
+"""The scene's power spectrum: estimated, or shaped like a prototype's. Trussell, .1.5."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from mapctl.arrays import Array, Image
+from mapctl.errors import ImageError
+from mapctl.estimate.periodogram import Part, periodogram
+from mapctl.methods.problem import Survey
+from mapctl.methods.shared.forecast import ACROSS, DOWN, Forecast, mean
+from mapctl.model import fourier
+
+_SMALLEST_SIDE = 16
+_FLOOR = 1e-3  # of the estimated spectrum: a prototype may lack frequencies that the scene has
+
+Ratio = Callable[[Sequence[int]], Image]
+"""σ²/S for each channel, on a real transform of the given shape. Never write to it."""
+
+
+def noise_to_signal(survey: Survey, forecast: Forecast) -> Ratio:
+    spectrum = survey.spectrum.at if survey.prototype is None else _borrowed(survey, forecast)
+
+    @lru_cache(4)
+    def ratio(shape: Sequence[int]) -> Image:
+        return (forecast.variance / spectrum(*fourier.frequencies(shape))).astype(np.float32)
+
+    return ratio
+
+
+def _borrowed(survey: Survey, forecast: Forecast) -> Callable[[Image, Image], Image]:
+    """The prototype's periodogram, scaled to the image's contrast where the image shows it."""
+    light = survey.prototype
+    assert light is not None
+    if len(light) != survey.shape[0]:
+        light = light.mean(0, keepdims=True)
+    if min(light.shape[1:]) < _SMALLEST_SIDE or not np.ptp(light, (1, 2)).all():
+        raise ImageError(
+            f"--prototype {survey.settings.prototype} is blank or under {_SMALLEST_SIDE} pixels "
+            "wide. Give a sharp picture of a similar scene."
+        )
+    measured = periodogram([Part(light, np.zeros((1, 1, 1)), None)], np.ones((1, 1, 1)))
+    power = _smoothed(measured.power.astype(np.float64), measured.shape)
+    logs = np.log(power + 1e-12 * power.max() + 1e-100)
+
+    def shaped(down: Image, across: Image) -> Array:
+        return np.asarray(np.exp(_between(_between(logs, down).mT, across).mT))
+
+    signal = forecast.gain * forecast.power
+    seen = signal / (signal + forecast.variance) / forecast.power
+    level = mean(seen * forecast.power) / mean(seen * shaped(DOWN, ACROSS))
+    return lambda down, across: (
+        level * shaped(down, across) + _FLOOR * survey.spectrum.at(down, across)
+    )
+
+
+def _smoothed(half: Array, shape: tuple[int, int]) -> Array:
+    """The whole frequency plane, averaged over neighbours with the weights 1, 2, 1."""
+    whole = np.fft.fft2(fourier.inverse(half, shape)).real.clip(0)
+    for axis in (1, 2):
+        whole = (np.roll(whole, 1, axis) + 2 * whole + np.roll(whole, -1, axis)) / 4
+    return np.asarray(whole)
+
+
+def _between(table: Array, cycles: Image) -> Array:
+    """The rows of a periodic table, interpolated at these frequencies."""
+    below, share = np.divmod(cycles.ravel() * table.shape[1], 1)
+    lower, upper = (table.take(below.astype(int) + step, 1, mode="wrap") for step in (0, 1))
+    return np.asarray(lower + share[:, None] * (upper - lower))

@@ -1,0 +1,55 @@
+"""f = H⁺g: the pseudoinverse. Davarian, chapters 4 and 5.
+
+With noise, each singular value h is inverted as h/(h² + c²), which cuts those under c. The level
+c is the one with the least expected error. What is then made small is not f, which would darken
+toward the frame's edges, but its distance from the back-projection f̄ = Hᵀg.
+"""
+
+import numpy as np
+
+from mapctl.arrays import Array
+from mapctl.methods.linear.parts import noise_free
+from mapctl.methods.linear.parts.background import Background
+from mapctl.methods.linear.parts.least_squares import BYTES_PER_SAMPLE, LeastSquares
+from mapctl.methods.linear.parts.windowing import windowed_plan
+from mapctl.methods.problem import Plan, Solution, Survey
+from mapctl.methods.shared.forecast import Forecast, least, listed, reach_of
+from mapctl.methods.shared.observation import Observation, linear_plan
+from mapctl.model import fourier
+
+
+def plan(survey: Survey) -> Plan:
+    settings, forecast = survey.settings, Forecast.of(survey)
+    is_noisy = survey.light_sigma.any()
+    cut = _cut(forecast) if is_noisy else np.full((1, 1, 1), noise_free.CUT * settings.strength)
+    parameters = {"cut": listed(cut)}
+
+    def gain_for(transfer: Array, shape: tuple[int, int]) -> Array:
+        return np.asarray(transfer.conj() * (1 + cut**2) / (fourier.power(transfer) + cut**2))
+
+    if settings.window:
+        return windowed_plan(survey, gain_for, reach_of(survey.psf, gain_for), parameters)
+    if not is_noisy:
+        return linear_plan(
+            survey,
+            lambda observation: noise_free.solve(observation, cut.item(), settings.iterations),
+            None,
+            noise_free.BYTES_PER_SAMPLE,
+            parameters,
+        )
+    background = Background.of(survey.psf, forecast)
+
+    def restore(observation: Observation) -> Solution:
+        blur = observation.tile.model.blur
+        spectrum = fourier.forward(background.around(observation.light, blur), blur.canvas_shape)
+        projected = fourier.inverse(spectrum * blur.conjugate, blur.canvas_shape)
+        problem = LeastSquares(observation, np.square(cut, dtype=np.float32), projected)
+        return problem.solve(background, forecast.variance, settings.iterations)
+
+    reach = reach_of(survey.psf, gain_for)
+    return linear_plan(survey, restore, reach, BYTES_PER_SAMPLE, parameters)
+
+
+def _cut(forecast: Forecast) -> Array:
+    gain = forecast.gain
+    return least(lambda cut: forecast.error(gain * (1 + cut**2) / (gain + cut**2)), 1e-4, 10)

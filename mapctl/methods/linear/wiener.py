@@ -1,0 +1,25 @@
+"""f = m + (HᵀH/σ² + S⁻¹)⁻¹ Hᵀ(g − Hm)/σ²: the discrete Wiener filter. Davarian, eq. 6-7.
+
+It is exact at the borders and at missing pixels. m is the image's mean. Where `--noise auto` finds
+more model error than noise, the noise is not taken as white: see `Forecast`.
+"""
+
+from mapctl.methods.linear.parts.background import Background
+from mapctl.methods.linear.parts.least_squares import BYTES_PER_SAMPLE, LeastSquares
+from mapctl.methods.linear.parts.prototype import noise_to_signal
+from mapctl.methods.problem import Plan, Solution, Survey
+from mapctl.methods.shared.forecast import Forecast, leaking
+from mapctl.methods.shared.observation import Observation, linear_plan, mean_light
+
+
+def plan(survey: Survey) -> Plan:
+    forecast, mean = Forecast.of(survey), mean_light(survey)
+    ratio, background = noise_to_signal(survey, forecast), Background.of(survey.psf, forecast)
+
+    def restore(observation: Observation) -> Solution:
+        blur = observation.tile.model.blur
+        penalty = leaking(ratio(blur.canvas_shape), blur.gain, forecast.leak)
+        problem = LeastSquares(observation, penalty, mean)
+        return problem.solve(background, forecast.variance, survey.settings.iterations)
+
+    return linear_plan(survey, restore, background.reach, BYTES_PER_SAMPLE)

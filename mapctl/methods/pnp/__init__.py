@@ -1,0 +1,1 @@
+"""The default MAP solver: plug-and-play half-quadratic splitting with a denoising prior."""

@@ -1,0 +1,172 @@
+"""Hunt's MAP equation, solved again and again with a better prior mean.
+
+Each round linearises s about b = Hf̄, minimises ‖√W (y − Hf)‖² + ‖√R (f − f̄)‖², and denoises f to
+make the next f̄, while the prior's deviation τ falls. This is half-quadratic splitting.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from mapctl.arrays import Image
+from mapctl.estimate.noise import coherence
+from mapctl.methods.pnp.data_step import even_step, uneven_step
+from mapctl.methods.pnp.stabilising import EvenScale
+from mapctl.methods.pnp.weights import Evidence, Judge
+from mapctl.methods.problem import Plan, Solution, Survey, Tile
+from mapctl.model.blur import ALIGNMENT, Blur
+from mapctl.model.local import smoothed
+from mapctl.model.noise import Noise
+from mapctl.model.psf import extent
+from mapctl.priors.denoiser import Denoiser, Round, denoised, denoiser_named
+
+_COUPLING = 0.23  # ρ = this·σ²/τ². Half of it loses several dB to ringing, and twice about one.
+_AT_EDGES = 0.4  # the share of the model's error that is left for the Judge to put at edges
+_MISFIT_COHERENCE = 2  # of 1 to 3: the channels share much of the model's error, and not all
+_QUIET = 0.01  # of the span: with less noise, more steps are taken
+_SLOWEST = 3  # times as many, at most
+_SMALL_TILE = 600
+_LEAST_SIGMA = 2e-4  # of the span, so that --noise 0 leaves a system that float32 can solve
+
+
+@dataclass(frozen=True)
+class _Effort:
+    rounds: int
+    first_steps: int  # of conjugate gradients. Twice as many are taken on an uneven scale.
+    steps: int
+    views: int  # turns and flips of the picture, whose solutions are averaged
+
+
+_PRESETS = {
+    "fast": _Effort(2, 7, 4, 1),
+    "balanced": _Effort(5, 8, 5, 1),
+    "best": _Effort(8, 20, 8, 4),
+}
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    prior: Denoiser
+    effort: _Effort
+    rounds: list[Round]
+    even: EvenScale
+    variance: Image  # of the noise on the even scale, by channel
+    view: int = 0
+
+    def coupling(self, stage: Round) -> Image:
+        return _COUPLING * self.variance / stage.level**2
+
+    def steps(self, stage: Round) -> int:
+        """The less noise there is, the weaker ρ is and the more slowly the borders converge."""
+        slowness = min(max(_QUIET / stage.sigma, 1), _SLOWEST)
+        return round(slowness * (self.effort.steps if stage.index else self.effort.first_steps))
+
+    def denoised(self, start: Image, change: Image, stage: Round) -> Image:
+        return denoised(self.prior, start + change, change, stage, self.view)
+
+
+def plan(survey: Survey) -> Plan:
+    settings = survey.settings
+    prior, effort = denoiser_named(str(settings.prior)), _PRESETS[settings.preset]
+    noise = _allowed_noise(survey, settings.strength * prior.CAUTION)
+    recorded = np.concatenate([tile.recorded[:, ::4, ::4] for tile in survey.samples], axis=1)
+    even = EvenScale.fitted(survey.response, noise, recorded)
+    variance = noise.variance(recorded) * even.of_recorded(recorded)[1] ** 2
+    variance = variance.mean((1, 2), keepdims=True)
+    sigma = math.sqrt(variance.mean())
+    # Only a prior that was trained for two rounds does well in two, and only on an even scale.
+    count = max(effort.rounds, 2 if settings.prior == "learned" and even.is_identity else 3)
+    count = min(count, settings.iterations or count)
+    levels = np.geomspace(*prior.level_range(sigma, count)[::-1], count)[::-1]
+    rounds = [Round(index, count, float(level), sigma) for index, level in enumerate(levels)]
+    judge = Judge(survey)
+    return Plan(
+        partial(_solve, _Recipe(prior, effort, rounds, even, variance), judge),
+        reach=24 + extent(survey.psf),
+        bytes_per_sample=220,
+        parameters={"rounds": count, "star_field": judge.points is not None},
+        # The priors work in blocks, which must lie alike in every tile for no seam to show.
+        slack=ALIGNMENT,
+        grid=ALIGNMENT,
+    )
+
+
+def _allowed_noise(survey: Survey, strength: float) -> Noise:
+    noise, misfit = survey.noise, survey.misfit
+    if noise.exponent == 1:  # a count of no photons is not exact: it might have been one
+        noise = noise.plus(noise.gain**2)
+    white, wrong = 1 - misfit, (1 - _AT_EDGES) * misfit
+    if survey.shape[0] == 3:
+        # Colour is denoised as brightness, where whatever the channels share adds up.
+        white = white * coherence([tile.recorded for tile in survey.samples])
+        wrong = wrong * _MISFIT_COHERENCE
+    return noise.times(strength**2 * (white + wrong)).plus(_LEAST_SIGMA**2)
+
+
+def _solve(recipe: _Recipe, judge: Judge, tile: Tile) -> Solution:
+    if tile.recorded.shape != judge.survey.shape and min(tile.recorded.shape[1:]) < _SMALL_TILE:
+        # Its cut edges are a larger share of it, and they hold the search back.
+        recipe = replace(recipe, effort=replace(recipe.effort, steps=recipe.effort.steps + 1))
+    blur, evidence, views = tile.model.blur, judge(tile), recipe.effort.views
+    rounds = _even_rounds if recipe.even.is_identity and not evidence.has_lamps else _uneven_rounds
+    scene = np.zeros_like(tile.recorded) if evidence.points is None else blur.crop(evidence.points)
+    for view in range(views):
+        history = []
+        for mean, misfit in rounds(replace(recipe, view=view), blur, evidence):
+            square = misfit**2 if evidence.trust is None else misfit**2 * evidence.trust
+            history.append({"residual": math.sqrt(square.mean())})
+            if len(history) == len(recipe.rounds):
+                scene += blur.crop(mean) / views
+    return Solution(scene, "rounds", history)
+
+
+def _even_rounds(recipe: _Recipe, blur: Blur, evidence: Evidence) -> Iterator[tuple[Image, Image]]:
+    """f̄ and g − Hf̄ after each round, where s is linear and the noise white: y = g and R = ρ."""
+    mean = blur.extend(evidence.recorded)
+    misfit = evidence.recorded - blur(mean)
+    for stage in recipe.rounds:
+        change = even_step(
+            blur, misfit, evidence.trust, recipe.coupling(stage), recipe.steps(stage)
+        )
+        mean = np.maximum(recipe.denoised(mean, change, stage), evidence.darkest)
+        misfit = evidence.recorded - blur(mean)
+        yield mean, misfit
+
+
+def _uneven_rounds(
+    recipe: _Recipe, blur: Blur, evidence: Evidence
+) -> Iterator[tuple[Image, Image]]:
+    """f̄ and g − s(Hf̄) after each round. y = b + (g − s(b))/s′(b), W = s′(b)²/var(n), R = ρ·d².
+
+    The denoiser works on the even scale t, and d is a slope between t′(g) and t′(f̄).
+    """
+    even, recorded = recipe.even, evidence.recorded
+    response, trust = even.response, 1 if evidence.trust is None else evidence.trust
+    light = response.inverse(recorded)
+    mean = blur.extend(light)
+    # Blurring the data again gives a poor b, so the first round takes y and W from the data.
+    fitted = smoothed(recorded)
+    around = response.inverse(fitted)
+    slope, target = response.slope(around), light - blur(mean)
+    outer = blur.extend(even(around)[1])
+    scale = np.cbrt(smoothed(outer**3, 3))
+    for stage in recipe.rounds:
+        weight = slope**2 * (trust * recipe.variance / even.noise.variance(fitted))
+        level, inner = even(mean)
+        local = outer * np.minimum((inner / outer) ** 0.7, 2)
+        steps = 2 * recipe.steps(stage)
+        change = uneven_step(blur, target, weight, recipe.coupling(stage), local, scale, steps)
+        cleaned = recipe.denoised(level, local * change, stage)
+        # A straight step down could pass through black, so it follows the curve instead.
+        mean = np.maximum(
+            mean + (cleaned - level) / local, even.inverse(np.minimum(cleaned, level))
+        )
+        mean = np.maximum(mean, evidence.darkest)
+        blurred = blur(mean)
+        fitted, slope = response(blurred), response.slope(blurred)
+        misfit = recorded - fitted
+        yield mean, misfit
+        target = misfit / slope

@@ -1,0 +1,127 @@
+"""What a linear filter will do to an image, told from its spectrum before any tile is solved."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mapctl.arrays import Array, Image
+from mapctl.methods.problem import Survey
+from mapctl.methods.shared.cache import cached
+from mapctl.model import fourier
+from mapctl.model.psf import extent
+
+# Half the frequency plane, sampled most finely near the origin, where a wide PSF passes light.
+_STEPS = (np.arange(40) + 0.5) / 40
+DOWN, ACROSS = np.ix_(np.r_[-_STEPS[::-1], _STEPS] * np.r_[_STEPS[::-1], _STEPS] / 2, _STEPS**2 / 2)
+_AREA = np.sqrt(np.abs(DOWN) * ACROSS) / np.sqrt(np.abs(DOWN) * ACROSS).sum()
+_OCTAVES = (DOWN**2 + ACROSS**2) / (DOWN**2 + ACROSS**2 + 0.02**2) ** 2  # equal, above 0.02
+
+# Even `--noise 0` leaves rounding, and in single precision the frame's edges add to it.
+_LEAST_SIGMA = 1e-4
+_LEAST_PERIODIC_SIGMA = 1e-6
+_VALLEY = 0.005  # the |H|² at which a restoring filter amplifies the most
+# Shares of the excess. Their sum is under 1 because noise of its true colour is feared less.
+_LEAKING, _STILL_WHITE = 0.1, 0.25
+_MOST_LEAK = 2e-3  # more would leave a long streak with ghosts
+_TAIL = 0.005  # the share of a filter's energy that may lie beyond its reach
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Each array has a channel axis, and then the frequencies `DOWN` and `ACROSS`."""
+
+    gain: Array  # |H|²
+    power: Array  # S, of the sharp scene
+    variance: Array  # σ², of the white noise
+    leak: Array  # e: an error in the PSF adds noise with the spectrum e·(1 − |H|²)²·S
+
+    @classmethod
+    def of(cls, survey: Survey, strength: float | None = None) -> "Forecast":
+        """Where the model's error outweighs the noise, the excess is put down to the PSF."""
+        gain, power = _gain(survey.psf), survey.spectrum.at(DOWN, ACROSS)
+        strength = strength or survey.settings.strength
+        variance = _variance(survey, strength)
+        excess = variance * np.maximum(2 * survey.misfit - 1, 0)
+        harm = gain / (gain + _VALLEY) ** 2
+        leak = _LEAKING * excess * mean(harm) / (mean(harm * power * (1 - gain) ** 2) + 1e-30)
+        white = variance - (1 - _STILL_WHITE) * excess
+        return cls(gain, power, white, np.minimum(leak, _MOST_LEAK * strength**2))
+
+    @cached_property
+    def noise(self) -> Array:
+        return np.asarray(self.variance + self.leak * (1 - self.gain) ** 2 * self.power)
+
+    def error(self, passed: Array) -> Array:
+        """The mean square error of the filter `passed`/H, in each channel."""
+        return mean((1 - passed) ** 2 * self.power + passed**2 * self.noise / self.gain)
+
+    def residual(self, passed: Array) -> Array:
+        """The variance of g − Hf that the filter `passed`/H leaves, in each channel."""
+        return mean((1 - passed) ** 2 * (self.gain * self.power + self.variance))
+
+    def sensitivity(self) -> Array:
+        """Weights, summing to 1, for the harm that a wrong log S does to Wiener's filter.
+
+        A little goes to every octave that the image shows, so that a fit holds there too.
+        """
+        signal = self.gain * self.power
+        passed = signal / (signal + self.variance)
+        harm, seen = (
+            self.power * (self.variance / (signal + self.variance)) ** 2 * passed,
+            passed * _OCTAVES,
+        )
+        return np.asarray(_AREA * (0.95 * harm / mean(harm) + 0.05 * seen / mean(seen)))
+
+
+def _variance(survey: Survey, strength: float) -> Array:
+    floor = _LEAST_PERIODIC_SIGMA if survey.settings.boundary == "periodic" else _LEAST_SIGMA
+    sigma = np.maximum(survey.light_sigma.astype(np.float64), floor) * strength
+    return np.asarray(np.maximum(sigma, floor) ** 2)
+
+
+def leaking(ratio: Image, gain: Image, leak: Array | float) -> Image:
+    """σ²/S + e·(1 − |H|²)²: noise over signal, with the PSF's error. See `Forecast`."""
+    if not np.any(leak):
+        return ratio
+    return np.asarray(ratio + np.asarray(leak, ratio.dtype) * np.square(1 - gain))
+
+
+def mean(values: Array) -> Array:
+    """Over all frequencies."""
+    return np.asarray((values * _AREA).sum((-2, -1), keepdims=True))
+
+
+def least(cost: Callable[[Array], Array], low: float, high: float) -> Array:
+    """Where each channel's cost is least, by golden sections of the logarithm of the range."""
+    start, width, golden = np.full((1, 1, 1), np.log(low)), np.log(high / low), (5**0.5 - 1) / 2
+    while width > 1e-4:
+        near, far = (cost(np.exp(start + share * width)) for share in (1 - golden, golden))
+        start, width = np.where(far < near, start + (1 - golden) * width, start), golden * width
+    return np.asarray(np.exp(start + width / 2))
+
+
+def reach_of(psf: Image, gain_for: Callable[[Array, tuple[int, int]], Array]) -> int:
+    """How far a filter looks. `gain_for` makes it from H and the shape that H was taken on."""
+    side = fourier.fast_length(min(max(24 * extent(psf), 128), 1280))
+    shape = (side, side)
+    kernel = fourier.inverse(gain_for(fourier.transfer_function(psf, shape), shape), shape)
+    lag = np.minimum(np.arange(side), side - np.arange(side))
+    energy = np.bincount(np.maximum(lag[:, None], lag).ravel(), (kernel**2).sum(0).ravel())
+    held = int(np.searchsorted(energy.cumsum(), (1 - _TAIL) * energy.sum()))
+    return max(held, 2 * extent(psf), max(psf.shape[1:]), 8)
+
+
+def listed(values: Array) -> list[float]:
+    """One figure a channel, for the report."""
+    return [float(f"{value:.5g}") for value in values.ravel()]
+
+
+@cached
+def _gain(psf: Image) -> Array:
+    down, across = (
+        np.exp(-2j * np.pi * np.outer(frequency, np.arange(length)))
+        for frequency, length in ((DOWN, psf.shape[1]), (ACROSS, psf.shape[2]))
+    )
+    return np.asarray(fourier.power(down @ psf @ across.T) + 1e-30)

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+from mapctl.methods.pnp.data_step import even_step, uneven_step
+from mapctl.methods.pnp.stabilising import EvenScale
+from mapctl.model.blur import Blur
+from mapctl.model.noise import Noise
+from mapctl.model.response import Srgb
+
+COUPLING = np.full((1, 1, 1), 0.02, np.float32)
+
+
+@pytest.mark.parametrize("boundary", ["unknown", "reflect", "dark", "periodic"])
+@pytest.mark.parametrize("is_even", [True, False])
+def test_a_data_step_solves_the_dense_normal_equations(boundary, is_even):
+    rng = np.random.default_rng(0)
+    psf = rng.random((1, 3, 4))
+    blur = Blur(psf / psf.sum(), (9, 11), boundary)
+    misfit, weight = rng.random((2, 1, 9, 11), np.float32)
+    slope = np.ones((1, *blur.scene_shape), np.float32)
+    if is_even:
+        change = even_step(blur, misfit, weight, COUPLING, 200)
+    else:
+        scale, slope = slope, slope + rng.random(slope.shape, np.float32)
+        change = uneven_step(blur, misfit, weight, COUPLING, slope, scale, 200)
+    units = np.eye(slope.size, dtype=np.float32).reshape(-1, *slope.shape)
+    h = np.array([blur(unit).ravel() for unit in units], float).T
+    normal = h.T @ (weight.reshape(-1, 1) * h) + np.diag(0.02 * slope.ravel() ** 2)
+    np.testing.assert_allclose(
+        change.ravel(), np.linalg.solve(normal, h.T @ (weight * misfit).ravel()), atol=0.02
+    )
+
+
+def test_photon_noise_is_even_on_the_even_scale():
+    noise = Noise(np.full((1, 1, 1), 1e-4), np.full((1, 1, 1), 3e-3))
+    light = np.linspace(0.01, 1, 50).reshape(1, 1, -1)
+    even = EvenScale.fitted(Srgb(), noise, light)
+    variance = noise.variance(light) * even.of_recorded(light)[1] ** 2
+    np.testing.assert_allclose(variance, variance.mean())
+    level, slope = even(light)
+    np.testing.assert_allclose((even(light + 1e-8)[0] - level) / 1e-8, slope, rtol=1e-4)
+    np.testing.assert_allclose(even.inverse(level), light)
