@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 
 from mapctl.arrays import Array
 from mapctl.engine import degrade as degrading
-from mapctl.engine import noise as noise_estimation
 from mapctl.engine import residual as diagnosing
 from mapctl.engine import restore as restoring
+from mapctl.engine.estimating import noise as noise_estimation
 from mapctl.engine.inputs import Assets, Output, Picture
 from mapctl.engine.outcome import Outcome
 from mapctl.engine.setup import Setup

@@ -13,8 +13,8 @@ Image: TypeAlias = NDArray[Any]
 
 Mask: TypeAlias = NDArray[np.bool_]
 
-Window: TypeAlias = tuple[slice, slice]
-"""Rows and columns, with explicit non-negative starts and stops and no step."""
+Window: TypeAlias = tuple[slice, ...]
+"""One slice for each spatial axis, with explicit non-negative starts and stops and no step."""
 
 
 def ranked(values: Array, share: float = 0.5) -> float:

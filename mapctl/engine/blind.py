@@ -7,17 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mapctl.arrays import Image, Mask, Window
+from mapctl.engine.estimating.levels import Levels, measure_levels
 from mapctl.engine.inputs import Picture, Resources
 from mapctl.engine.outcome import Outcome
 from mapctl.engine.recording import Recording
-from mapctl.engine.sample import Levels, measure_levels, spread_windows
 from mapctl.engine.setup import Setup
-from mapctl.engine.tiles import region_window, size_of, whole
+from mapctl.engine.windows import region_window, size_of, spread_windows, whole
 from mapctl.errors import ImageError
-from mapctl.estimate.noise import Area, measure_blocks, white_variance
+from mapctl.estimate.noise import measure_blocks, white_variance
 from mapctl.estimate.psf.choice import choose
 from mapctl.estimate.psf.views import GreyPatch, best_corners, detail
 from mapctl.model.holes import filled, grown
+from mapctl.model.patch import Patch
 
 _SMALLEST = 32  # pixels each way
 _ENOUGH = 192  # a --region to restore is widened to this, to estimate from
@@ -59,7 +60,7 @@ def estimate_psf(
             break
         resources.progress(0)
         try:
-            found.append(_views(Recording(pictures[index], setup), max(_PARTS // wanted, 1)))
+            found.append(grey_patches(Recording(pictures[index], setup), max(_PARTS // wanted, 1)))
         except ImageError as error:
             errors.append(error)
     if not found:
@@ -121,7 +122,7 @@ def _widened(
     return left, top, width, height
 
 
-def _views(recording: Recording, count: int) -> list[GreyPatch]:
+def grey_patches(recording: Recording, count: int) -> list[GreyPatch]:
     """The parts of a picture, or of its --region, that have the most detail."""
     area = region_window(recording.shape, recording.setup.settings.region)
     rows, columns = size_of(area)
@@ -142,7 +143,7 @@ def _views(recording: Recording, count: int) -> list[GreyPatch]:
     views = []
     for light, usable in parts:
         light = ((light - low) / span).astype(np.float32)
-        blocks = measure_blocks([Area(light, ~usable)])
+        blocks = measure_blocks([Patch(light, ~usable)])
         # Compression empties a few blocks, and the noise that matters here is that of the many.
         common = np.quantile(blocks.finest, 0.25) if len(blocks.finest) else 0
         sigma = math.sqrt(max(white_variance(blocks), common))

@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from mapctl.arrays import Image, Mask, Window
-from mapctl.engine import tiles
+from mapctl.engine import tiles, windows
+from mapctl.engine.estimating.levels import measure_levels
+from mapctl.engine.estimating.noise import stated_law
 from mapctl.engine.inputs import Output, Picture, Resources
-from mapctl.engine.noise import stated_law
 from mapctl.engine.outcome import Outcome
 from mapctl.engine.recording import Recording, copy
-from mapctl.engine.sample import measure_levels
 from mapctl.engine.setup import Setup
 from mapctl.engine.warnings import clipping_warnings
 from mapctl.errors import ImageError
@@ -58,7 +58,7 @@ def degrade(
     recorded = partial(_recorded, source, psf)
     law = _law(target, cuts, recorded)
 
-    def work(part: tiles.Cut) -> int:
+    def work(part: tiles.Placement) -> int:
         down, across = part.core
         window = (
             slice(down.start - top, down.stop - top),
@@ -90,7 +90,7 @@ def _is_misread_as_float(recording: Recording, samples: Samples) -> bool:
     return bool(is_curved and recording.picture.samples.is_integer and not samples.is_integer)
 
 
-def _recorded(source: Recording, psf: Image, part: tiles.Cut) -> tuple[Image, Mask]:
+def _recorded(source: Recording, psf: Image, part: tiles.Placement) -> tuple[Image, Mask]:
     """s(Hf) over a tile's core, and which of its samples are missing."""
 
     def light(window: Window) -> Image:
@@ -101,7 +101,7 @@ def _recorded(source: Recording, psf: Image, part: tiles.Cut) -> tuple[Image, Ma
             values = source.response.inverse(values)
         return values if missing is None else np.where(missing, np.nan, values)
 
-    scene = tiles.wrapped(light, source.shape, part.window)
+    scene = windows.wrapped(light, source.shape, part.window)
     missing = np.isnan(scene)
     blur = Blur(psf, part.shape, part.edges, dtype=np.float64)
     blurred = blur(blur.extend(filled(scene, missing)))[part.kept]
@@ -111,7 +111,9 @@ def _recorded(source: Recording, psf: Image, part: tiles.Cut) -> tuple[Image, Ma
 
 
 def _law(
-    target: Recording, cuts: list[tiles.Cut], recorded: Callable[[tiles.Cut], tuple[Image, Mask]]
+    target: Recording,
+    cuts: list[tiles.Placement],
+    recorded: Callable[[tiles.Placement], tuple[Image, Mask]],
 ) -> Law:
     """The noise to add. A gain that is left out is one count a photon, and grain is 0.02·√d."""
     request, snr = target.setup.noise, target.setup.settings.snr
@@ -123,7 +125,7 @@ def _law(
     if request.kind == "auto":
         return Law(0, 0)
     request = replace(request, gain=request.gain or 1, k=0.02 if request.k is None else request.k)
-    return stated_law(request, target, measure_levels(target, tiles.whole(target.shape)), 1)
+    return stated_law(request, target, measure_levels(target, windows.whole(target.shape)), 1)
 
 
 def _noisy(values: Image, law: Law, photons: bool, rng: np.random.Generator) -> Image:

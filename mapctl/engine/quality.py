@@ -7,7 +7,8 @@ import numpy as np
 from mapctl.arrays import Image, Window
 from mapctl.engine.inputs import Picture
 from mapctl.engine.outcome import Quality
-from mapctl.engine.tiles import cut, strips, whole
+from mapctl.engine.tiles import cut
+from mapctl.engine.windows import strips, whole
 
 _SSIM_REACH = 5
 

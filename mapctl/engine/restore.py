@@ -1,4 +1,4 @@
-"""Restore one picture: survey it, plan the method, and solve it tile by tile."""
+"""Restore one picture: estimate, plan the method, and solve it tile by tile."""
 
 import math
 import time
@@ -9,20 +9,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mapctl.arrays import Sink, Window
-from mapctl.engine import tiles
+from mapctl.engine import tiles, windows
 from mapctl.engine.diagnose import Sums, residual_of
+from mapctl.engine.estimating.estimates import estimate
+from mapctl.engine.estimating.noise import describe_measured_noise
 from mapctl.engine.inputs import Output, Picture, Resources
-from mapctl.engine.noise import describe_noise
 from mapctl.engine.outcome import Outcome
 from mapctl.engine.quality import quality_of
+from mapctl.engine.reading import read_tile
 from mapctl.engine.recording import Recording, copy, put
 from mapctl.engine.residual import sampled_sums, write_residual
-from mapctl.engine.sample import take_sample
 from mapctl.engine.setup import Setup
-from mapctl.engine.survey import Surveyed
 from mapctl.engine.warnings import clipping_warnings, fit_warnings
 from mapctl.errors import ImageError
-from mapctl.methods.problem import Plan, Solution
+from mapctl.methods.problem import Estimates, Plan, Solution
 from mapctl.methods.table import plan_for
 
 
@@ -55,29 +55,30 @@ def restore(
     recording = Recording(picture, setup)
     if extras.reference:
         recording.check_matches(extras.reference, "--reference")
-    area = tiles.region_window(recording.shape, setup.settings.region)
+    area = windows.region_window(recording.shape, setup.settings.region)
     outcome = Outcome(np.ones((1, 1, 1)))
     if setup.psf is None:
         from mapctl.engine.blind import with_estimated_psf
 
         recording = Recording(picture, with_estimated_psf(picture, setup, outcome, resources))
     outcome.psf = psf = recording.setup.psf_for(picture)
-    sample = take_sample(recording, tiles.whole(recording.shape), max(psf.shape[1:]))
     drop = setup.settings.uses("restore", "keep_outliers") and not setup.settings.keep_outliers
-    surveyed = Surveyed(recording, sample, psf, drop_outliers=drop)
-    survey = surveyed.survey()
-    plan = plan_for(survey) if sample.levels.low < sample.levels.high else _constant()
+    estimates = estimate(recording, psf, drop_outliers=drop)
+    plan = _constant() if estimates.is_constant else plan_for(estimates)
     planned = time.perf_counter()
 
-    if area != tiles.whole(recording.shape):
+    if area != windows.whole(recording.shape):
         _copy_all(recording, output, extras)
-    cuts, tile_bytes = _cuts(recording, area, plan, max(psf.shape[1:]), resources)
+    places, tile_bytes = _placements(recording, area, plan, max(psf.shape[1:]), resources)
     done = tiles.work_on(
-        cuts, lambda part: _solve(part, plan, surveyed, output, extras), tile_bytes, resources
+        places,
+        lambda place: _solve(place, plan, recording, estimates, output, extras),
+        tile_bytes,
+        resources,
     )
 
-    noise = describe_noise(surveyed.measured_noise, recording, sample)
-    noise["effective"] = float(np.sqrt(np.mean(survey.sigma**2))) * survey.unit
+    noise = describe_measured_noise(estimates, recording)
+    noise["effective"] = float(np.sqrt(np.mean(estimates.sigma**2))) * abs(estimates.units.user)
     outcome.estimated |= {
         "psf": setup.describe_psf(psf) | outcome.estimated.get("psf", {}),
         "response": recording.response_name,
@@ -85,10 +86,10 @@ def restore(
         "outliers": sum(tile.outliers for tile in done) / math.prod(recording.shape),
         "method": dict(plan.parameters),
     }
-    _gather(outcome, done, surveyed.user_unit)
+    _gather(outcome, done, estimates.units.user)
     outcome.clipped = sum(d.clipped for d in done) / math.prod(recording.shape)
-    outcome.warnings += fit_warnings(outcome, surveyed)
-    outcome.warnings += clipping_warnings(outcome, picture, output, sample.clipped_share)
+    outcome.warnings += fit_warnings(outcome, recording, estimates)
+    outcome.warnings += clipping_warnings(outcome, picture, output, estimates.clipped)
     if extras.reference:
         outcome.quality = quality_of(Picture(*output), picture, extras.reference)
     outcome.timings = {"estimate": planned - started, "solve": time.perf_counter() - planned}
@@ -101,61 +102,68 @@ def _constant() -> Plan:
     )
 
 
-def _cuts(
+def _placements(
     recording: Recording, area: Window, plan: Plan, padding: int, resources: Resources
-) -> tuple[list[tiles.Cut], int]:
+) -> tuple[list[tiles.Placement], int]:
     """The tiles, and the memory that the largest needs."""
     settings, shape = recording.setup.settings, recording.shape
     per_pixel, reach = plan.bytes_per_sample * shape[0], plan.reach
     if reach is None:
         edges = ((str(settings.boundary), str(settings.boundary)),) * 2
-        cuts = [tiles.Cut(tiles.whole(shape), area, edges)]
+        places = [tiles.Placement(windows.whole(shape), area, edges)]
     else:
         side = tiles.fitting_side(reach, padding, per_pixel, resources.tile_memory)
         if settings.tile is not None:
             side = settings.tile + 2 * reach if settings.tile else max(shape) + 2 * reach
-        cuts = tiles.cut(shape, area, side, reach, str(settings.boundary), plan.grid)
-    needed = per_pixel * max(math.prod(n + padding for n in part.shape) for part in cuts)
-    return cuts, needed
+        places = tiles.cut(shape, area, side, reach, str(settings.boundary), plan.grid)
+    needed = per_pixel * max(math.prod(n + padding for n in place.shape) for place in places)
+    return places, needed
 
 
 def _solve(
-    part: tiles.Cut, plan: Plan, surveyed: Surveyed, output: Output, extras: Extras
+    place: tiles.Placement,
+    plan: Plan,
+    recording: Recording,
+    estimates: Estimates,
+    output: Output,
+    extras: Extras,
 ) -> _Done:
-    recording, (tile, outliers) = surveyed.recording, surveyed.tile(part, plan.slack)
+    tile, outliers = read_tile(recording, estimates, place, plan.slack)
     solution = plan.solve(tile)
-    scene = solution.scene[part.kept]
+    scene = solution.scene[place.kept]
     if not np.isfinite(scene).all():
         raise ImageError(
             "the result is not finite. Check --psf and --response, or raise --noise or --strength."
         )
     if recording.setup.settings.scene == "intensity":
-        clipped = recording.write_light(output, part.core, scene, surveyed.light_unit)
+        clipped = recording.write_light(output, place.core, scene, estimates.units.light)
     elif solution.stop == "constant" and tile.missing is None:
-        clipped = copy(recording.picture, output, part.core)
+        clipped = copy(recording.picture, output, place.core)
     else:
-        clipped = recording.write(output, part.core, surveyed.response(scene), surveyed.unit)
+        clipped = recording.write(
+            output, place.core, estimates.response(scene), estimates.units.recorded
+        )
     if extras.residual:
         values, _ = residual_of(tile.model, tile.recorded, solution.scene)
-        write_residual(extras.residual, part, values, tile, surveyed)
+        write_residual(extras.residual, place, values, tile, estimates)
     if extras.iteration_map is not None:
         counts = solution.iterations
-        counts = np.full(part.shape, len(solution.history)) if counts is None else counts
-        extras.iteration_map[part.core] = counts[part.kept[1:]].astype(extras.iteration_map.dtype)
-    sums = sampled_sums(tile, solution.scene, part, surveyed)
-    dropped = 0 if outliers is None else np.count_nonzero(outliers[part.kept])
+        counts = np.full(place.shape, len(solution.history)) if counts is None else counts
+        extras.iteration_map[place.core] = counts[place.kept[1:]].astype(extras.iteration_map.dtype)
+    sums = sampled_sums(tile, solution.scene, place, estimates)
+    dropped = 0 if outliers is None else np.count_nonzero(outliers[place.kept])
     return _Done(replace(solution, scene=np.empty(0), iterations=None), sums, clipped, int(dropped))
 
 
 def _copy_all(recording: Recording, output: Output, extras: Extras) -> None:
     """What lies outside `--region`: the picture as it was, with no residual and no iteration."""
-    for strip in tiles.strips(tiles.whole(recording.shape)):
+    for strip in windows.strips(windows.whole(recording.shape)):
         if recording.setup.settings.scene == "intensity":
             light = recording.response.inverse(recording.read(strip, dtype=np.float64)[0])
             recording.write_light(output, strip, light)
         else:
             copy(recording.picture, output, strip)
-        blank = np.zeros((recording.shape[0], *tiles.size_of(strip)))
+        blank = np.zeros((recording.shape[0], *windows.size_of(strip)))
         if extras.residual:
             samples = extras.residual.samples
             put(

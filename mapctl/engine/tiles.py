@@ -2,71 +2,43 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
 
-import numpy as np
 from scipy import fft
 
-from mapctl.arrays import Array, Window
+from mapctl.arrays import Window
 from mapctl.engine.inputs import Resources
-from mapctl.errors import ImageError
+from mapctl.engine.windows import size_of
 from mapctl.model.blur import Edges
 
 T = TypeVar("T")
 
 SIDE = 1100  # of a tile, with its overlap: larger ones fall out of the cache, smaller waste more
-_MOST_BYTES_PER_SAMPLE = 260
-_STRIP_PIXELS = 1 << 20
+_MOST_BYTES_PER_SAMPLE = 260  # the working memory of the hungriest method
 
 
 @dataclass(frozen=True)
-class Cut:
-    window: Window  # what is read. With a periodic boundary it may run past the picture.
+class Placement:
+    """Where one tile lies in its image."""
+
+    window: Window  # what is read. With a periodic boundary it may run past the image.
     core: Window  # what is kept
     edges: Edges
 
     @property
-    def shape(self) -> tuple[int, int]:
+    def shape(self) -> tuple[int, ...]:
         return size_of(self.window)
 
     @property
-    def kept(self) -> tuple[slice, slice, slice]:
-        """The core, as an index into a (channels, rows, columns) tile."""
-        rows, columns = (
+    def kept(self) -> tuple[slice, ...]:
+        """The core, as an index into a tile that has a channel axis first."""
+        return slice(None), *(
             slice(core.start - window.start, core.stop - window.start)
             for core, window in zip(self.core, self.window, strict=True)
         )
-        return slice(None), rows, columns
-
-
-def size_of(window: Window) -> tuple[int, int]:
-    return window[0].stop - window[0].start, window[1].stop - window[1].start
-
-
-def whole(shape: Sequence[int]) -> Window:
-    return slice(0, shape[-2]), slice(0, shape[-1])
-
-
-def region_window(shape: Sequence[int], region: Sequence[int] | None) -> Window:
-    if region is None:
-        return whole(shape)
-    left, top, width, height = region
-    if left + width > shape[-1] or top + height > shape[-2]:
-        raise ImageError(
-            f"--region {left},{top},{width},{height} runs outside the image "
-            f"({shape[-1]}×{shape[-2]}). Give X,Y,W,H within it."
-        )
-    return slice(top, top + height), slice(left, left + width)
-
-
-def strips(area: Window) -> Iterator[Window]:
-    rows, columns = area
-    height = max(_STRIP_PIXELS // (columns.stop - columns.start), 1)
-    for top in range(rows.start, rows.stop, height):
-        yield slice(top, min(top + height, rows.stop)), columns
 
 
 def working_bytes(shape: Sequence[int]) -> int:
@@ -77,16 +49,13 @@ def working_bytes(shape: Sequence[int]) -> int:
 
 def cut(
     shape: Sequence[int], area: Window, side: int, reach: int, boundary: str, grid: int = 1
-) -> list[Cut]:
+) -> list[Placement]:
     """Tiles of about `side` that cover `area`, each seeing `reach` pixels beyond what it keeps."""
     axes = (
         _cut_axis(length, part, side, reach, boundary, grid)
-        for length, part in zip(shape[-2:], area, strict=True)
+        for length, part in zip(shape[-len(area) :], area, strict=True)
     )
-    return [
-        Cut((rows[0], columns[0]), (rows[1], columns[1]), (rows[2], columns[2]))
-        for rows, columns in itertools.product(*axes)
-    ]
+    return [Placement(*zip(*spans, strict=True)) for spans in itertools.product(*axes)]
 
 
 def _cut_axis(
@@ -115,32 +84,18 @@ def _cut_axis(
     return cuts
 
 
-def fitting_side(reach: int, padding: int, bytes_per_pixel: int, memory: int | None) -> int:
+def fitting_side(
+    reach: int, padding: int, bytes_per_pixel: int, memory: int | None, axes: int = 2
+) -> int:
     """The usual side of a tile, or a smaller one that fits in `memory` with its padding."""
-    side = max(SIDE, 8 * reach)
+    side = max(round(SIDE ** (2 / axes)), 8 * reach)  # as many pixels, whatever the axes
     if memory is None:
         return side
-    return max(min(side, math.isqrt(memory // bytes_per_pixel) - padding), 3 * reach, 64)
-
-
-def wrapped(read: Callable[[Window], Array], shape: Sequence[int], window: Window) -> Array:
-    """Read a window that may run off one side of a periodic picture and come in at the other."""
-
-    def pieces(part: slice, length: int) -> list[slice]:
-        laps = range(part.start // length, (part.stop - 1) // length + 1)
-        return [
-            slice(max(part.start - lap * length, 0), min(part.stop - lap * length, length))
-            for lap in laps
-        ]
-
-    rows, columns = map(pieces, window, shape[-2:])
-    if len(rows) == len(columns) == 1:
-        return read((rows[0], columns[0]))
-    return np.block([[read((down, across)) for across in columns] for down in rows])
+    return max(min(side, int((memory // bytes_per_pixel) ** (1 / axes)) - padding), 3 * reach, 64)
 
 
 def work_on(
-    cuts: Sequence[Cut], work: Callable[[Cut], T], tile_bytes: int, resources: Resources
+    cuts: Sequence[Placement], work: Callable[[Placement], T], tile_bytes: int, resources: Resources
 ) -> list[T]:
     """`work` for each tile, in order. Threads that have no tile help with the transforms."""
     resources.reserve(tile_bytes)
@@ -148,7 +103,7 @@ def work_on(
     workers = min(resources.threads, len(cuts), room)
     finished = itertools.count(1)
 
-    def run(tile: Cut) -> T:
+    def run(tile: Placement) -> T:
         with fft.set_workers(max(resources.threads // workers, 1)):
             result = work(tile)
         resources.progress(next(finished) / len(cuts))

@@ -4,7 +4,8 @@ import math
 
 from mapctl.engine.inputs import Output, Picture
 from mapctl.engine.outcome import Outcome
-from mapctl.engine.survey import Surveyed
+from mapctl.engine.recording import Recording
+from mapctl.methods.problem import Estimates
 
 _MUCH_CLIPPED = 0.05
 _MANY_OUTLIERS = 0.01
@@ -13,14 +14,14 @@ _GROSS_MISFIT = 0.03
 _HIDDEN_NOISE = 0.7  # grey levels. An 8-bit picture with less has been a JPEG: misfit is no news.
 
 
-def fit_warnings(outcome: Outcome, surveyed: Surveyed) -> list[str]:
+def fit_warnings(outcome: Outcome, recording: Recording, estimates: Estimates) -> list[str]:
     """Whether the spectrum or the residual shows something that the model does not explain."""
-    setup, unit = surveyed.recording.setup, abs(surveyed.user_unit)
-    noise, misfit, warnings = surveyed.measured_sigma, surveyed.misfit_sigma, []
+    setup, unit = recording.setup, abs(estimates.units.user)
+    noise, misfit, warnings = estimates.measured_sigma, estimates.misfit_sigma, []
     if (residual := outcome.residual) and residual.whiteness < 0.3:
         smoothing = 1.5 * max(setup.settings.strength, 1)  # leaves a residual of its own
         misfit = max(misfit, math.sqrt(residual.variance) / unit / smoothing)
-    was_jpeg = surveyed.recording.unit == 255 and noise * unit < _HIDDEN_NOISE
+    was_jpeg = recording.unit == 255 and noise * unit < _HIDDEN_NOISE
     if misfit > max(1.7 * noise, _GROSS_MISFIT if was_jpeg else _NOTABLE_MISFIT):
         effect = "is softer for it" if setup.noise.is_estimated else "may ring"
         warnings.append(

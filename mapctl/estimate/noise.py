@@ -8,13 +8,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mapctl.arrays import Array, Image, Mask, ranked
 from mapctl.model.noise import Noise
+from mapctl.model.patch import Patch
 
 _SIDE = 8
 _ENOUGH_BLOCKS = 2000  # a smaller image has its blocks overlap
@@ -48,18 +48,10 @@ def _basis(rows: int, columns: int) -> tuple[Image, Mask, Mask]:
     return np.kron(cosines(rows), cosines(columns)).astype(np.float32), ~high & (order > 1), high
 
 
-class Area(NamedTuple):
-    """A 2-D part of an image."""
-
-    values: Image
-    missing: Mask | None
-    clipped: Mask | None = None
-
-
-def measure_blocks(areas: Sequence[Area]) -> Blocks:
-    """The blocks that have no pixel missing and most pixels unclipped."""
-    shape = tuple(min(_SIDE, *(area.values.shape[axis] for area in areas)) for axis in (0, 1))
-    size = sum(area.values.size for area in areas)
+def measure_blocks(patches: Sequence[Patch]) -> Blocks:
+    """The blocks of 2-D patches that have no pixel missing and most pixels unclipped."""
+    shape = tuple(min(_SIDE, *(patch.values.shape[axis] for patch in patches)) for axis in (0, 1))
+    size = sum(patch.values.size for patch in patches)
     stride = _SIDE if size > _ENOUGH_BLOCKS * _SIDE**2 else 4 if size > 64**2 else 1
 
     def share(mask: Mask | None, count: int) -> Array:
@@ -68,10 +60,10 @@ def measure_blocks(areas: Sequence[Area]) -> Blocks:
         return np.asarray(_as_rows(mask, shape, stride).mean(1))
 
     kept, clipped = [], []
-    for area in areas:
-        rows = _as_rows(area.values, shape, stride)
-        cut_off = share(area.clipped, len(rows))
-        usable = (share(area.missing, len(rows)) == 0) & (cut_off <= _MOST_CLIPPED)
+    for patch in patches:
+        rows = _as_rows(patch.values, shape, stride)
+        cut_off = share(patch.clipped, len(rows))
+        usable = (share(patch.missing, len(rows)) == 0) & (cut_off <= _MOST_CLIPPED)
         kept.append(rows[usable])
         clipped.append(cut_off[usable])
     pixels = np.concatenate(kept)
@@ -136,7 +128,7 @@ def coherence(parts: Sequence[Image]) -> float:
         return 1.0
 
     def variance(planes: Sequence[Image]) -> float:
-        return white_variance(measure_blocks([Area(plane, None) for plane in planes]))
+        return white_variance(measure_blocks([Patch(plane) for plane in planes]))
 
     alone = np.mean([variance([part[channel] for part in parts]) for channel in range(count)])
     together = variance([part.sum(0) for part in parts]) / count

@@ -9,21 +9,13 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from mapctl.arrays import Array, Image, Mask
+from mapctl.arrays import Array, Image
 from mapctl.model import fourier
+from mapctl.model.patch import Patch
 from mapctl.model.psf import core_width, extent
 
 _MOST_PIXELS = 16 * 128**2  # more blocks than hold these would add time and no accuracy
 _CLEAN_BLOCKS = 3
-
-
-@dataclass(frozen=True)
-class Part:
-    """A part of an image, as light: (channels, rows, columns)."""
-
-    light: Image
-    variance: Image  # of its noise. It broadcasts.
-    spoilt: Mask | None  # (rows, columns): clipped or missing in any channel
 
 
 @dataclass(frozen=True)
@@ -32,7 +24,7 @@ class Periodogram:
     noise: Array  # (channels,): what the known noise adds to it
     shape: tuple[int, int]  # of a block
     blocks: int
-    is_clean: bool  # whether it was made without any spoilt pixel
+    is_clean: bool  # whether it was made without any missing pixel
 
 
 @cache
@@ -41,33 +33,38 @@ def _window(length: int) -> Image:
     return np.asarray(window / np.linalg.norm(window), np.float32)
 
 
-def periodogram(parts: Sequence[Part], psf: Image) -> Periodogram:
-    """Blocks are wide enough to show the PSF's zeros, and keep clear of spoilt pixels."""
+def periodogram(patches: Sequence[Patch], variances: Sequence[Image], psf: Image) -> Periodogram:
+    """Of patches of light, each with the variance of its noise, which broadcasts.
+
+    Blocks are wide enough to show the PSF's zeros, and keep clear of missing pixels.
+    """
     width = min(extent(psf), core_width(psf, 0.02) + 2)  # a faint halo makes no zeros
     sides = [side for side in (512, 256, 128, 64, 32) if 2 * width <= side <= max(128, 8 * width)]
     for side in sides:
-        shape, blocks = _blocks(parts, side)
-        clean = [(p, w) for p, w in blocks if p.spoilt is None or not p.spoilt[w[1:]].any()]
+        shape, blocks = _blocks(patches, variances, side)
+        clean = [(p, v, w) for p, v, w in blocks if p.missing is None or not p.missing[w].any()]
         if len(clean) >= min(_CLEAN_BLOCKS, len(blocks)):
             return _averaged(clean, shape, is_clean=True)
-    shape, blocks = _blocks(parts, sides[0] if sides else 512)
-    return _averaged(blocks, shape, is_clean=all(part.spoilt is None for part in parts))
+    shape, blocks = _blocks(patches, variances, sides[0] if sides else 512)
+    return _averaged(blocks, shape, is_clean=all(patch.missing is None for patch in patches))
 
 
-_Block = tuple[Part, tuple[slice, slice, slice]]
+_Block = tuple[Patch, Image, tuple[slice, slice, slice]]
 
 
-def _blocks(parts: Sequence[Part], side: int) -> tuple[tuple[int, int], list[_Block]]:
-    rows, columns = (min(side, *(part.light.shape[axis] for part in parts)) for axis in (1, 2))
+def _blocks(
+    patches: Sequence[Patch], variances: Sequence[Image], side: int
+) -> tuple[tuple[int, int], list[_Block]]:
+    rows, columns = (min(side, *(patch.values.shape[axis] for patch in patches)) for axis in (1, 2))
 
     def starts(length: int, size: int) -> Array:
         return np.linspace(0, length - size, round(2.5 * (length / size - 1)) + 1).astype(int)
 
     return (rows, columns), [
-        (part, (slice(None), slice(top, top + rows), slice(left, left + columns)))
-        for part in parts
-        for top in starts(part.light.shape[1], rows)
-        for left in starts(part.light.shape[2], columns)
+        (patch, variance, (slice(None), slice(top, top + rows), slice(left, left + columns)))
+        for patch, variance in zip(patches, variances, strict=True)
+        for top in starts(patch.values.shape[1], rows)
+        for left in starts(patch.values.shape[2], columns)
     ]
 
 
@@ -75,16 +72,16 @@ def _averaged(blocks: list[_Block], shape: tuple[int, int], *, is_clean: bool) -
     count = min(len(blocks), max(_MOST_PIXELS // (shape[0] * shape[1]), 6))
     blocks = [blocks[index] for index in np.linspace(0, len(blocks) - 1, count).astype(int)]
     window = np.outer(_window(shape[0]), _window(shape[1]))
-    light = np.stack([part.light[where] for part, where in blocks])
+    light = np.stack([patch.values[where] for patch, _, where in blocks])
     light -= light.mean((2, 3), keepdims=True)
     light *= window
     power = fourier.power(fourier.forward(light, shape))
     noise = np.array(
         [
-            (part.variance[where] * window**2).sum((1, 2))
-            if part.variance.shape == part.light.shape
-            else np.broadcast_to(part.variance.ravel(), len(part.light))
-            for part, where in blocks
+            (variance[where] * window**2).sum((1, 2))
+            if variance.shape == patch.values.shape
+            else np.broadcast_to(variance.ravel(), len(patch.values))
+            for patch, variance, where in blocks
         ]
     )
     # Each block is weighted to the same noise, or the few brightest would decide everything.

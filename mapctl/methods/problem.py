@@ -1,8 +1,10 @@
 """What a method is given, and what it gives back.
 
-A method is a module with `plan(survey) -> Plan`. Planning makes every decision that must hold for
-the whole image, such as a spectrum, a multiplier or a number of iterations. The plan then restores
-tiles, on several threads at once, so tiles agree with one another and with an untiled run.
+A method is a module with `plan(estimates) -> Plan`. Planning makes every decision that must hold
+for the whole image, such as a spectrum, a multiplier or a number of iterations. The plan then
+restores tiles, on several threads at once. So tiles agree with one another and with an untiled run.
+
+A method sees H only as an operator: `Estimates.convolution`, and each tile's `model.blur`.
 
 Arrays are float32 and (channels, rows, columns), in working units: recorded values span about 1,
 the brightest light is about 1, and the response always rises.
@@ -13,10 +15,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mapctl.arrays import Image, Mask
+from mapctl.estimate.pixels import PixelRule
 from mapctl.estimate.spectrum import PowerSpectrum
+from mapctl.model.convolution import Convolution
 from mapctl.model.forward import ForwardModel
 from mapctl.model.noise import Noise
 from mapctl.model.response import Response
+from mapctl.model.units import Units
 from mapctl.settings.table import Settings
 
 
@@ -27,32 +32,39 @@ class Tile:
     recorded: Image  # missing pixels hold a smooth guess. Never write to it.
     missing: Mask | None  # NaN, masked, hot or under dust, if any are
     model: ForwardModel  # its blur is shared by tiles of one shape, and caches its transforms
-    origin: tuple[int, int] = (0, 0)  # of its first pixel in the image
+    origin: tuple[int, ...] = (0, 0)  # of its first pixel in the image
     # The same part of each picture that an option names, as light, by the option's name.
     pictures: Mapping[str, Image] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class Survey:
+class Estimates:
     """What is known of the whole image."""
 
     settings: Settings
-    shape: tuple[int, int, int]
-    psf: Image  # one kernel, or one for each channel
-    response: Response
+    shape: tuple[int, ...]  # the channels, and then the spatial axes
+    convolution: Convolution  # H
+    units: Units
+    pixel_rule: PixelRule
     noise: Noise  # where it was estimated, it includes the model's error. Not times --strength.
     sigma: Image  # its root mean square over the image, (channels, 1, 1)
     misfit: Image  # the share of sigma² that is the model's error, (channels, 1, 1)
     light_sigma: Image  # sigma as it appears in s⁻¹(g)
+    measured_noise: Noise  # as it was stated or measured, without the model's error
+    measured_sigma: float  # its root mean square
+    misfit_sigma: float  # that of the model's error, whether or not `noise` includes it
     spectrum: PowerSpectrum  # of the sharp scene, as light
-    samples: Sequence[Tile]  # the whole image if it is small, or parts from all over it
+    samples: Sequence[Tile]  # the whole image if it is small, or patches from all over it
     least_light: float  # s⁻¹ of the lowest recorded value
     peak: float  # the highest recorded value, hot pixels aside
     is_peaky: bool  # linear, with a little of it far above all the rest, as in a star field
-    clip_level: float | None  # the recorded value at which highlights are cut off, if they are
-    unit: float  # a recorded value of 1, in the units of the user's options
-    light_unit: float  # light of 1, in the units that `--scene intensity` writes
+    is_constant: bool
+    clipped: float  # the share of the samples that are clipped, at either end
     prototype: Image | None = None  # light from a sharp picture of a similar scene, of any size
+
+    @property
+    def response(self) -> Response:
+        return self.units.response
 
 
 @dataclass(frozen=True)

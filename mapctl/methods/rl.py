@@ -12,7 +12,7 @@ from itertools import islice
 import numpy as np
 
 from mapctl.arrays import Array, Image
-from mapctl.methods.problem import Plan, Solution, Survey, Tile
+from mapctl.methods.problem import Estimates, Plan, Solution, Tile
 from mapctl.methods.shared.forecast import Forecast, least, reach_of
 from mapctl.methods.shared.observation import Observation, recordable
 from mapctl.model import fourier
@@ -33,35 +33,39 @@ class _Zero:
     pedestal: Image  # added to g and to Hf, if noise takes g below zero
 
     @classmethod
-    def of(cls, survey: Survey) -> "_Zero":
-        lights = [Observation.of(tile).light for tile in survey.samples]
+    def of(cls, estimates: Estimates) -> "_Zero":
+        lights = [Observation.of(tile).light for tile in estimates.samples]
         low = np.min([light.min((1, 2), keepdims=True) for light in lights], axis=0)
-        noise = np.maximum(_DEVIATIONS * survey.light_sigma, _DARKEST)
+        noise = np.maximum(_DEVIATIONS * estimates.light_sigma, _DARKEST)
         is_signed = np.mean([np.mean(light < -noise) for light in lights]) > 0.01
         lift = np.maximum(-2 * low, 0) * is_signed
         return cls(lift, np.clip(-low - lift, 0, noise))
 
 
-def plan(survey: Survey) -> Plan:
-    settings, zero = survey.settings, _Zero.of(survey)
+def plan(estimates: Estimates) -> Plan:
+    settings, zero = estimates.settings, _Zero.of(estimates)
     count, stop = settings.iterations or _MOST_ITERATIONS, "iterations"
     if settings.iterations is None or settings.strength != 1:
-        best = _best_count(Forecast.of(survey))
+        best = _best_count(Forecast.of(estimates))
         count, stop = (best, "noise level") if best < count else (count, stop)
 
     def solve(tile: Tile) -> Solution:
         observation = Observation.of(tile)
-        steps = _steps(observation, zero, survey.clip_level)
+        steps = _steps(observation, zero, estimates.pixel_rule.clip_level)
         scenes, history = zip(*islice(steps, count), strict=True)
-        scene = recordable(tile.model.blur.crop(scenes[-1]) - zero.lift, survey)
-        lost = np.mean(observation.light < -zero.lift - 2 * _DEVIATIONS * survey.light_sigma - 1e-4)
+        scene = recordable(tile.model.blur.crop(scenes[-1]) - zero.lift, estimates)
+        lost = np.mean(
+            observation.light < -zero.lift - 2 * _DEVIATIONS * estimates.light_sigma - 1e-4
+        )
         return Solution(scene, stop, history, [_TOO_NEGATIVE] * bool(lost > 0.01))
 
     def gain_for(transfer: Array, shape: tuple[int, int]) -> Array:
         gain = fourier.power(transfer).astype(np.float64) + 1e-30
         return np.asarray(transfer * _passed(gain, count) / gain)
 
-    return Plan(solve, reach_of(survey.psf, gain_for), _BYTES_PER_SAMPLE, {"iterations": count})
+    return Plan(
+        solve, reach_of(estimates.convolution, gain_for), _BYTES_PER_SAMPLE, {"iterations": count}
+    )
 
 
 def _steps(
@@ -71,7 +75,7 @@ def _steps(
     tile, blur = observation.tile, observation.tile.model.blur
     data = np.maximum(observation.light + (zero.lift + zero.pedestal), 0)
     known = (
-        np.ones_like(data[: len(blur.psf)])
+        np.ones_like(data[: blur.channels])
         if tile.missing is None
         else (~tile.missing).astype(data.dtype)
     )

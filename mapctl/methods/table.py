@@ -1,9 +1,9 @@
-"""The table of methods. Each module has `plan(survey) -> Plan`, and is imported when used."""
+"""The table of methods. Each module has `plan(estimates) -> Plan`, and is imported when used."""
 
 from dataclasses import dataclass
 from importlib import import_module
 
-from mapctl.methods.problem import Plan, Survey
+from mapctl.methods.problem import Estimates, Plan
 from mapctl.settings.table import Settings
 
 
@@ -45,6 +45,8 @@ def method_of(settings: Settings) -> Method:
     return next(_METHODS[name] for name in settings.chosen if name in _METHODS)
 
 
-def plan_for(survey: Survey) -> Plan:
-    plan: Plan = import_module(f"mapctl.methods.{method_of(survey.settings).module}").plan(survey)
+def plan_for(estimates: Estimates) -> Plan:
+    plan: Plan = import_module(f"mapctl.methods.{method_of(estimates.settings).module}").plan(
+        estimates
+    )
     return plan

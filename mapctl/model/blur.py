@@ -90,6 +90,16 @@ class Blur:
     def conjugate(self) -> Array:
         return self.transfer.conj()
 
+    @property
+    def channels(self) -> int:
+        """1 if all channels are blurred alike."""
+        return len(self.psf) if self.psf.ndim > len(self.frame_shape) else 1
+
+    @property
+    def energy(self) -> float:
+        """Σh², which is the diagonal of HᵀH, in the channel where it is largest."""
+        return float(np.square(self.psf).reshape(self.channels, -1).sum(1).max())
+
     def __call__(self, scene: Image) -> Image:
         canvas = self._placed(scene, self._scenes)
         for margin, mirror in self._reflections():
@@ -106,6 +116,10 @@ class Blur:
     def filter(self, scene: Image, gain: Array) -> Image:
         """A scene times `gain` on the canvas's frequencies: symmetric if the gain is real."""
         return self._filtered(self._placed(scene, self._scenes), gain)[self.scene]
+
+    def remade(self, *, slack: int = 0, dtype: DTypeLike = np.float32) -> "Blur":
+        """The same operator, on another canvas or in another precision."""
+        return Blur(self.psf, self.frame_shape, self.edges, slack=slack, dtype=dtype)
 
     def crop(self, scene: Image) -> Image:
         """The part of a scene that lies under the frame."""

@@ -13,7 +13,7 @@ from mapctl.batch.records.stamps import confirmed
 from mapctl.engine.inputs import Picture
 from mapctl.engine.recording import Recording
 from mapctl.engine.setup import Setup
-from mapctl.engine.tiles import region_window, size_of, whole
+from mapctl.engine.windows import region_window, size_of, whole
 from mapctl.errors import MapctlError
 from mapctl.files.assets import picture_of
 from mapctl.files.images.inputs import DEFAULT_MAX_PIXELS, open_image

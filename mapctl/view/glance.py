@@ -9,7 +9,7 @@ import numpy as np
 from mapctl.arrays import Array, Window
 from mapctl.engine.inputs import Output, Picture
 from mapctl.engine.recording import Recording
-from mapctl.engine.tiles import size_of, whole
+from mapctl.engine.windows import size_of, whole
 from mapctl.files.images.inputs import ImageFile
 
 Convert = Callable[[Array], Array]

@@ -7,7 +7,7 @@ import numpy as np
 from mapctl.arrays import Array, Image, Window
 from mapctl.engine.inputs import Picture
 from mapctl.engine.recording import Recording
-from mapctl.engine.tiles import size_of, wrapped
+from mapctl.engine.windows import size_of, wrapped
 from mapctl.model.blur import Blur
 from mapctl.model.holes import filled
 from mapctl.view.tones import Tones

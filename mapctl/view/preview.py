@@ -17,7 +17,7 @@ from mapctl.engine.outcome import Outcome
 from mapctl.engine.recording import Recording
 from mapctl.engine.restore import restore
 from mapctl.engine.setup import Setup
-from mapctl.engine.tiles import region_window, size_of
+from mapctl.engine.windows import region_window, size_of
 from mapctl.errors import ImageError, UsageError
 from mapctl.files.assets import picture_of
 from mapctl.files.images import formats
@@ -94,7 +94,8 @@ def _panels(
     side = min(max(_SIDE, 5 * extent(setup.psf_for(picture))), _PANEL)
     view = reduced(picture, 512, partial(as_floats, picture), area)
     window = detailed_window(view, area, LARGEST if settings.region else side)
-    region = (window[1].start, window[0].start, *size_of(window)[::-1])
+    height, width = size_of(window)
+    region = (window[1].start, window[0].start, width, height)
     before = as_floats(picture, picture.pixels[window])
     tones, model = Tones.fitted(picture.samples, view.values, before), Recording(picture, setup)
     samples = picture.samples.converted(settings.dtype)

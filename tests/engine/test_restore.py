@@ -106,7 +106,7 @@ def test_outside_a_region_nothing_changes():
 
 def test_a_result_that_is_not_finite_is_a_failure(monkeypatch):
     broken = Plan(lambda tile: Solution(tile.recorded * np.nan), 0, 8)
-    monkeypatch.setattr(restore, "plan_for", lambda survey: broken)
+    monkeypatch.setattr(restore, "plan_for", lambda estimates: broken)
     with pytest.raises(ImageError, match="not finite"):
         mapctl.restore(case()[0], SHAKE)
 

@@ -2,7 +2,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mapctl.engine.tiles import cut, wrapped
+from mapctl.engine.tiles import cut
+from mapctl.engine.windows import wrapped
 
 
 @settings(derandomize=True, max_examples=300, deadline=None)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import mapctl
+from mapctl.engine.estimating.noise import estimate_noise
 from mapctl.engine.inputs import Picture
-from mapctl.engine.noise import estimate_noise
 from mapctl.engine.setup import Setup
 from mapctl.model.psf import analytic_psf
 from mapctl.settings.merge import settings_for

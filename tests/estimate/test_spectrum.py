@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from mapctl.estimate.periodogram import Part, periodogram
+from mapctl.estimate.periodogram import periodogram
 from mapctl.estimate.spectrum import fit_spectrum
+from mapctl.model.patch import Patch
 from mapctl.model.psf import analytic_psf
 from tests.scenes import DISK, blurred, noisy
 
@@ -13,13 +14,13 @@ def fitted(true, told, sigma=0.005):
     """A field whose spectrum is 1e-4·|ω|^−2.5, blurred by one PSF and fitted with another."""
     white = np.fft.rfft2(np.random.default_rng(0).standard_normal((400, 400)))
     frame = noisy(blurred(np.fft.irfft2(white * 0.01 * RADIUS**-1.25), true)[0], sigma, 1)
-    part = Part(frame[None], np.full((1, 1, 1), sigma**2), None)
-    return fit_spectrum(periodogram([part], told[None]), told[None])
+    patch, variance = Patch(frame[None]), np.full((1, 1, 1), sigma**2)
+    return fit_spectrum(periodogram([patch], [variance], told[None]), told[None])
 
 
 def test_white_noise_has_its_variance_at_every_frequency():
-    part = Part(noisy(np.zeros((1, 300, 300)), 3), np.zeros((1, 1, 1)), None)
-    assert periodogram([part], DISK[None]).power.mean() == pytest.approx(9, rel=0.03)
+    patch, variance = Patch(noisy(np.zeros((1, 300, 300)), 3)), np.zeros((1, 1, 1))
+    assert periodogram([patch], [variance], DISK[None]).power.mean() == pytest.approx(9, rel=0.03)
 
 
 def test_the_spectrum_of_a_known_field_is_found_through_the_blur():

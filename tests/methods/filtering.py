@@ -10,7 +10,7 @@ from skimage import data
 import mapctl
 from mapctl.bench.pictures import shake
 from mapctl.engine import restore as engine
-from mapctl.methods.problem import Plan, Survey
+from mapctl.methods.problem import Estimates, Plan
 
 LINEAR = ("wiener", "pinv", "fastwiener", "cls", "pse", "geomean", "inverse")
 METHODS = (*LINEAR, "rl")
@@ -68,7 +68,7 @@ def under_frame(scene, psf, shape):
 @dataclass
 class Run:
     restored: np.ndarray
-    survey: Survey
+    estimates: Estimates
     plan: Plan
 
 
@@ -76,8 +76,8 @@ def watched(monkeypatch, image, psf, **options):
     """A restoration, with what the method was told and what it chose."""
     seen, plan_for = [], engine.plan_for
 
-    def spy(survey):
-        seen.extend([survey, plan_for(survey)])
+    def spy(estimates):
+        seen.extend([estimates, plan_for(estimates)])
         return seen[-1]
 
     with monkeypatch.context() as patch:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mapctl.engine.inputs import Picture
-from mapctl.engine.tiles import whole
+from mapctl.engine.windows import whole
 from mapctl.files.images.rasters import Computed
 from mapctl.model.samples import Samples
 from mapctl.view.encoding import MOST_PICTURED, PAGE_BYTES, Allowance

@@ -22,7 +22,7 @@ _MOST_FILES = 64  # that are held open for one PSF
 def noise_in(task: Task, path: str) -> dict[str, Any]:
     """The engine's description of the noise. A stack has one for each of its `planes`, and
     beside them that of its median plane."""
-    from mapctl.engine.noise import estimate_noise
+    from mapctl.engine.estimating.noise import estimate_noise
 
     try:
         with open_input(path, task.settings) as image:

@@ -7,15 +7,14 @@ from functools import partial
 import numpy as np
 
 from mapctl.arrays import Image, Mask
-from mapctl.methods.gaussian.blurs import CanvasBlur, cheapest
 from mapctl.methods.gaussian.lowpass import filtered, low_pass_kernel, smoothed, smoothing_gain
 from mapctl.methods.gaussian.posterior import Posterior
-from mapctl.methods.problem import Plan, Survey, Tile
+from mapctl.methods.problem import Estimates, Plan, Tile
 from mapctl.methods.shared.observation import recordable
 from mapctl.methods.table import plan_for
 from mapctl.model.blur import Blur
+from mapctl.model.blur_forms import CanvasBlur, cheapest
 from mapctl.model.holes import grown
-from mapctl.model.psf import extent
 from mapctl.model.response import Scaled
 from mapctl.priors.gaussian import GaussianPrior, spectrum_about
 from mapctl.settings.method import METHODS
@@ -30,8 +29,8 @@ _BYTES_PER_SAMPLE = 180
 class Assumptions:
     """What holds for the whole image. `mean` and `variance` are the solver's own defaults."""
 
-    def __init__(self, survey: Survey, mean: str, variance: str) -> None:
-        self.survey, settings = survey, survey.settings
+    def __init__(self, estimates: Estimates, mean: str, variance: str) -> None:
+        self.estimates, settings = estimates, estimates.settings
         self.mean, self.variance = settings.prior_mean or mean, settings.prior_variance or variance
         self._before, self._after = (
             low_pass_kernel(cutoff) if cutoff else None
@@ -39,24 +38,26 @@ class Assumptions:
         )
         passed = 1.0 if self._before is None else float(np.sum(self._before**2))
         self._noise_factor = passed * settings.strength**2
-        self._light_noise = self._noise(survey.light_sigma**2)
-        light = survey.response.inverse(np.stack([tile.recorded for tile in survey.samples]))
+        self._light_noise = self._noise(estimates.light_sigma**2)
+        light = estimates.response.inverse(np.stack([tile.recorded for tile in estimates.samples]))
         self._average = _by_channel(light)
         spread = _by_channel((light - self._average) ** 2)
         self._spread = np.maximum(spread, self._light_noise)
         # How much of R_n should stay in the residual. A scene can fit most of the model's error,
         # and a blank channel leaves no residual at all.
-        present = spread / np.maximum(survey.light_sigma, _LEAST_SIGMA) ** 2
-        self.noise_share = float(np.minimum(1 - survey.misfit, present).mean())
+        present = spread / np.maximum(estimates.light_sigma, _LEAST_SIGMA) ** 2
+        self.noise_share = float(np.minimum(1 - estimates.misfit, present).mean())
         self._updates = {0: self._spread}
-        self._first = _planned_start(survey)
+        self._first = _planned_start(estimates)
 
     @property
     def reach(self) -> int | None:
         """How far a tile's cut edge is felt."""
         filters = sum(len(k) // 2 for k in (self._before, self._after) if k is not None)
         # A full covariance is solved for to the end, and so rings as far as Wiener's filter does.
-        own = 16 + (6 if self.variance == "full" else 2) * extent(self.survey.psf) + filters
+        own = (
+            16 + (6 if self.variance == "full" else 2) * self.estimates.convolution.extent + filters
+        )
         if self._first is None:
             return own
         return None if self._first.reach is None else own + self._first.reach
@@ -80,38 +81,38 @@ class Assumptions:
         Noise that depends on the signal takes its variance from the `local_mean`. A rehearsal
         finds the values of an updated prior variance, which later tiles repeat.
         """
-        survey, blur = self.survey, tiles[0].model.blur
+        estimates, blur = self.estimates, tiles[0].model.blur
         blur = CanvasBlur(blur) if self.variance == "full" else cheapest(blur)
         raw = np.stack([tile.recorded for tile in tiles])
         recorded = filtered(raw, self._before, blur)
-        light = survey.response.inverse(recorded)
+        light = estimates.response.inverse(recorded)
         mean = self._picture("prior_mean", self.mean, light, tiles)
         prior = self._prior(mean if self.mean == "average" else blur.extend(mean), blur)
-        signal = recorded if survey.noise.is_white else local_mean(recorded)
+        signal = recorded if estimates.noise.is_white else local_mean(recorded)
         noise = self._noise(
-            np.maximum(survey.noise.variance(signal), _LEAST_SHARE * survey.sigma**2)
+            np.maximum(estimates.noise.variance(signal), _LEAST_SHARE * estimates.sigma**2)
         )
         posterior = Posterior(
             recorded,
             blur,
-            survey.response,
+            estimates.response,
             noise,
             self._scene_noise(noise, blur),
             prior,
             _missing(tiles),
             self._clipped(raw),
-            survey.settings.noise_correlation,
+            estimates.settings.noise_correlation,
             partial(self._updated, prior, rehearsal) if self.variance == "updated" else None,
         )
         if self._first:
             start = np.stack([_solved(self._first, tile) for tile in tiles])
         else:
-            start = self._picture("start", survey.settings.start, light, tiles)
+            start = self._picture("start", estimates.settings.start, light, tiles)
         return posterior, blur.extend(np.broadcast_to(start, light.shape))
 
     def finished(self, scene: Image, blur: Blur) -> Image:
         """The first tile's result, from a run's scene."""
-        return recordable(filtered(scene[0], self._after, blur), self.survey)
+        return recordable(filtered(scene[0], self._after, blur), self.estimates)
 
     def _noise(self, variance: Image) -> Image:
         return np.asarray(np.maximum(variance * self._noise_factor, _LEAST_SIGMA**2), np.float32)
@@ -119,17 +120,19 @@ class Assumptions:
     def _scene_noise(self, noise: Image, blur: Blur) -> Image:
         """Trussell adds a variance of density to one of intensity. Our own estimates of R_f are
         compared in working units, so that the result does not depend on the unit of light."""
-        survey = self.survey
+        estimates = self.estimates
         if self.variance == "full":
-            return self._noise(survey.sigma**2)
-        if self.variance != "image" and isinstance(survey.response, Scaled):
-            noise = _bounded(noise * np.float64(survey.response.unit / survey.light_unit) ** 2)
-        return noise if survey.noise.is_white else blur.extend(noise)
+            return self._noise(estimates.sigma**2)
+        if self.variance != "image" and isinstance(estimates.response, Scaled):
+            noise = _bounded(
+                noise * np.float64(estimates.response.unit / estimates.units.user_light) ** 2
+            )
+        return noise if estimates.noise.is_white else blur.extend(noise)
 
     def _clipped(self, recorded: Image) -> Mask | None:
         """Under a curve, a lamp's rim is too steep to fit, and would ring across the shadows."""
-        level = self.survey.clip_level
-        if level is None or self.survey.response.is_linear:
+        level = self.estimates.pixel_rule.clip_level
+        if level is None or self.estimates.response.is_linear:
             return None
         return grown(recorded >= level, _RIM)
 
@@ -141,9 +144,9 @@ class Assumptions:
         return smoothed(light) if value == "smoothed" else light
 
     def _prior(self, mean: Image, blur: Blur) -> GaussianPrior:
-        unit = self.survey.light_unit
+        unit = self.estimates.units.user_light
         if self.variance == "full":
-            spectrum = self.survey.spectrum.on(blur.canvas_shape)
+            spectrum = self.estimates.spectrum.on(blur.canvas_shape)
             if self.mean != "average":
                 gain = smoothing_gain(blur.canvas_shape) if self.mean == "smoothed" else 1.0
                 spectrum = spectrum_about(gain, blur.transfer, spectrum, self._light_noise)
@@ -186,20 +189,19 @@ def _missing(tiles: Sequence[Tile]) -> Mask | None:
     )
 
 
-def _planned_start(survey: Survey) -> Plan | None:
+def _planned_start(estimates: Estimates) -> Plan | None:
     """The method that `--start` names, with its own defaults."""
-    method = survey.settings.start
+    method = estimates.settings.start
     if method not in METHODS:
         return None
     settings = replace(
-        survey.settings, method=method, solver=None, prior=None, section=None, iterations=None
+        estimates.settings, method=method, solver=None, prior=None, section=None, iterations=None
     )
     if method == "map":
         settings = replace(settings, solver=settings.chosen[1], prior=settings.chosen[2])
-    return plan_for(replace(survey, settings=settings))
+    return plan_for(replace(estimates, settings=settings))
 
 
 def _solved(plan: Plan, tile: Tile) -> Image:
-    blur = tile.model.blur
-    blur = Blur(blur.psf, blur.frame_shape, blur.edges, slack=plan.slack)
+    blur = tile.model.blur.remade(slack=plan.slack)
     return plan.solve(replace(tile, model=replace(tile.model, blur=blur))).scene

@@ -13,7 +13,7 @@ from mapctl.arrays import Image
 from mapctl.methods.gaussian.loop import Length
 from mapctl.methods.gaussian.posterior import Fit, Posterior
 from mapctl.methods.gaussian.solver import Solver, plan_with
-from mapctl.methods.problem import Plan, Survey
+from mapctl.methods.problem import Estimates, Plan
 from mapctl.methods.shared.cg import Operator, conjugate_gradients, dot
 from mapctl.model import fourier
 
@@ -91,5 +91,5 @@ GAUSS_NEWTON = Solver(
 )
 
 
-def plan(survey: Survey) -> Plan:
-    return plan_with(GAUSS_NEWTON, survey)
+def plan(estimates: Estimates) -> Plan:
+    return plan_with(GAUSS_NEWTON, estimates)

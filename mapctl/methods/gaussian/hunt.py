@@ -10,7 +10,7 @@ from mapctl.arrays import Image
 from mapctl.methods.gaussian.loop import Length
 from mapctl.methods.gaussian.posterior import Fit, Posterior
 from mapctl.methods.gaussian.solver import Solver, plan_with
-from mapctl.methods.problem import Plan, Solution, Survey, Tile
+from mapctl.methods.problem import Estimates, Plan, Solution, Tile
 
 _NEAR_LIMIT = 1.8  # steepest ascent diverges past 2 over the greatest curvature
 
@@ -39,9 +39,9 @@ HUNT = Solver(
 )
 
 
-def plan(survey: Survey) -> Plan:
-    planned = plan_with(HUNT, survey)
-    if not survey.settings.noise_correlation or survey.settings.noise != "auto":
+def plan(estimates: Estimates) -> Plan:
+    planned = plan_with(HUNT, estimates)
+    if not estimates.settings.noise_correlation or estimates.settings.noise != "auto":
         return planned
     warning = "--noise auto takes the noise to be white. With --noise-correlation, give --noise."
 

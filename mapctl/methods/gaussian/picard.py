@@ -9,7 +9,7 @@ from mapctl.arrays import Image
 from mapctl.methods.gaussian.loop import Length
 from mapctl.methods.gaussian.posterior import Fit, Posterior
 from mapctl.methods.gaussian.solver import Solver, plan_with
-from mapctl.methods.problem import Plan, Survey
+from mapctl.methods.problem import Estimates, Plan
 
 _LONGEST = 1.6  # 1/C. Past 2 the iteration diverges, and near it the broadest shapes swing.
 _LEAST_SHARE = 0.25  # of its own S²/R_n, for a pixel whose light hardly reaches the frame
@@ -32,11 +32,11 @@ def picard_steps(posterior: Posterior, scene: Image, step: Length) -> Iterator[F
 
 def near_optimal_step(posterior: Posterior, start: Image) -> float:
     """1/C, with C = Σh² (eq. 4-21), as far as the iteration stays stable."""
-    return min(1 / float(np.sum(posterior.blur.psf**2, (-2, -1)).max()), _LONGEST)
+    return min(1 / posterior.blur.energy, _LONGEST)
 
 
 PICARD = Solver(picard_steps, near_optimal_step)
 
 
-def plan(survey: Survey) -> Plan:
-    return plan_with(PICARD, survey)
+def plan(estimates: Estimates) -> Plan:
+    return plan_with(PICARD, estimates)

@@ -19,7 +19,7 @@ from mapctl.methods.gaussian.posterior import Fit, Posterior
 from mapctl.methods.gaussian.solver import Solver, rehearse
 from mapctl.methods.gaussian.stopping import Rule
 from mapctl.methods.gaussian.trussell import TRUSSELL
-from mapctl.methods.problem import Plan, Solution, Survey, Tile
+from mapctl.methods.problem import Estimates, Plan, Solution, Tile
 
 _ITERATIONS = 100
 _WIDEST_FADE = 16  # pixels
@@ -101,11 +101,11 @@ class _Progress:
         return (self._reasons + Counter(iterations=int(self._moving.sum()))).most_common(1)[0][0]
 
 
-def plan(survey: Survey) -> Plan:
-    solver = PICARD if survey.settings.solver == "picard" else TRUSSELL
-    side = survey.settings.section
+def plan(estimates: Estimates) -> Plan:
+    solver = PICARD if estimates.settings.solver == "picard" else TRUSSELL
+    side = estimates.settings.section
     assert side
-    assumed = Assumptions(survey, solver.mean, solver.variance)
+    assumed = Assumptions(estimates, solver.mean, solver.variance)
     if assumed.variance == "updated":
         rehearse(solver, assumed)
     reach = None if assumed.reach is None else assumed.reach + side + min(side, _WIDEST_FADE)
@@ -114,7 +114,7 @@ def plan(survey: Survey) -> Plan:
 
 
 def _solve(solver: Solver, assumed: Assumptions, side: int, tile: Tile) -> Solution:
-    survey, sections = assumed.survey, Sections(side, tile.recorded.shape[1:])
+    estimates, sections = assumed.estimates, Sections(side, tile.recorded.shape[1:])
     posterior, start = assumed.pose([tile], sections.means)
     known = (
         np.ones(posterior.recorded.shape, bool) if posterior.missing is None else ~posterior.missing
@@ -124,13 +124,13 @@ def _solve(solver: Solver, assumed: Assumptions, side: int, tile: Tile) -> Solut
 
     def attempt(step: Length) -> tuple[Iterator[Fit], Stop]:
         nonlocal progress
-        rule = Rule(solver.stop_for(survey.settings), expected)
+        rule = Rule(solver.stop_for(estimates.settings), expected)
         progress = _Progress(sections, posterior, rule, step)
         return solver.steps(posterior, start, progress.lengths), progress.stop
 
-    limit = survey.settings.iterations or _ITERATIONS
+    limit = estimates.settings.iterations or _ITERATIONS
     usual = solver.step(posterior, start)
-    run = iterate(attempt, posterior.blur, usual, solver.given_step(survey), limit)
+    run = iterate(attempt, posterior.blur, usual, solver.given_step(estimates), limit)
     return Solution(
         assumed.finished(run.scene, posterior.blur),
         progress.reason,

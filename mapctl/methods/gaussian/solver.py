@@ -10,7 +10,7 @@ from mapctl.methods.gaussian.assumptions import Assumptions
 from mapctl.methods.gaussian.loop import Length, Run, Stop, divergence_warnings, iterate
 from mapctl.methods.gaussian.posterior import Fit, Posterior, norm
 from mapctl.methods.gaussian.stopping import Rule
-from mapctl.methods.problem import Plan, Solution, Survey, Tile
+from mapctl.methods.problem import Estimates, Plan, Solution, Tile
 from mapctl.settings.table import Settings
 
 
@@ -33,19 +33,19 @@ class Solver:
         word = settings.stop or self.stop
         return self.tolerance if word == "gradient" else word
 
-    def given_step(self, survey: Survey) -> float | None:
+    def given_step(self, estimates: Estimates) -> float | None:
         """`--step`, in working units."""
-        given = survey.settings.step
-        return given and given / survey.light_unit**self.step_power
+        given = estimates.settings.step
+        return given and given / estimates.units.user_light**self.step_power
 
 
 def rehearse(solver: Solver, assumed: Assumptions) -> Run:
     """Solve the image's samples together, to find the step and the number of iterations."""
-    survey = assumed.survey
-    posterior, start = assumed.pose(survey.samples, rehearsal=True)
+    estimates = assumed.estimates
+    posterior, start = assumed.pose(estimates.samples, rehearsal=True)
 
     def attempt(step: Length) -> tuple[Iterator[Fit], Stop]:
-        rule = Rule(solver.stop_for(survey.settings), posterior.counted * assumed.noise_share)
+        rule = Rule(solver.stop_for(estimates.settings), posterior.counted * assumed.noise_share)
 
         def stop(fit: Fit, change: Image | None) -> str | None:
             if change is None:
@@ -55,20 +55,20 @@ def rehearse(solver: Solver, assumed: Assumptions) -> Run:
 
         return solver.steps(posterior, start, step), stop
 
-    limit = survey.settings.iterations or solver.iterations
+    limit = estimates.settings.iterations or solver.iterations
     usual = solver.step(posterior, start)
-    return iterate(attempt, posterior.blur, usual, solver.given_step(survey), limit)
+    return iterate(attempt, posterior.blur, usual, solver.given_step(estimates), limit)
 
 
-def plan_with(solver: Solver, survey: Survey) -> Plan:
+def plan_with(solver: Solver, estimates: Estimates) -> Plan:
     """Every tile repeats the rehearsal, step for step, so that no seam shows between tiles."""
-    assumed = Assumptions(survey, solver.mean, solver.variance)
+    assumed = Assumptions(estimates, solver.mean, solver.variance)
     rehearsal = rehearse(solver, assumed)
 
     def repeated(tile: Tile) -> Run:
         posterior, start = assumed.pose([tile])
         longest = None
-        if solver.longest_step and not survey.settings.step:
+        if solver.longest_step and not estimates.settings.step:
             longest = solver.longest_step(
                 posterior, start
             )  # the samples may lack the steepest part
@@ -80,9 +80,9 @@ def plan_with(solver: Solver, survey: Survey) -> Plan:
         return iterate(attempt, posterior.blur, rehearsal.step, None, len(rehearsal.history))
 
     def solve(tile: Tile) -> Solution:
-        sample = survey.samples[0]
+        sample = estimates.samples[0]
         is_rehearsed = (
-            tile.recorded.shape == sample.recorded.shape == survey.shape
+            tile.recorded.shape == sample.recorded.shape == estimates.shape
             and tile.model.blur.edges == sample.model.blur.edges
         )
         run = rehearsal if is_rehearsed else repeated(tile)
@@ -90,7 +90,8 @@ def plan_with(solver: Solver, survey: Survey) -> Plan:
         return Solution(scene, rehearsal.stop, run.history, divergence_warnings(rehearsal, run))
 
     steps = [
-        float(step) * survey.light_unit**solver.step_power for step in np.ravel(rehearsal.step)
+        float(step) * estimates.units.user_light**solver.step_power
+        for step in np.ravel(rehearsal.step)
     ]
     parameters = assumed.described() | {
         "step": steps[0] if len(steps) == 1 else steps,

@@ -10,7 +10,7 @@ from mapctl.arrays import Image
 from mapctl.methods.gaussian.loop import Length
 from mapctl.methods.gaussian.posterior import Fit, Posterior
 from mapctl.methods.gaussian.solver import Solver, plan_with
-from mapctl.methods.problem import Plan, Survey
+from mapctl.methods.problem import Estimates, Plan
 from mapctl.methods.shared.cg import dot
 
 
@@ -45,5 +45,5 @@ def _own_cost(posterior: Posterior, start: Fit) -> Callable[[Fit, Image], float]
 TRUSSELL = Solver(trussell_steps)
 
 
-def plan(survey: Survey) -> Plan:
-    return plan_with(TRUSSELL, survey)
+def plan(estimates: Estimates) -> Plan:
+    return plan_with(TRUSSELL, estimates)

@@ -10,24 +10,24 @@ from mapctl.arrays import Array
 from mapctl.methods.linear.parts.background import Background
 from mapctl.methods.linear.parts.least_squares import BYTES_PER_SAMPLE, LeastSquares
 from mapctl.methods.linear.parts.markov import laplacian
-from mapctl.methods.problem import Plan, Solution, Survey
+from mapctl.methods.problem import Estimates, Plan, Solution
 from mapctl.methods.shared.forecast import ACROSS, DOWN, Forecast, least, listed
 from mapctl.methods.shared.observation import Observation, linear_plan, mean_light
 from mapctl.model import fourier
 
 
-def plan(survey: Survey) -> Plan:
-    forecast, level = Forecast.of(survey), mean_light(survey)
-    background = Background.of(survey.psf, forecast)
-    multiplier = _multiplier(Forecast.of(survey, strength=1)) * survey.settings.strength**2
+def plan(estimates: Estimates) -> Plan:
+    forecast, level = Forecast.of(estimates), mean_light(estimates)
+    background = Background.of(estimates.convolution, forecast)
+    multiplier = _multiplier(Forecast.of(estimates, strength=1)) * estimates.settings.strength**2
 
     def restore(observation: Observation) -> Solution:
         roughness = laplacian(*fourier.frequencies(observation.tile.model.blur.canvas_shape)) ** 2
         problem = LeastSquares(observation, multiplier.astype(np.float32) * roughness, level)
-        return problem.solve(background, forecast.variance, survey.settings.iterations)
+        return problem.solve(background, forecast.variance, estimates.settings.iterations)
 
     parameters = {"multiplier": listed(multiplier)}
-    return linear_plan(survey, restore, background.reach, BYTES_PER_SAMPLE, parameters)
+    return linear_plan(estimates, restore, background.reach, BYTES_PER_SAMPLE, parameters)
 
 
 def _multiplier(forecast: Forecast) -> Array:

@@ -6,16 +6,16 @@ from mapctl.arrays import Image
 from mapctl.methods.linear.parts.circulant import circulant_plan
 from mapctl.methods.linear.parts.markov import Markov, isotropic
 from mapctl.methods.linear.parts.windowing import markov_windowed_plan
-from mapctl.methods.problem import Plan, Survey
+from mapctl.methods.problem import Estimates, Plan
 from mapctl.methods.shared.forecast import Forecast
 
 
-def plan(survey: Survey) -> Plan:
-    forecast = Forecast.of(survey)
-    if survey.settings.window:
-        return markov_windowed_plan(survey, forecast, _weight)
-    model = Markov.fitted(forecast, isotropic, survey.settings.correlation)
-    return circulant_plan(survey, forecast, model.ratio, _weight, parameters=model.described())
+def plan(estimates: Estimates) -> Plan:
+    forecast = Forecast.of(estimates)
+    if estimates.settings.window:
+        return markov_windowed_plan(estimates, forecast, _weight)
+    model = Markov.fitted(forecast, isotropic, estimates.settings.correlation)
+    return circulant_plan(estimates, forecast, model.ratio, _weight, parameters=model.described())
 
 
 def _weight(gain: Image, ratio: Image) -> Image:

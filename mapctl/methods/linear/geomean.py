@@ -8,20 +8,20 @@ from mapctl.arrays import Image
 from mapctl.methods.linear.parts.circulant import circulant_plan
 from mapctl.methods.linear.parts.prototype import noise_to_signal
 from mapctl.methods.linear.parts.windowing import markov_windowed_plan
-from mapctl.methods.problem import Plan, Survey
+from mapctl.methods.problem import Estimates, Plan
 from mapctl.methods.shared.forecast import Forecast
 
 _NO_PHASE = 1e-12  # a |H|² so small is rounding, and its phase means nothing
 
 
-def plan(survey: Survey) -> Plan:
-    settings, forecast = survey.settings, Forecast.of(survey)
+def plan(estimates: Estimates) -> Plan:
+    settings, forecast = estimates.settings, Forecast.of(estimates)
     weight = partial(geometric_mean, exponent=settings.exponent)
     if not settings.window:
         return circulant_plan(
-            survey, forecast, noise_to_signal(survey, forecast), weight, reaches=2
+            estimates, forecast, noise_to_signal(estimates, forecast), weight, reaches=2
         )
-    return markov_windowed_plan(survey, forecast, weight)
+    return markov_windowed_plan(estimates, forecast, weight)
 
 
 def geometric_mean(gain: Image, ratio: Image, exponent: float) -> Image:

@@ -8,13 +8,15 @@ import numpy as np
 from mapctl.arrays import Image
 from mapctl.methods.linear.parts.circulant import circulant_plan
 from mapctl.methods.linear.parts.prototype import noise_to_signal
-from mapctl.methods.problem import Plan, Survey
+from mapctl.methods.problem import Estimates, Plan
 from mapctl.methods.shared.forecast import Forecast
 
 
-def plan(survey: Survey) -> Plan:
-    forecast = Forecast.of(survey)
-    return circulant_plan(survey, forecast, noise_to_signal(survey, forecast), _weight, reaches=3)
+def plan(estimates: Estimates) -> Plan:
+    forecast = Forecast.of(estimates)
+    return circulant_plan(
+        estimates, forecast, noise_to_signal(estimates, forecast), _weight, reaches=3
+    )
 
 
 def _weight(gain: Image, ratio: Image) -> Image:

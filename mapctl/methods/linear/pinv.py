@@ -12,15 +12,15 @@ from mapctl.methods.linear.parts import noise_free
 from mapctl.methods.linear.parts.background import Background
 from mapctl.methods.linear.parts.least_squares import BYTES_PER_SAMPLE, LeastSquares
 from mapctl.methods.linear.parts.windowing import windowed_plan
-from mapctl.methods.problem import Plan, Solution, Survey
+from mapctl.methods.problem import Estimates, Plan, Solution
 from mapctl.methods.shared.forecast import Forecast, least, listed, reach_of
 from mapctl.methods.shared.observation import Observation, linear_plan
 from mapctl.model import fourier
 
 
-def plan(survey: Survey) -> Plan:
-    settings, forecast = survey.settings, Forecast.of(survey)
-    is_noisy = survey.light_sigma.any()
+def plan(estimates: Estimates) -> Plan:
+    settings, forecast = estimates.settings, Forecast.of(estimates)
+    is_noisy = estimates.light_sigma.any()
     cut = _cut(forecast) if is_noisy else np.full((1, 1, 1), noise_free.CUT * settings.strength)
     parameters = {"cut": listed(cut)}
 
@@ -28,16 +28,20 @@ def plan(survey: Survey) -> Plan:
         return np.asarray(transfer.conj() * (1 + cut**2) / (fourier.power(transfer) + cut**2))
 
     if settings.window:
-        return windowed_plan(survey, gain_for, reach_of(survey.psf, gain_for), parameters)
+        return windowed_plan(
+            estimates, gain_for, reach_of(estimates.convolution, gain_for), parameters
+        )
     if not is_noisy:
         return linear_plan(
-            survey,
-            lambda observation: noise_free.solve(observation, cut.item(), settings.iterations),
+            estimates,
+            lambda observation: noise_free.solve(
+                observation, estimates.convolution, cut.item(), settings.iterations
+            ),
             None,
             noise_free.BYTES_PER_SAMPLE,
             parameters,
         )
-    background = Background.of(survey.psf, forecast)
+    background = Background.of(estimates.convolution, forecast)
 
     def restore(observation: Observation) -> Solution:
         blur = observation.tile.model.blur
@@ -46,8 +50,8 @@ def plan(survey: Survey) -> Plan:
         problem = LeastSquares(observation, np.square(cut, dtype=np.float32), projected)
         return problem.solve(background, forecast.variance, settings.iterations)
 
-    reach = reach_of(survey.psf, gain_for)
-    return linear_plan(survey, restore, reach, BYTES_PER_SAMPLE, parameters)
+    reach = reach_of(estimates.convolution, gain_for)
+    return linear_plan(estimates, restore, reach, BYTES_PER_SAMPLE, parameters)
 
 
 def _cut(forecast: Forecast) -> Array:

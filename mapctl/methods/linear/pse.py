@@ -8,10 +8,12 @@ from functools import partial
 from mapctl.methods.linear.geomean import geometric_mean
 from mapctl.methods.linear.parts.circulant import circulant_plan
 from mapctl.methods.linear.parts.prototype import noise_to_signal
-from mapctl.methods.problem import Plan, Survey
+from mapctl.methods.problem import Estimates, Plan
 from mapctl.methods.shared.forecast import Forecast
 
 
-def plan(survey: Survey) -> Plan:
-    forecast, weight = Forecast.of(survey), partial(geometric_mean, exponent=0.5)
-    return circulant_plan(survey, forecast, noise_to_signal(survey, forecast), weight, reaches=2)
+def plan(estimates: Estimates) -> Plan:
+    forecast, weight = Forecast.of(estimates), partial(geometric_mean, exponent=0.5)
+    return circulant_plan(
+        estimates, forecast, noise_to_signal(estimates, forecast), weight, reaches=2
+    )

@@ -7,19 +7,22 @@ more model error than noise, the noise is not taken as white: see `Forecast`.
 from mapctl.methods.linear.parts.background import Background
 from mapctl.methods.linear.parts.least_squares import BYTES_PER_SAMPLE, LeastSquares
 from mapctl.methods.linear.parts.prototype import noise_to_signal
-from mapctl.methods.problem import Plan, Solution, Survey
+from mapctl.methods.problem import Estimates, Plan, Solution
 from mapctl.methods.shared.forecast import Forecast, leaking
 from mapctl.methods.shared.observation import Observation, linear_plan, mean_light
 
 
-def plan(survey: Survey) -> Plan:
-    forecast, mean = Forecast.of(survey), mean_light(survey)
-    ratio, background = noise_to_signal(survey, forecast), Background.of(survey.psf, forecast)
+def plan(estimates: Estimates) -> Plan:
+    forecast, mean = Forecast.of(estimates), mean_light(estimates)
+    ratio, background = (
+        noise_to_signal(estimates, forecast),
+        Background.of(estimates.convolution, forecast),
+    )
 
     def restore(observation: Observation) -> Solution:
         blur = observation.tile.model.blur
         penalty = leaking(ratio(blur.canvas_shape), blur.gain, forecast.leak)
         problem = LeastSquares(observation, penalty, mean)
-        return problem.solve(background, forecast.variance, survey.settings.iterations)
+        return problem.solve(background, forecast.variance, estimates.settings.iterations)
 
-    return linear_plan(survey, restore, background.reach, BYTES_PER_SAMPLE)
+    return linear_plan(estimates, restore, background.reach, BYTES_PER_SAMPLE)

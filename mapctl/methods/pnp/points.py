@@ -10,11 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mapctl.arrays import Image, Mask
-from mapctl.methods.problem import Survey, Tile
+from mapctl.methods.problem import Estimates, Tile
 from mapctl.model.holes import filled, grown
 from mapctl.model.local import smoothed
 from mapctl.model.noise import Noise
-from mapctl.model.psf import core_width
 
 _DEVIATIONS = 3  # of the noise: light above this counts as a point's
 _STEPS = 64
@@ -30,20 +29,20 @@ class Points:
     steps: int
 
     @classmethod
-    def of(cls, survey: Survey) -> "Points | None":
+    def of(cls, estimates: Estimates) -> "Points | None":
         """None where the brightest things are not points, as in a picture of a planet."""
-        length = 2 * core_width(survey.psf, 0.1) + 1
-        grounds = np.concatenate([_ground(t.recorded, length).ravel() for t in survey.samples])
+        length = 2 * estimates.convolution.core_width(0.1) + 1
+        grounds = np.concatenate([_ground(t.recorded, length).ravel() for t in estimates.samples])
         low, middle, high = np.quantile(grounds, [0.01, 0.5, 0.999])
-        if survey.peak - high < high - low:
+        if estimates.peak - high < high - low:
             return None
         # Against a sky, faint things are points too. In a lamplit photograph they are detail.
         filling = (middle - low) / (high - low + 1e-12)
         threshold = float((high - low) * np.clip((filling / 0.3) ** 2, 0.1, 1))
         # Many steps with a PSF that does not fit break a star into streaks.
-        restraint = survey.settings.strength / (1 - 0.7 * float(survey.misfit.mean()) ** 4)
+        restraint = estimates.settings.strength / (1 - 0.7 * float(estimates.misfit.mean()) ** 4)
         steps = int(np.clip(_STEPS / restraint, 8, 2 * _STEPS))
-        return cls(length, threshold, survey.noise, steps)
+        return cls(length, threshold, estimates.noise, steps)
 
     def split(self, tile: Tile, unknown: Mask | None) -> tuple[Image, Image] | None:
         """What the tile would have recorded without its points, and the points as a scene.

@@ -16,11 +16,10 @@ from mapctl.estimate.noise import coherence
 from mapctl.methods.pnp.data_step import even_step, uneven_step
 from mapctl.methods.pnp.stabilising import EvenScale
 from mapctl.methods.pnp.weights import Evidence, Judge
-from mapctl.methods.problem import Plan, Solution, Survey, Tile
+from mapctl.methods.problem import Estimates, Plan, Solution, Tile
 from mapctl.model.blur import ALIGNMENT, Blur
 from mapctl.model.local import smoothed
 from mapctl.model.noise import Noise
-from mapctl.model.psf import extent
 from mapctl.priors.denoiser import Denoiser, Round, denoised, denoiser_named
 
 _COUPLING = 0.23  # ρ = this·σ²/τ². Half of it loses several dB to ringing, and twice about one.
@@ -68,12 +67,12 @@ class _Recipe:
         return denoised(self.prior, start + change, change, stage, self.view)
 
 
-def plan(survey: Survey) -> Plan:
-    settings = survey.settings
+def plan(estimates: Estimates) -> Plan:
+    settings = estimates.settings
     prior, effort = denoiser_named(str(settings.prior)), _PRESETS[settings.preset]
-    noise = _allowed_noise(survey, settings.strength * prior.CAUTION)
-    recorded = np.concatenate([tile.recorded[:, ::4, ::4] for tile in survey.samples], axis=1)
-    even = EvenScale.fitted(survey.response, noise, recorded)
+    noise = _allowed_noise(estimates, settings.strength * prior.CAUTION)
+    recorded = np.concatenate([tile.recorded[:, ::4, ::4] for tile in estimates.samples], axis=1)
+    even = EvenScale.fitted(estimates.response, noise, recorded)
     variance = noise.variance(recorded) * even.of_recorded(recorded)[1] ** 2
     variance = variance.mean((1, 2), keepdims=True)
     sigma = math.sqrt(variance.mean())
@@ -82,10 +81,10 @@ def plan(survey: Survey) -> Plan:
     count = min(count, settings.iterations or count)
     levels = np.geomspace(*prior.level_range(sigma, count)[::-1], count)[::-1]
     rounds = [Round(index, count, float(level), sigma) for index, level in enumerate(levels)]
-    judge = Judge(survey)
+    judge = Judge(estimates)
     return Plan(
         partial(_solve, _Recipe(prior, effort, rounds, even, variance), judge),
-        reach=24 + extent(survey.psf),
+        reach=24 + estimates.convolution.extent,
         bytes_per_sample=220,
         parameters={"rounds": count, "star_field": judge.points is not None},
         # The priors work in blocks, which must lie alike in every tile for no seam to show.
@@ -94,20 +93,20 @@ def plan(survey: Survey) -> Plan:
     )
 
 
-def _allowed_noise(survey: Survey, strength: float) -> Noise:
-    noise, misfit = survey.noise, survey.misfit
+def _allowed_noise(estimates: Estimates, strength: float) -> Noise:
+    noise, misfit = estimates.noise, estimates.misfit
     if noise.exponent == 1:  # a count of no photons is not exact: it might have been one
         noise = noise.plus(noise.gain**2)
     white, wrong = 1 - misfit, (1 - _AT_EDGES) * misfit
-    if survey.shape[0] == 3:
+    if estimates.shape[0] == 3:
         # Colour is denoised as brightness, where whatever the channels share adds up.
-        white = white * coherence([tile.recorded for tile in survey.samples])
+        white = white * coherence([tile.recorded for tile in estimates.samples])
         wrong = wrong * _MISFIT_COHERENCE
     return noise.times(strength**2 * (white + wrong)).plus(_LEAST_SIGMA**2)
 
 
 def _solve(recipe: _Recipe, judge: Judge, tile: Tile) -> Solution:
-    if tile.recorded.shape != judge.survey.shape and min(tile.recorded.shape[1:]) < _SMALL_TILE:
+    if tile.recorded.shape != judge.estimates.shape and min(tile.recorded.shape[1:]) < _SMALL_TILE:
         # Its cut edges are a larger share of it, and they hold the search back.
         recipe = replace(recipe, effort=replace(recipe.effort, steps=recipe.effort.steps + 1))
     blur, evidence, views = tile.model.blur, judge(tile), recipe.effort.views

@@ -7,7 +7,7 @@ import numpy as np
 
 from mapctl.arrays import Image, Mask
 from mapctl.methods.pnp.points import Points
-from mapctl.methods.problem import Survey, Tile
+from mapctl.methods.problem import Estimates, Tile
 from mapctl.model.holes import either, grown, shrunk
 from mapctl.model.local import smoothed, steepness
 
@@ -28,22 +28,22 @@ class Evidence:
 
 
 class Judge:
-    """Weighs the pixels of any tile by what the survey found of the whole image."""
+    """Weighs the pixels of any tile by what the estimates found of the whole image."""
 
-    def __init__(self, survey: Survey) -> None:
-        self.survey = survey
-        self.points = Points.of(survey) if survey.is_peaky else None
+    def __init__(self, estimates: Estimates) -> None:
+        self.estimates = estimates
+        self.points = Points.of(estimates) if estimates.is_peaky else None
         self.usual_edges = None
-        if survey.misfit.max() >= _LEAST_MISFIT:
-            thinned = (_edges(tile.recorded)[:, ::3, ::3] for tile in survey.samples)
+        if estimates.misfit.max() >= _LEAST_MISFIT:
+            thinned = (_edges(tile.recorded)[:, ::3, ::3] for tile in estimates.samples)
             edges = np.concatenate([part.reshape(len(part), -1) for part in thinned], axis=1)
             self.usual_edges = _usual(edges).reshape(-1, 1, 1)
         # Light is not negative, but a picture with its mean or its sky taken off is.
-        least = survey.least_light
-        self.darkest = -math.inf if least < 0 and survey.response.is_linear else min(least, 0)
+        least = estimates.least_light
+        self.darkest = -math.inf if least < 0 and estimates.response.is_linear else min(least, 0)
 
     def __call__(self, tile: Tile) -> Evidence:
-        recorded, level = tile.recorded, self.survey.clip_level
+        recorded, level = tile.recorded, self.estimates.pixel_rule.clip_level
         unknown, has_lamps = tile.missing, False
         darkest: Image | float = self.darkest
         if level is not None and (clipped := recorded >= level).any():
@@ -61,15 +61,15 @@ class Judge:
         if self.usual_edges is not None:
             # The error of a PSF is large at strong edges, and nothing in flat areas.
             excess = np.maximum(_edges(recorded) / self.usual_edges - _USUAL_EDGES, 0)
-            trust = (1 if trust is None else trust) / (1 + _DOUBT * self.survey.misfit * excess)
+            trust = (1 if trust is None else trust) / (1 + _DOUBT * self.estimates.misfit * excess)
         return Evidence(recorded, trust, darkest, has_lamps, points)
 
     def _rims(self, clipped: Mask, light: Image) -> Mask:
         """The pixels beside a lamp, which cannot be fitted without rings. White paper has none:
         its edges are no steeper than the PSF makes an edge between black and white."""
-        span, steep = light.max() - min(self.survey.least_light, 0), np.zeros_like(clipped)
+        span, steep = light.max() - min(self.estimates.least_light, 0), np.zeros_like(clipped)
         for axis in (1, 2):
-            usual = float(self.survey.psf.sum(3 - axis).max())
+            usual = float(self.estimates.convolution.line_spread(axis - 1).max())
             steps = np.abs(np.diff(light, axis=axis, prepend=light.take([0], axis)))
             steep |= steps > span * usual * (0.7 + 0.35 * usual)
         return grown(clipped & grown(steep, 2), 1)
@@ -77,7 +77,7 @@ class Judge:
     def _under_white(self, tile: Tile, light: Image, level: float) -> Image:
         """A scene pixel whose light all fell where the image is white is at least that bright."""
         blur = tile.model.blur
-        white = (tile.recorded >= level - 3 * self.survey.sigma).astype(np.float32)
+        white = (tile.recorded >= level - 3 * self.estimates.sigma).astype(np.float32)
         seen, on_white, total = (
             blur.adjoint(x) for x in (np.ones_like(white), white, white * light)
         )

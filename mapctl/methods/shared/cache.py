@@ -8,6 +8,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from mapctl.model.convolution import Convolution
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _MOST_BYTES = 48 << 20
@@ -43,12 +45,16 @@ def cached(function: Function) -> Function:
 
 
 def _hashable(value: Any) -> Any:
+    if isinstance(value, Convolution):  # not itself, or the cache would hold its transforms
+        return _hashable(value.kernels)
     if isinstance(value, np.ndarray):
         return value.shape, value.dtype, value.tobytes()
     return value
 
 
 def _bytes_in(value: Any) -> int:
+    if isinstance(value, Convolution):
+        return value.kernels.nbytes
     if isinstance(value, tuple):
         return sum(map(_bytes_in, value))
     return value.nbytes if isinstance(value, np.ndarray) else 0

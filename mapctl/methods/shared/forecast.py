@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from mapctl.arrays import Array, Image
-from mapctl.methods.problem import Survey
+from mapctl.methods.problem import Estimates
 from mapctl.methods.shared.cache import cached
 from mapctl.model import fourier
-from mapctl.model.psf import extent
+from mapctl.model.convolution import Convolution
 
 # Half the frequency plane, sampled most finely near the origin, where a wide PSF passes light.
 _STEPS = (np.arange(40) + 0.5) / 40
@@ -38,12 +38,12 @@ class Forecast:
     leak: Array  # e: an error in the PSF adds noise with the spectrum e·(1 − |H|²)²·S
 
     @classmethod
-    def of(cls, survey: Survey, strength: float | None = None) -> "Forecast":
+    def of(cls, estimates: Estimates, strength: float | None = None) -> "Forecast":
         """Where the model's error outweighs the noise, the excess is put down to the PSF."""
-        gain, power = _gain(survey.psf), survey.spectrum.at(DOWN, ACROSS)
-        strength = strength or survey.settings.strength
-        variance = _variance(survey, strength)
-        excess = variance * np.maximum(2 * survey.misfit - 1, 0)
+        gain, power = _gain(estimates.convolution), estimates.spectrum.at(DOWN, ACROSS)
+        strength = strength or estimates.settings.strength
+        variance = _variance(estimates, strength)
+        excess = variance * np.maximum(2 * estimates.misfit - 1, 0)
         harm = gain / (gain + _VALLEY) ** 2
         leak = _LEAKING * excess * mean(harm) / (mean(harm * power * (1 - gain) ** 2) + 1e-30)
         white = variance - (1 - _STILL_WHITE) * excess
@@ -75,9 +75,9 @@ class Forecast:
         return np.asarray(_AREA * (0.95 * harm / mean(harm) + 0.05 * seen / mean(seen)))
 
 
-def _variance(survey: Survey, strength: float) -> Array:
-    floor = _LEAST_PERIODIC_SIGMA if survey.settings.boundary == "periodic" else _LEAST_SIGMA
-    sigma = np.maximum(survey.light_sigma.astype(np.float64), floor) * strength
+def _variance(estimates: Estimates, strength: float) -> Array:
+    floor = _LEAST_PERIODIC_SIGMA if estimates.settings.boundary == "periodic" else _LEAST_SIGMA
+    sigma = np.maximum(estimates.light_sigma.astype(np.float64), floor) * strength
     return np.asarray(np.maximum(sigma, floor) ** 2)
 
 
@@ -102,15 +102,15 @@ def least(cost: Callable[[Array], Array], low: float, high: float) -> Array:
     return np.asarray(np.exp(start + width / 2))
 
 
-def reach_of(psf: Image, gain_for: Callable[[Array, tuple[int, int]], Array]) -> int:
+def reach_of(convolution: Convolution, gain_for: Callable[[Array, tuple[int, int]], Array]) -> int:
     """How far a filter looks. `gain_for` makes it from H and the shape that H was taken on."""
-    side = fourier.fast_length(min(max(24 * extent(psf), 128), 1280))
+    side = fourier.fast_length(min(max(24 * convolution.extent, 128), 1280))
     shape = (side, side)
-    kernel = fourier.inverse(gain_for(fourier.transfer_function(psf, shape), shape), shape)
+    kernel = fourier.inverse(gain_for(convolution.transfer(shape), shape), shape)
     lag = np.minimum(np.arange(side), side - np.arange(side))
     energy = np.bincount(np.maximum(lag[:, None], lag).ravel(), (kernel**2).sum(0).ravel())
     held = int(np.searchsorted(energy.cumsum(), (1 - _TAIL) * energy.sum()))
-    return max(held, 2 * extent(psf), max(psf.shape[1:]), 8)
+    return max(held, 2 * convolution.extent, max(convolution.support), 8)
 
 
 def listed(values: Array) -> list[float]:
@@ -119,9 +119,5 @@ def listed(values: Array) -> list[float]:
 
 
 @cached
-def _gain(psf: Image) -> Array:
-    down, across = (
-        np.exp(-2j * np.pi * np.outer(frequency, np.arange(length)))
-        for frequency, length in ((DOWN, psf.shape[1]), (ACROSS, psf.shape[2]))
-    )
-    return np.asarray(fourier.power(down @ psf @ across.T) + 1e-30)
+def _gain(convolution: Convolution) -> Array:
+    return np.asarray(fourier.power(convolution.transfer_at(DOWN.ravel(), ACROSS.ravel())) + 1e-30)

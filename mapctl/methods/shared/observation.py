@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mapctl.arrays import Image
-from mapctl.methods.problem import Plan, Solution, Survey, Tile
+from mapctl.methods.problem import Estimates, Plan, Solution, Tile
 from mapctl.model import fourier
 from mapctl.model.response import Scaled
 
@@ -45,7 +45,7 @@ class Observation:
 
 
 def linear_plan(
-    survey: Survey,
+    estimates: Estimates,
     restore: Callable[[Observation], Solution],
     reach: int | None,
     bytes_per_sample: int,
@@ -53,7 +53,7 @@ def linear_plan(
     slack: int | None = None,
 ) -> Plan:
     """`slack` parts the frame's opposite edges, so that neither is drawn toward the other."""
-    settings = survey.settings
+    settings = estimates.settings
 
     def solve(tile: Tile) -> Solution:
         observation = Observation.of(tile, through_eye=settings.eye)
@@ -61,18 +61,18 @@ def linear_plan(
         scene = observation.as_light(solution.scene).astype(np.float32, copy=False)
         if settings.positive:
             scene = positive(scene, tile.model.response.inverse(tile.recorded))
-        return replace(solution, scene=recordable(scene, survey))
+        return replace(solution, scene=recordable(scene, estimates))
 
-    width = max(survey.psf.shape)
+    width = max(estimates.convolution.support)
     slack = slack or min(8 + 2 * width, _WIDEST_SLACK)
     reach = reach and min(reach, max(_LONGEST_REACH, 3 * width))
     return Plan(solve, reach, bytes_per_sample, parameters or {}, slack)
 
 
-def mean_light(survey: Survey) -> Image:
+def mean_light(estimates: Estimates) -> Image:
     """Of the whole image, for each channel."""
-    through_eye = survey.settings.eye
-    lights = (Observation.of(tile, through_eye=through_eye).light for tile in survey.samples)
+    through_eye = estimates.settings.eye
+    lights = (Observation.of(tile, through_eye=through_eye).light for tile in estimates.samples)
     means = [light.mean((1, 2), np.float64, keepdims=True) for light in lights]
     return np.asarray(np.mean(means, axis=0), np.float32)
 
@@ -95,9 +95,9 @@ def positive(scene: Image, observed: Image) -> Image:
     return np.asarray(np.maximum(scene, 0))
 
 
-def recordable(scene: Image, survey: Survey) -> Image:
+def recordable(scene: Image, estimates: Estimates) -> Image:
     """Ringing can ask for light that a curve, such as a logarithm, has no value for."""
-    response = survey.response
+    response = estimates.response
     if isinstance(response, Scaled) and response.floor > 0:
-        return np.asarray(np.maximum(scene, min(response.floor, survey.least_light)))
+        return np.asarray(np.maximum(scene, min(response.floor, estimates.least_light)))
     return scene

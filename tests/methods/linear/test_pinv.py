@@ -48,8 +48,8 @@ def test_without_noise_a_missing_pixel_drops_its_equation():
 def test_with_noise_it_damps_the_singular_values_under_the_cut(monkeypatch):
     observed, _ = shot(LOPSIDED, (14, 15))
     run = watched(monkeypatch, observed, LOPSIDED, method="pinv", noise=2.55)
-    operator = Blur(run.survey.psf, observed.shape, slack=run.plan.slack)
-    background = Background.of(run.survey.psf, Forecast.of(run.survey))
+    operator = Blur(run.estimates.convolution.kernels, observed.shape, slack=run.plan.slack)
+    background = Background.of(run.estimates.convolution, Forecast.of(run.estimates))
     projected = operator.filter(background.around(observed[None], operator), operator.conjugate)
     blur, shape = dense_blur(LOPSIDED, observed.shape)
     left, values, right = np.linalg.svd(blur, full_matrices=False)

@@ -22,16 +22,16 @@ from tests.methods.filtering import (
 
 def dense_wiener(run, observed, boundary, known=None):
     """m + R Hᵀ(H R Hᵀ + σ²)⁻¹(g − Hm). Davarian, eq. 6-5."""
-    survey, shape = run.survey, observed.shape
+    estimates, shape = run.estimates, observed.shape
     blur, scene = dense_blur(LOPSIDED, shape, boundary)
-    canvas = Blur(survey.psf, shape, boundary, slack=run.plan.slack).canvas_shape
-    lags = np.fft.irfft2(survey.spectrum.on(canvas)[0].astype(float), canvas)
+    canvas = Blur(estimates.convolution.kernels, shape, boundary, slack=run.plan.slack).canvas_shape
+    lags = np.fft.irfft2(estimates.spectrum.on(canvas)[0].astype(float), canvas)
     rows, columns = np.indices(scene).reshape(2, -1)
     covariance = lags[rows[:, None] - rows, columns[:, None] - columns]
     known = np.ones(observed.size, bool) if known is None else known.ravel()
     blur, data = blur[known], observed.ravel()[known].astype(float)
-    mean = survey.samples[0].recorded.mean() * survey.unit
-    system = blur @ covariance @ blur.T + survey.light_sigma.item() ** 2 * np.eye(len(data))
+    mean = estimates.samples[0].recorded.mean() * abs(estimates.units.user)
+    system = blur @ covariance @ blur.T + estimates.light_sigma.item() ** 2 * np.eye(len(data))
     estimate = mean + covariance @ blur.T @ np.linalg.solve(system, data - mean * blur.sum(1))
     return under_frame(estimate.reshape(scene), LOPSIDED, shape)
 
@@ -87,7 +87,7 @@ def response_of(run, observed):
     padded = np.zeros(observed.shape)
     padded[:11, :11] = SHAKE
     transfer = np.fft.rfft2(np.roll(padded, (-5, -5), (0, 1)))
-    ratio = run.survey.light_sigma.item() ** 2 / run.survey.spectrum.on(observed.shape)[0]
+    ratio = run.estimates.light_sigma.item() ** 2 / run.estimates.spectrum.on(observed.shape)[0]
     return (
         np.fft.rfft2(run.restored.astype(float)) / np.fft.rfft2(observed.astype(float)),
         transfer,

@@ -19,6 +19,7 @@ from mapctl.methods.shared.cache import cached
 from mapctl.methods.shared.forecast import Forecast, leaking, reach_of
 from mapctl.model import fourier
 from mapctl.model.blur import Blur
+from mapctl.model.convolution import Convolution
 
 _CORRELATION = 0.95
 _STEP = 3.0  # a prediction hardly depends on the SNR or the leak, so images can share predictors
@@ -33,20 +34,22 @@ class _Predictor(NamedTuple):
 
 @dataclass(frozen=True)
 class Background:
-    psf: Image
+    convolution: Convolution
     snr: float
     leak: float  # see Forecast
 
     @classmethod
-    def of(cls, psf: Image, forecast: Forecast) -> "Background":
+    def of(cls, convolution: Convolution, forecast: Forecast) -> "Background":
         snr = Markov.fitted(forecast, isotropic, _CORRELATION).snr.clip(1e-2, 1e8)
         leak = forecast.leak.mean()
-        return cls(psf, _stepped(np.exp(np.log(snr).mean())), _stepped(leak) if leak > 1e-5 else 0)
+        return cls(
+            convolution, _stepped(np.exp(np.log(snr).mean())), _stepped(leak) if leak > 1e-5 else 0
+        )
 
     @property
     def reach(self) -> int:
         """Of Wiener's filter at this SNR."""
-        return _reach(self.psf, self.snr, self.leak)
+        return _reach(self.convolution, self.snr, self.leak)
 
     def around(self, frame: Image, blur: Blur) -> Image:
         """The canvas, with the frame in its place and the prediction round it."""
@@ -55,9 +58,9 @@ class Background:
         rows, columns = blur.frame_slices
         _bridge(canvas[:, rows].mT, columns)
         _bridge(canvas, rows)
-        order = min(2 * self.reach // 3, max(_HIGH_ORDER, max(self.psf.shape)))
-        _predict(canvas.mT, columns, self.psf.mT, self.snr, self.leak, order)
-        _predict(canvas, rows, self.psf, self.snr, self.leak, order)
+        order = min(2 * self.reach // 3, max(_HIGH_ORDER, max(self.convolution.support)))
+        _predict(canvas.mT, columns, self.convolution.transposed(), self.snr, self.leak, order)
+        _predict(canvas, rows, self.convolution, self.snr, self.leak, order)
         return canvas
 
 
@@ -74,14 +77,16 @@ def _bridge(canvas: Image, known: slice) -> None:
     canvas[:, gap] = last + share * (first - last)
 
 
-def _predict(canvas: Image, known: slice, psf: Image, snr: float, leak: float, order: int) -> None:
+def _predict(
+    canvas: Image, known: slice, convolution: Convolution, snr: float, leak: float, order: int
+) -> None:
     """Correct the rows outside `known` to the likeliest, given all the others."""
     rows, columns = canvas.shape[1:]
     gap = gap_of(rows, known)
     if not len(gap):
         return
     order = min(order, known.stop - known.start)
-    predictor = _predictor(psf, snr, leak, order, len(gap), columns)
+    predictor = _predictor(convolution, snr, leak, order, len(gap), columns)
     length = predictor.precision.shape[1]
     strip = canvas[:, (known.stop - order + np.arange(length)) % rows]
     strip = strip.astype(predictor.precision.dtype, copy=False)
@@ -94,10 +99,10 @@ def _predict(canvas: Image, known: slice, psf: Image, snr: float, leak: float, o
 
 @cached
 def _predictor(
-    psf: Image, snr: float, leak: float, order: int, gap: int, columns: int
+    convolution: Convolution, snr: float, leak: float, order: int, gap: int, columns: int
 ) -> _Predictor:
-    shape = (fourier.fast_length(4 * max(order, psf.shape[1])), columns)
-    gain = fourier.power(fourier.transfer_function(psf, shape, np.float64))
+    shape = (fourier.fast_length(4 * max(order, convolution.support[0])), columns)
+    gain = fourier.power(convolution.transfer(shape, np.float64))
     power = 1 + gain / leaking(_ratio(snr, shape), gain, leak)
     whitener, error = levinson(fft.ifft(power, axis=1)[:, : order + 1])
     precision = fourier.power(fft.fft(whitener, fourier.fast_length(gap + 2 * order), 1)) / error
@@ -109,12 +114,12 @@ def _predictor(
 
 
 @cached
-def _reach(psf: Image, snr: float, leak: float) -> int:
+def _reach(convolution: Convolution, snr: float, leak: float) -> int:
     def wiener(transfer: Array, shape: tuple[int, int]) -> Array:
         gain = fourier.power(transfer)
         return np.asarray(transfer / (gain + leaking(_ratio(snr, shape), gain, leak)))
 
-    return reach_of(psf, wiener)
+    return reach_of(convolution, wiener)
 
 
 def _stepped(value: float) -> float:

@@ -10,12 +10,13 @@ from mapctl.methods.linear.parts import least_squares
 from mapctl.methods.linear.parts.background import Background
 from mapctl.methods.linear.parts.least_squares import LeastSquares
 from mapctl.methods.linear.parts.prototype import Ratio
-from mapctl.methods.problem import Plan, Solution, Survey
+from mapctl.methods.problem import Estimates, Plan, Solution
 from mapctl.methods.shared.cache import cached
 from mapctl.methods.shared.forecast import Forecast, leaking
 from mapctl.methods.shared.observation import Observation, linear_plan
 from mapctl.model import fourier
 from mapctl.model.blur import Blur
+from mapctl.model.convolution import Convolution
 
 _COMPLETING_STEPS = 12
 _NARROW_SLACK = 8
@@ -25,7 +26,7 @@ Weight = Callable[[Image, Image], Image]
 
 
 def circulant_plan(
-    survey: Survey,
+    estimates: Estimates,
     forecast: Forecast,
     ratio: Ratio,
     weight: Weight,
@@ -34,12 +35,12 @@ def circulant_plan(
     parameters: Mapping[str, Any] | None = None,
 ) -> Plan:
     """`reaches` is how many times as far as Wiener's the filter looks."""
-    background = Background.of(survey.psf, forecast)
+    background = Background.of(estimates.convolution, forecast)
     filters: dict[tuple[int, ...], Array] = {}
 
     def filter_on(shape: tuple[int, ...]) -> Array:
         if shape not in filters:  # two threads may both make it, and make the same
-            conjugate, gain = _transforms(survey.psf, shape)
+            conjugate, gain = _transforms(estimates.convolution, shape)
             made = conjugate * weight(gain, leaking(ratio(shape), gain, forecast.leak))
             made[:, 0, 0] = 1  # the scene's mean is the image's
             filters[shape] = made
@@ -61,7 +62,7 @@ def circulant_plan(
     reach = reaches * background.reach
     # A PSF with a leak is a real one. Its zeros ring from a narrow gap, and others hardly do.
     slack = None if background.leak else _NARROW_SLACK
-    return linear_plan(survey, restore, reach, least_squares.BYTES_PER_SAMPLE, parameters, slack)
+    return linear_plan(estimates, restore, reach, least_squares.BYTES_PER_SAMPLE, parameters, slack)
 
 
 def _completed(
@@ -90,6 +91,6 @@ def _continued(canvas: Image, blur: Blur) -> Image:
 
 
 @cached
-def _transforms(psf: Image, shape: tuple[int, ...]) -> tuple[Array, Image]:
-    transfer = fourier.transfer_function(psf, shape)
+def _transforms(convolution: Convolution, shape: tuple[int, ...]) -> tuple[Array, Image]:
+    transfer = convolution.transfer(shape)
     return transfer.conj(), fourier.power(transfer)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from itertools import count, islice
 
 import numpy as np
@@ -12,6 +13,7 @@ from mapctl.methods.shared.cg import conjugate_gradients, dot
 from mapctl.methods.shared.observation import Observation
 from mapctl.model import fourier
 from mapctl.model.blur import Blur
+from mapctl.model.convolution import Convolution
 
 CUT = 1e-6  # a smaller singular value carries less than single precision's rounding
 BYTES_PER_SAMPLE = 150
@@ -27,15 +29,18 @@ _RESOLUTION = 2.0  # radians a pixel, times the length of the frame
 _Steps = Iterator[tuple[Image, Image, float]]  # f, Hf, and the share of the error that is left
 
 
-def solve(observation: Observation, cut: float, iterations: int | None) -> Solution:
+def solve(
+    observation: Observation, convolution: Convolution, cut: float, iterations: int | None
+) -> Solution:
     tile, light = observation.tile, observation.light.astype(np.float64)
-    given = tile.model.blur
-    blur = Blur(given.psf, given.frame_shape, given.edges, dtype=np.float64)
+    blur = tile.model.blur.remade(dtype=np.float64)
+    damping = 1 / (_resolved_gain(blur, convolution) + cut**2)
     known = np.ones(light.shape, bool) if tile.missing is None else ~tile.missing
-    is_enclosed = blur.edges[0][0] == "dark" and known.all() and _is_enclosed(blur, light, cut)
-    steps = (
-        _overdetermined(blur, light, cut) if is_enclosed else _least_norm(blur, light, known, cut)
-    )
+    enclosed = partial(_overdetermined, blur, convolution, damping, light, cut)
+    if blur.edges[0][0] == "dark" and known.all() and _fits(enclosed(), light):
+        steps = enclosed()
+    else:
+        steps = _least_norm(blur, damping, light, known, cut)
     history = []
     for scene, blurred, left in islice(steps, iterations or _MOST_ITERATIONS):
         history.append(observation.progress(blurred))
@@ -44,9 +49,8 @@ def solve(observation: Observation, cut: float, iterations: int | None) -> Solut
     return Solution(blur.crop(scene), "iterations", history, [_UNFINISHED] * (left > 1e-5))
 
 
-def _least_norm(blur: Blur, light: Image, known: Array, cut: float) -> _Steps:
+def _least_norm(blur: Blur, damping: Image, light: Image, known: Array, cut: float) -> _Steps:
     """f = Hᵀ(HHᵀ)⁻¹g: of all the scenes that fit, the smallest. .4.1."""
-    damping = 1 / (_resolved_gain(blur) + cut**2)
 
     def precondition(frame: Image) -> Image:
         spectrum = fourier.forward(frame, blur.canvas_shape) * damping
@@ -61,13 +65,15 @@ def _least_norm(blur: Blur, light: Image, known: Array, cut: float) -> _Steps:
         yield scene, blur(scene), left
 
 
-def _overdetermined(blur: Blur, light: Image, cut: float) -> _Steps:
+def _overdetermined(
+    blur: Blur, convolution: Convolution, damping: Image, light: Image, cut: float
+) -> _Steps:
     """f = (DᵀD)⁻¹Dᵀg, where D also says that no light fell outside the frame. .4.2.
 
     It starts from the circulant's answer, and mends the frequencies at which H is all but zero.
     """
-    damping, normal = 1 / (_resolved_gain(blur) + cut**2), blur.gain + cut**2
-    start, projected = _divided(blur.psf, light, cut), blur.adjoint(light)
+    normal = blur.gain + cut**2
+    start, projected = _divided(convolution, light, cut), blur.adjoint(light)
     target = projected - blur.filter(start, normal)
     first, whole = (dot(part, blur.filter(part, damping)).sum() for part in (target, projected))
     for change, left in conjugate_gradients(
@@ -76,11 +82,11 @@ def _overdetermined(blur: Blur, light: Image, cut: float) -> _Steps:
         yield start + change, blur(start + change), left * math.sqrt(first / (whole or 1))
 
 
-def _divided(psf: Image, light: Image, cut: float) -> Image:
+def _divided(convolution: Convolution, light: Image, cut: float) -> Image:
     """G/H on a circulant whose sides are prime, and so miss the zeros of any box. .4.3."""
-    sides = zip(light.shape[1:], psf.shape[1:], strict=True)
+    sides = zip(light.shape[1:], convolution.support, strict=True)
     shape = [next(filter(_is_prime, count(length + taps))) for length, taps in sides]
-    transfer = fourier.transfer_function(psf, shape, np.float64)
+    transfer = convolution.transfer(shape, np.float64)
     spectrum = fourier.forward(light, shape) * transfer.conj() / (fourier.power(transfer) + cut**2)
     return fourier.inverse(spectrum, shape)[:, : light.shape[1], : light.shape[2]]
 
@@ -89,22 +95,17 @@ def _is_prime(number: int) -> bool:
     return all(number % factor for factor in range(2, math.isqrt(number) + 1))
 
 
-def _is_enclosed(blur: Blur, light: Image, cut: float) -> bool:
-    """Whether the frame holds all of the object's blurred light."""
+def _fits(steps: _Steps, light: Image) -> bool:
+    """Whether a few steps explain the image, as they do if the frame holds all of the light."""
     size = np.linalg.norm(light)
-    steps = islice(_overdetermined(blur, light, cut), _TRIAL)
-    return any(np.linalg.norm(blurred - light) < _FITS * size for _, blurred, _ in steps)
+    return any(np.linalg.norm(fit - light) < _FITS * size for _, fit, _ in islice(steps, _TRIAL))
 
 
-def _resolved_gain(blur: Blur) -> Image:
+def _resolved_gain(blur: Blur, convolution: Convolution) -> Image:
     """|H|² as a finite frame resolves it, which fills each zero by the slopes of H around it."""
-    kernels = [blur.psf]
-    for axis, (length, (edge, _)) in enumerate(zip(blur.frame_shape, blur.edges, strict=True), 1):
+    terms = [convolution]
+    for axis, (length, (edge, _)) in enumerate(zip(blur.frame_shape, blur.edges, strict=True)):
         if edge != "periodic":
-            taps = blur.psf.shape[axis]
-            lever = (
-                np.expand_dims(np.arange(taps) - (taps - 1) / 2, 2 - axis) * _RESOLUTION / length
-            )
-            kernels += [kernel * lever for kernel in kernels]
-    transfers = (fourier.transfer_function(k, blur.canvas_shape, np.float64) for k in kernels)
+            terms += [term.moment(axis, _RESOLUTION / length) for term in terms]
+    transfers = (term.transfer(blur.canvas_shape, np.float64) for term in terms)
     return np.asarray(sum(map(fourier.power, transfers)))

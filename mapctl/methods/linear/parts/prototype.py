@@ -1,4 +1,4 @@
-"""The scene's power spectrum: estimated, or shaped like a prototype's. Trussell, .1.5."""
+"""The scene's power spectrum: estimated, or shaped like a prototype's. Trussell, §1.5."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -7,10 +7,11 @@ import numpy as np
 
 from mapctl.arrays import Array, Image
 from mapctl.errors import ImageError
-from mapctl.estimate.periodogram import Part, periodogram
-from mapctl.methods.problem import Survey
+from mapctl.estimate.periodogram import periodogram
+from mapctl.methods.problem import Estimates
 from mapctl.methods.shared.forecast import ACROSS, DOWN, Forecast, mean
 from mapctl.model import fourier
+from mapctl.model.patch import Patch
 
 _SMALLEST_SIDE = 16
 _FLOOR = 1e-3  # of the estimated spectrum: a prototype may lack frequencies that the scene has
@@ -19,8 +20,10 @@ Ratio = Callable[[Sequence[int]], Image]
 """σ²/S for each channel, on a real transform of the given shape. Never write to it."""
 
 
-def noise_to_signal(survey: Survey, forecast: Forecast) -> Ratio:
-    spectrum = survey.spectrum.at if survey.prototype is None else _borrowed(survey, forecast)
+def noise_to_signal(estimates: Estimates, forecast: Forecast) -> Ratio:
+    spectrum = (
+        estimates.spectrum.at if estimates.prototype is None else _borrowed(estimates, forecast)
+    )
 
     @lru_cache(4)
     def ratio(shape: Sequence[int]) -> Image:
@@ -29,18 +32,18 @@ def noise_to_signal(survey: Survey, forecast: Forecast) -> Ratio:
     return ratio
 
 
-def _borrowed(survey: Survey, forecast: Forecast) -> Callable[[Image, Image], Image]:
+def _borrowed(estimates: Estimates, forecast: Forecast) -> Callable[[Image, Image], Image]:
     """The prototype's periodogram, scaled to the image's contrast where the image shows it."""
-    light = survey.prototype
+    light = estimates.prototype
     assert light is not None
-    if len(light) != survey.shape[0]:
+    if len(light) != estimates.shape[0]:
         light = light.mean(0, keepdims=True)
     if min(light.shape[1:]) < _SMALLEST_SIDE or not np.ptp(light, (1, 2)).all():
         raise ImageError(
-            f"--prototype {survey.settings.prototype} is blank or under {_SMALLEST_SIDE} pixels "
+            f"--prototype {estimates.settings.prototype} is blank or under {_SMALLEST_SIDE} pixels "
             "wide. Give a sharp picture of a similar scene."
         )
-    measured = periodogram([Part(light, np.zeros((1, 1, 1)), None)], np.ones((1, 1, 1)))
+    measured = periodogram([Patch(light)], [np.zeros((1, 1, 1))], np.ones((1, 1, 1)))
     power = _smoothed(measured.power.astype(np.float64), measured.shape)
     logs = np.log(power + 1e-12 * power.max() + 1e-100)
 
@@ -51,7 +54,7 @@ def _borrowed(survey: Survey, forecast: Forecast) -> Callable[[Image, Image], Im
     seen = signal / (signal + forecast.variance) / forecast.power
     level = mean(seen * forecast.power) / mean(seen * shaped(DOWN, ACROSS))
     return lambda down, across: (
-        level * shaped(down, across) + _FLOOR * survey.spectrum.at(down, across)
+        level * shaped(down, across) + _FLOOR * estimates.spectrum.at(down, across)
     )
 
 

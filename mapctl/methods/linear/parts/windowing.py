@@ -11,11 +11,12 @@ import numpy as np
 from mapctl.arrays import Array, Image
 from mapctl.methods.linear.parts.background import Background
 from mapctl.methods.linear.parts.markov import Markov, separable
-from mapctl.methods.problem import Plan, Solution, Survey
+from mapctl.methods.problem import Estimates, Plan, Solution
 from mapctl.methods.shared.forecast import Forecast
 from mapctl.methods.shared.observation import Observation, linear_plan, mean_light
 from mapctl.model import fourier
 from mapctl.model.blur import Index
+from mapctl.model.convolution import Convolution
 
 _BYTES_PER_SAMPLE = 170
 
@@ -42,7 +43,7 @@ def windowed(observed: Array, spread: Array, order: str) -> Array:
 
 
 def windowed_plan(
-    survey: Survey,
+    estimates: Estimates,
     gain_for: Callable[[Array, tuple[int, int]], Array],
     reach: int,
     parameters: dict[str, list[float]],
@@ -51,43 +52,50 @@ def windowed_plan(
 
     `gain_for` makes the filter from H and the shape that H was taken on.
     """
-    settings, psf = survey.settings, survey.psf
-    mean = mean_light(survey)
+    settings, convolution = estimates.settings, estimates.convolution
+    mean = mean_light(estimates)
 
     def restore(observation: Observation) -> Solution:
         light = observation.light
-        sides = list(zip(light.shape[1:], psf.shape[1:], strict=True))
+        sides = list(zip(light.shape[1:], convolution.support, strict=True))
         rows, columns = (fourier.fast_length(max(2 * (m - n), m)) for m, n in sides)
         shape = rows, columns
-        spectrum = fourier.forward(_windowed(light - mean, psf, str(settings.window)), shape)
-        spectrum *= gain_for(fourier.transfer_function(psf, shape, np.float64), shape)
+        spectrum = fourier.forward(
+            _windowed(light - mean, convolution, str(settings.window)), shape
+        )
+        spectrum *= gain_for(convolution.transfer(shape, np.float64), shape)
         middle: Index = (..., *(slice(n // 2, m - (n - 1) // 2) for m, n in sides))
         scene = light.copy()
         scene[middle] = fourier.inverse(spectrum, shape)[middle] + mean
         return Solution(scene)
 
-    return linear_plan(survey, restore, 2 * reach + max(psf.shape), _BYTES_PER_SAMPLE, parameters)
+    return linear_plan(
+        estimates, restore, 2 * reach + max(convolution.support), _BYTES_PER_SAMPLE, parameters
+    )
 
 
 def markov_windowed_plan(
-    survey: Survey, forecast: Forecast, weight: Callable[[Image, Image], Image]
+    estimates: Estimates, forecast: Forecast, weight: Callable[[Image, Image], Image]
 ) -> Plan:
     """The filter H*·weight(|H|², 1/(S·b)), with b from the folded Markov covariance. .6.3."""
-    model = Markov.fitted(forecast, separable, survey.settings.correlation)
+    model = Markov.fitted(forecast, separable, estimates.settings.correlation)
 
     def gain_for(transfer: Array, shape: tuple[int, int]) -> Array:
         return transfer.conj() * weight(fourier.power(transfer), model.folded_ratio(shape))
 
-    reach = Background.of(survey.psf, forecast).reach
-    return windowed_plan(survey, gain_for, reach, model.described())
+    reach = Background.of(estimates.convolution, forecast).reach
+    return windowed_plan(estimates, gain_for, reach, model.described())
 
 
-def _windowed(light: Image, psf: Image, order: str) -> Image:
+def _windowed(light: Image, convolution: Convolution, order: str) -> Image:
     """Rows and then columns, which is exact for a PSF that is separable."""
-    kernels = np.broadcast_to(psf, (len(light), *psf.shape[1:]))
+    down, across = (
+        np.broadcast_to(convolution.line_spread(axis), (len(light), taps))
+        for axis, taps in enumerate(convolution.support)
+    )
     return np.stack(
         [
-            windowed(windowed(plane, kernel.sum(0), order).T, kernel.sum(1), order).T
-            for plane, kernel in zip(light.astype(np.float64), kernels, strict=True)
+            windowed(windowed(plane, across[index], order).T, down[index], order).T
+            for index, plane in enumerate(light.astype(np.float64))
         ]
     )

@@ -8,6 +8,7 @@ from mapctl.methods.linear.parts.toeplitz import ToeplitzInverse
 from mapctl.methods.shared import cache
 from mapctl.methods.shared.observation import positive
 from mapctl.model.blur import Blur
+from mapctl.model.convolution import Convolution
 from tests.methods.filtering import LOPSIDED, shot
 
 
@@ -33,7 +34,7 @@ def test_the_background_is_the_conditional_mean():
     expected = covariance[:, known] @ np.linalg.solve(
         covariance[np.ix_(known, known)], observed.ravel()
     )
-    predicted = Background(LOPSIDED[None], 100, 0).around(observed, blur)
+    predicted = Background(Convolution(LOPSIDED[None]), 100, 0).around(observed, blur)
     assert np.abs(predicted.ravel() - expected).max() < 0.03 * np.ptp(observed)
 
 
@@ -42,7 +43,7 @@ def test_the_fourier_bound_holds_each_coefficient_to_the_total():
     assert positive(1 + 3 * wave, np.ones((1, 8, 8))) == pytest.approx(1 + wave)
 
 
-def test_results_are_remembered_by_value_within_a_budget(monkeypatch):
+def test_results_are_cached_by_value_within_a_budget(monkeypatch):
     monkeypatch.setattr(cache, "_MOST_BYTES", 250_000)
     made = []
 

@@ -1,13 +1,16 @@
 """Working units: recorded values that span about 1, light up to 1, and a response that rises."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from mapctl.engine.estimating.levels import Levels
 from mapctl.engine.recording import Recording
-from mapctl.engine.sample import Sample
 from mapctl.errors import ImageError
+from mapctl.model.patch import Patch
 from mapctl.model.response import Response, Scaled
+from mapctl.model.units import Units
 
 _DARKEST = 1e-7  # of the brightest light: float32 holds no wider range
 _LIGHT_LIMIT = 1e20
@@ -15,14 +18,16 @@ _LEEWAY = 0.1  # of a curve's range, for its toe and shoulder and for noise
 _MOST_OUTSIDE = 0.25  # of the samples
 
 
-def working_units(recording: Recording, sample: Sample) -> tuple[Response, float, float]:
-    """The response in working units, and the recorded value and the light that become 1.
+def working_units(
+    recording: Recording, levels: Levels, patches: Sequence[Patch], span: float
+) -> Units:
+    """The patches hold recorded values over `span`.
 
     An image that the curve could not have recorded is refused: it would come out flat.
     """
-    curve, low, high = recording.response, sample.levels.low, sample.levels.high
+    curve, low, high = recording.response, levels.low, levels.high
     if curve.is_linear:
-        return curve, sample.unit, sample.unit
+        return Units(curve, span, span, recording.unit)
     with np.errstate(over="ignore"):
         floor, ceiling = curve.usable(low, high)
         ends = curve.inverse(np.array([low, high], np.float64)).clip(floor, ceiling)
@@ -31,7 +36,7 @@ def working_units(recording: Recording, sample: Sample) -> tuple[Response, float
         floor = max(floor, _DARKEST * light_unit)
     if low < high and not (
         1 / _LIGHT_LIMIT < light_unit < _LIGHT_LIMIT
-        and _share_outside(curve, floor, ceiling, light_unit, sample) <= _MOST_OUTSIDE
+        and _share_outside(curve, floor, ceiling, light_unit, patches, span) <= _MOST_OUTSIDE
     ):
         values = "densities" if recording.scan else "values"
         raise ImageError(
@@ -39,17 +44,22 @@ def working_units(recording: Recording, sample: Sample) -> tuple[Response, float
             f"{recording.response_name} does not give. A curve sees floats as they are, and "
             "integers over their full scale. Check --response and --scan."
         )
-    unit = math.copysign(sample.unit, curve.slope(np.array([light_unit]))[0])
+    unit = math.copysign(span, curve.slope(np.array([light_unit]))[0])
     scaled = Scaled(curve, light_unit, unit, floor / light_unit, ceiling / light_unit)
-    return scaled, unit, light_unit
+    return Units(scaled, unit, light_unit, recording.unit)
 
 
 def _share_outside(
-    curve: Response, floor: float, ceiling: float, brightest: float, sample: Sample
+    curve: Response,
+    floor: float,
+    ceiling: float,
+    brightest: float,
+    patches: Sequence[Patch],
+    span: float,
 ) -> float:
     if not math.isfinite(floor):
         return 0.0
-    first, last = sorted(curve(np.array([floor, min(brightest, ceiling)])) / sample.unit)
+    first, last = sorted(curve(np.array([floor, min(brightest, ceiling)])) / span)
     leeway = _LEEWAY * (last - first)
-    outside = [(p.recorded < first - leeway) | (p.recorded > last + leeway) for p in sample.parts]
+    outside = [(p.values < first - leeway) | (p.values > last + leeway) for p in patches]
     return float(np.mean([mask.mean() for mask in outside]))

@@ -1,20 +1,25 @@
 """From a value of `--noise` to the noise of one picture."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mapctl.arrays import Image
+from mapctl.engine.estimating.levels import Levels, measure_levels
+from mapctl.engine.estimating.patches import take_patches
+from mapctl.engine.estimating.units import working_units
 from mapctl.engine.inputs import Picture
 from mapctl.engine.recording import Recording
-from mapctl.engine.sample import Levels, Part, Sample, take_sample
 from mapctl.engine.setup import Setup
-from mapctl.engine.tiles import region_window
-from mapctl.engine.units import working_units
+from mapctl.engine.windows import region_window
 from mapctl.errors import ImageError
-from mapctl.estimate.noise import Area, Blocks, Law, fit_noise, measure_blocks, white_variance
+from mapctl.estimate.noise import Blocks, Law, fit_noise, measure_blocks, white_variance
+from mapctl.methods.problem import Estimates
 from mapctl.model.noise import Noise, NoiseRequest
+from mapctl.model.patch import Patch
+from mapctl.model.units import Units
 
 _FEWEST_BLOCKS = 16
 
@@ -48,47 +53,41 @@ def _full_scale(recording: Recording, levels: Levels) -> float:
     return peak
 
 
-def noise_of(recording: Recording, sample: Sample) -> Noise:
-    """The noise for recorded values over the sample's unit, with what was left out estimated."""
-    law = stated_law(recording.setup.noise, recording, sample.levels, sample.unit)
+def noise_of(recording: Recording, levels: Levels, patches: Sequence[Patch], span: float) -> Noise:
+    """The noise for recorded values over `span`, with what was left out estimated."""
+    law = stated_law(recording.setup.noise, recording, levels, span)
     channels = recording.shape[0]
     if law.floor is not None and law.gain is not None and law.exponent is not None:
         floor, gain = (np.full((channels, 1, 1), float(value)) for value in (law.floor, law.gain))
         return Noise(floor, gain, law.exponent, law.offset or 0)
-    blocks = [_blocks(sample, channel) for channel in range(channels)]
+    blocks = [_blocks(patches, channel) for channel in range(channels)]
     if law.gain == 0:
         return Noise.white(np.sqrt([white_variance(channel) for channel in blocks]))
     return fit_noise(blocks, law)
 
 
-def _blocks(sample: Sample, channel: int) -> Blocks:
+def _blocks(patches: Sequence[Patch], channel: int) -> Blocks:
     """If too few blocks are whole, missing pixels count as they were filled in."""
-
-    def area(part: Part, heeded: bool) -> Area:
-        missing, clipped = (
-            mask[channel] if heeded and mask is not None else None
-            for mask in (part.missing, part.clipped)
-        )
-        return Area(part.recorded[channel], missing, clipped)
-
-    blocks = measure_blocks([area(part, True) for part in sample.parts])
+    blocks = measure_blocks([patch.channel(channel) for patch in patches])
     if len(blocks.mean) < _FEWEST_BLOCKS:
-        blocks = measure_blocks([area(part, False) for part in sample.parts])
+        blocks = measure_blocks([Patch(patch.values[channel]) for patch in patches])
     return blocks
 
 
-def mean_variance(noise: Noise, sample: Sample) -> Image:
-    """Over the picture, shaped (channels, 1, 1)."""
+def mean_variance(noise: Noise, recorded: Sequence[Image]) -> Image:
+    """Over these parts of an image, shaped (channels, 1, 1)."""
     if noise.is_white:
         return noise.floor
-    means = [noise.variance(part.recorded).mean((1, 2), keepdims=True) for part in sample.parts]
+    means = [noise.variance(values).mean((1, 2), keepdims=True) for values in recorded]
     return np.asarray(np.mean(means, axis=0, dtype=np.float64))
 
 
-def describe_noise(noise: Noise, recording: Recording, sample: Sample) -> dict[str, Any]:
+def describe_noise(
+    noise: Noise, recorded: Sequence[Image], recording: Recording, span: float
+) -> dict[str, Any]:
     """`sigma` in the file's units, the same by channel, and a value for `--noise`."""
-    stored, kind = recording.unit * sample.unit, recording.setup.noise.kind
-    sigmas = np.sqrt(mean_variance(noise, sample)).ravel() * stored
+    stored, kind = recording.unit * span, recording.setup.noise.kind
+    sigmas = np.sqrt(mean_variance(noise, recorded)).ravel() * stored
     sigma = float(np.sqrt(np.mean(sigmas**2)))
     floor, gain = float(noise.floor.mean()), float(noise.gain.mean())
     parameters = {}
@@ -97,7 +96,7 @@ def describe_noise(noise: Noise, recording: Recording, sample: Sample) -> dict[s
         parameters["offset"] = noise.offset * stored
     elif kind == "grain":
         p = noise.exponent / 2
-        parameters = {"k": math.sqrt(gain) * sample.unit ** (1 - p), "p": p}
+        parameters = {"k": math.sqrt(gain) * span ** (1 - p), "p": p}
     pairs = ",".join(f"{key}={value:.6g}" for key, value in parameters.items())
     return {
         "sigma": sigma,
@@ -114,21 +113,26 @@ def estimate_noise(picture: Picture, setup: Setup) -> dict[str, Any]:
     area = region_window(recording.shape, setup.settings.region)
     if (area[0].stop - area[0].start) * (area[1].stop - area[1].start) < 16:
         raise ImageError("noise cannot be measured in fewer than 16 pixels. Give a larger area.")
-    sample = take_sample(recording, area)
-    noise = noise_of(recording, sample)
-    return describe_noise(noise, recording, sample) | {
+    levels = measure_levels(recording, area)
+    patches, span = take_patches(recording, area, levels)
+    noise, recorded = noise_of(recording, levels, patches, span), [p.values for p in patches]
+    units = working_units(recording, levels, patches, span)
+    return describe_noise(noise, recorded, recording, span) | {
         "response": recording.response_name,
-        "sigma_intensity": _sigma_as_light(noise, recording, sample),
+        "sigma_intensity": _sigma_as_light(noise, recorded, units),
     }
 
 
-def _sigma_as_light(noise: Noise, recording: Recording, sample: Sample) -> float:
+def _sigma_as_light(noise: Noise, recorded: Sequence[Image], units: Units) -> float:
     """The root mean square of the noise in s⁻¹(g), in the units of `--scene intensity`."""
-    response, unit, light_unit = working_units(recording, sample)
     variances = []
-    for part in sample.parts:
-        slope = response.slope(response.inverse(part.recorded * math.copysign(1, unit)))
-        variances.append(np.mean(noise.variance(part.recorded) / slope**2))
-    return (
-        math.sqrt(np.mean(variances)) * light_unit * (recording.unit if response.is_linear else 1)
-    )
+    for values in recorded:
+        slope = units.response.slope(units.response.inverse(values * units.sign))
+        variances.append(np.mean(noise.variance(values) / slope**2))
+    return math.sqrt(np.mean(variances)) * units.user_light
+
+
+def describe_measured_noise(estimates: Estimates, recording: Recording) -> dict[str, Any]:
+    recorded = [tile.recorded for tile in estimates.samples]
+    span = abs(estimates.units.recorded)
+    return describe_noise(estimates.measured_noise, recorded, recording, span)

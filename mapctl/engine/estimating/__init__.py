@@ -1,0 +1,1 @@
+"""What is estimated of a whole image before any tile of it is solved."""

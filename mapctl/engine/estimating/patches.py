@@ -1,0 +1,59 @@
+"""Patches from all over an image, which stand for it without all of it being held."""
+
+import math
+
+import numpy as np
+
+from mapctl.arrays import Array, Image, Mask, Window
+from mapctl.engine.estimating.levels import Levels
+from mapctl.engine.recording import Recording
+from mapctl.engine.windows import size_of, spread_windows
+from mapctl.methods.table import method_of
+from mapctl.model.holes import either, filled
+from mapctl.model.patch import Patch
+
+_WHOLE = 640**2  # an image of up to so many pixels is taken whole: more would cost time
+
+
+def take_patches(
+    recording: Recording, area: Window, levels: Levels, psf_side: int = 1
+) -> tuple[list[Patch], float]:
+    """The patches, and their unit: the span of the recorded values, less the rarest at each end.
+
+    Their missing pixels are filled in.
+    """
+    extent = levels.high - levels.low
+    rough = extent or abs(levels.high) or 1.0
+    side = max(method_of(recording.setup.settings).patch_side, 3 * psf_side)
+    if math.prod(size_of(area)) <= max(_WHOLE, side ** len(area)):
+        windows = [area]
+    else:
+        windows = spread_windows(area, side, 3 if side < 400 else 2 if side < 800 else 1)
+    read = [recording.read(window, rough) for window in windows]
+    known = np.concatenate([_thinned(values, missing) for values, missing in read])
+    # A few stars or lamps far above the rest should not set the scale of the whole picture.
+    least = 0.02 * ((levels.peak - levels.low) / rough or 1)
+    known.sort()
+    rare = len(known) // 1000
+    span = max(float(known[-1 - rare] - known[rare]) if known.size else 1.0, least)
+    # Counts of no photons pile up at the low end too, and were never any lower.
+    ends = {levels.low: levels.clips_low and recording.setup.noise.kind != "poisson"}
+    ends[levels.high] = levels.clips_high
+    cut_offs = [level / rough for level, clips in ends.items() if clips and extent]
+    patches = []
+    for window, (values, missing) in zip(windows, read, strict=True):
+        clipped = None
+        for level in cut_offs:
+            clipped = either(clipped, np.abs(values - level) <= 1e-6 * max(abs(level), 1))
+        values *= 1 / span
+        patches.append(Patch(filled(values, missing), missing, clipped, window))
+    return patches, float(rough * span)
+
+
+def _thinned(values: Image, missing: Mask | None) -> Array:
+    every = (
+        (slice(None), *[slice(None, None, 3)] * (values.ndim - 1))
+        if values[0].size > 128**2
+        else np.s_[:]
+    )
+    return values[every].ravel() if missing is None else values[every][~missing[every]]

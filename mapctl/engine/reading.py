@@ -1,0 +1,59 @@
+"""Read the tiles of a recording, in working units."""
+
+from functools import partial
+
+import numpy as np
+
+from mapctl.arrays import Image, Mask, Window
+from mapctl.engine.recording import Recording
+from mapctl.engine.tiles import Placement
+from mapctl.engine.windows import wrapped
+from mapctl.methods.problem import Estimates, Tile
+from mapctl.model.forward import ForwardModel
+from mapctl.model.holes import either, filled
+from mapctl.model.patch import Patch
+from mapctl.model.units import Units
+
+_NOT_TILED = ("mask", "prototype")
+
+
+def read_tile(
+    recording: Recording, estimates: Estimates, place: Placement, slack: int = 0
+) -> tuple[Tile, Mask | None]:
+    """A tile, and which of its missing samples were found to be outliers."""
+    recorded, missing = _read(recording, place.window, estimates.units.recorded)
+    recorded, outliers = estimates.pixel_rule.without_outliers(filled(recorded, missing))
+    blur = estimates.convolution.on(place.shape, place.edges, slack)
+    patch = Patch(recorded, either(missing, outliers), window=place.window)
+    model = ForwardModel(blur, estimates.response, estimates.noise)
+    return tile_of(recording, estimates.units, patch, model), outliers
+
+
+def _read(recording: Recording, window: Window, unit: float) -> tuple[Image, Mask | None]:
+    ends = zip(window, recording.shape[1:], strict=True)
+    if all(part.start >= 0 and part.stop <= length for part, length in ends):
+        return recording.read(window, unit)
+
+    def with_nans(part: Window) -> Image:
+        recorded, missing = recording.read(part, unit)
+        return recorded if missing is None else np.where(missing, np.nan, recorded)
+
+    recorded = wrapped(with_nans, recording.shape, window)
+    return recorded, np.isnan(recorded) if np.isnan(recorded).any() else None
+
+
+def tile_of(recording: Recording, units: Units, patch: Patch, model: ForwardModel) -> Tile:
+    """A patch in working units, with the same part of each picture that an option names."""
+    pictures = {
+        name: as_working_light(
+            wrapped(partial(recording.read_sharp, other), recording.shape, patch.window), units
+        )
+        for name in recording.setup.pictures
+        if name not in _NOT_TILED and (other := recording.companion(name))
+    }
+    origin = tuple(part.start for part in patch.window)
+    return Tile(patch.values, patch.missing, model, origin, pictures)
+
+
+def as_working_light(light: Image, units: Units) -> Image:
+    return filled(light / units.light, ~np.isfinite(light)).astype(np.float32)

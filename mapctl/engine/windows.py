@@ -1,0 +1,73 @@
+"""Windows: boxes in an image, over any number of spatial axes."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from mapctl.arrays import Array, Window
+from mapctl.errors import ImageError
+
+_STRIP_PIXELS = 1 << 20  # larger strips take more memory, and smaller ones more calls
+
+
+def size_of(window: Window) -> tuple[int, ...]:
+    return tuple(part.stop - part.start for part in window)
+
+
+def whole(shape: Sequence[int], axes: int = 2) -> Window:
+    """All of an image whose last `axes` are spatial."""
+    return tuple(slice(0, length) for length in shape[-axes:])
+
+
+def region_window(shape: Sequence[int], region: Sequence[int] | None, axes: int = 2) -> Window:
+    """A value of `--region`, which cuts the last two axes and leaves any others whole."""
+    if region is None:
+        return whole(shape, axes)
+    left, top, width, height = region
+    if left + width > shape[-1] or top + height > shape[-2]:
+        raise ImageError(
+            f"--region {left},{top},{width},{height} runs outside the image "
+            f"({shape[-1]}×{shape[-2]}). Give X,Y,W,H within it."
+        )
+    return (*whole(shape, axes)[:-2], slice(top, top + height), slice(left, left + width))
+
+
+def strips(area: Window) -> Iterator[Window]:
+    """An area, cut across its first axis into pieces that are small enough to hold."""
+    first, *rest = area
+    height = max(_STRIP_PIXELS // math.prod(size_of(area)[1:]), 1)
+    for top in range(first.start, first.stop, height):
+        yield slice(top, min(top + height, first.stop)), *rest
+
+
+def spread_windows(area: Window, side: int, across: int = 3) -> list[Window]:
+    """Boxes of this side that do not overlap, spread evenly: up to `across` along each axis."""
+
+    def spread(part: slice) -> list[slice]:
+        length = part.stop - part.start
+        size, count = min(side, length), min(across, max(length // side, 1))
+        starts = [
+            part.start + (2 * i + 1) * length // (2 * count) - size // 2 for i in range(count)
+        ]
+        return [slice(start, start + size) for start in starts]
+
+    return list(itertools.product(*map(spread, area)))
+
+
+def wrapped(read: Callable[[Window], Array], shape: Sequence[int], window: Window) -> Array:
+    """Read a window that may run off one side of a periodic image and come in at the other."""
+
+    def joined(chosen: Window) -> Array:
+        """All that lies within the pieces chosen for the first axes."""
+        if len(chosen) == len(window):
+            return read(chosen)
+        axis = len(chosen) - len(window)
+        part, length = window[axis], shape[axis]
+        laps = range(part.start // length, (part.stop - 1) // length + 1)
+        ends = [(part.start - lap * length, part.stop - lap * length) for lap in laps]
+        pieces = [joined((*chosen, slice(max(a, 0), min(b, length)))) for a, b in ends]
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis)
+
+    return joined(())
