@@ -36,7 +36,7 @@ def fit_free(views: Sequence[GreyPatch], hints: Sequence[Image] = ()) -> Candida
     cartoon = Cartoon(_tiles(scenes[is_ink], len(kernel), 3), len(kernel), is_ink=is_ink)
     for share in _POLISH:
         breadth = min(area(kernel) / _USUAL_AREA, 4)
-        kernel = _improved(cartoon, kernel, share * _SPARSITY, _SMOOTHNESS * breadth, faint=0.025)
+        kernel = _improved(cartoon, kernel, share * _SPARSITY, _SMOOTHNESS * breadth, faint=0.05)
     return Candidate.drawn("free", centred(kernel))
 
 
@@ -84,7 +84,7 @@ def _coarse_to_fine(views: Sequence[GreyPatch], is_ink: bool) -> Image:
         cartoon, kernel = Cartoon(tiles, side, is_ink=is_ink), framed(kernel, side)
         for coarseness in factor * np.geomspace(_STEP, 1, _ROUNDS + 1)[1:]:
             sparsity = _SPARSITY * min(float(coarseness), 11) ** 0.57
-            kernel = _improved(cartoon, kernel, sparsity, _SMOOTHNESS / factor**3, faint=0.05)
+            kernel = _improved(cartoon, kernel, sparsity, _SMOOTHNESS / factor**3, faint=0.1)
     return kernel
 
 

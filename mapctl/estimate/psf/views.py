@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mapctl.arrays import Image, Mask
+from mapctl.arrays import Image, Mask, Window
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,11 @@ class GreyPatch:
     light: Image
     usable: Mask  # neither clipped nor missing
     sigma: float  # of the noise
+    saturated: Mask | None = None  # unusable pixels whose true light is at least what they hold
+
+    def cropped(self, window: Window) -> "GreyPatch":
+        saturated = None if self.saturated is None else self.saturated[window]
+        return GreyPatch(self.light[window], self.usable[window], self.sigma, saturated)
 
     def gradients(self) -> tuple[Image, Mask]:
         """Differences down and across, (2, rows − 1, columns − 1), and where both are usable."""
@@ -41,9 +46,16 @@ class GreyPatch:
         if factor == 1:
             return self
         down, across = (resampling(n, int(n / factor), factor) for n in self.light.shape)
-        spoilt = down @ (~self.usable).astype(np.float32) @ across.T
+
+        def touched(mask: Mask, share: float) -> Mask:
+            if not mask.any():
+                return np.zeros((len(down), len(across)), bool)
+            return np.asarray(down @ mask.astype(np.float32) @ across.T >= share)
+
+        saturated = None if self.saturated is None else touched(self.saturated, 0.1)
+        spoilt = touched(~self.usable, 0.3) | (saturated is not None and saturated)
         noise = float(np.square(down).sum(1).mean())
-        return GreyPatch(down @ self.light @ across.T, spoilt < 0.1, self.sigma * noise)
+        return GreyPatch(down @ self.light @ across.T, ~spoilt, self.sigma * noise, saturated)
 
 
 def resampling(length: int, new_length: int, factor: float) -> Image:
@@ -107,6 +119,5 @@ def best_tiles(views: Sequence[GreyPatch], side: int, count: int) -> list[GreyPa
         view = views[index]
         top = min(top * cell, view.light.shape[0] - rows)
         left = min(left * cell, view.light.shape[1] - columns)
-        window = np.s_[top : top + rows, left : left + columns]
-        tiles.append(GreyPatch(view.light[window], view.usable[window], view.sigma))
+        tiles.append(view.cropped(np.s_[top : top + rows, left : left + columns]))
     return tiles
