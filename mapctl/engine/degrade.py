@@ -17,7 +17,7 @@ from mapctl.engine.recording import Recording, copy
 from mapctl.engine.setup import Setup
 from mapctl.engine.warnings import clipping_warnings
 from mapctl.errors import ImageError
-from mapctl.estimate.noise import Law
+from mapctl.estimate.noise_law import Law
 from mapctl.model.blur import Blur, margins
 from mapctl.model.holes import filled
 from mapctl.model.samples import Samples

@@ -1,15 +1,19 @@
 """Statistics of the residual g − s(Hf), gathered tile by tile."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mapctl.arrays import Array, Image, Mask
 from mapctl.engine.outcome import ResidualStatistics
+from mapctl.engine.tiles import Placement
+from mapctl.methods.problem import Estimates, Solution, Tile
 from mapctl.model.blur import Blur, margins
 from mapctl.model.forward import ForwardModel
 
-_REACH = 3
+_SAMPLED = 160  # the side of the part of each tile that is measured. More is surer, and slower.
+_RIM = 2  # pixels beside clipped ones, which no restoration fits
+_REACH = 3  # the longest lag at which the residual's whiteness is measured
 _LAGS = [(y, x) for y in range(_REACH + 1) for x in range(-_REACH, _REACH + 1) if (y, x) >= (0, 0)]
 
 
@@ -63,6 +67,43 @@ def residual_of(model: ForwardModel, recorded: Image, scene: Image) -> tuple[Ima
     known = np.zeros(residual.shape, bool)
     known[:, inner[0], inner[1]] = True
     return residual, known
+
+
+def fitted_to(tile: Tile, solution: Solution) -> tuple[Image, Mask | None]:
+    """s(Hf), and the pixels at which it rests on a guess of what lies past the frame."""
+    if solution.fitted is not None:
+        return solution.fitted, None
+    residual, known = residual_of(tile.model, tile.recorded, solution.scene)
+    return tile.recorded - residual, ~known
+
+
+def middle_of(
+    tile: Tile, scene: Image, place: Placement, estimates: Estimates
+) -> tuple[Tile, Image]:
+    """The middle of a tile's core as a tile of its own, and the scene under it."""
+    middle = [slice(None)]
+    for kept, width in zip(place.kept[1:], estimates.convolution.support, strict=True):
+        spare = max(kept.stop - kept.start - _SAMPLED - width, 0)
+        middle.append(slice(kept.start + spare // 2, kept.stop - (spare + 1) // 2))
+    recorded = tile.recorded[*middle]
+    edges = place.edges if recorded.shape == tile.recorded.shape else "unknown"
+    model = replace(tile.model, blur=estimates.convolution.on(recorded.shape[1:], edges))
+    missing, saturated = (None if m is None else m[*middle] for m in (tile.missing, tile.saturated))
+    return Tile(recorded, missing, model, saturated=saturated), scene[*middle]
+
+
+def sums_in(
+    tile: Tile,
+    residual: Image,
+    counted: Mask,
+    estimates: Estimates,
+    part: tuple[slice, ...] = (slice(None),),
+) -> Sums:
+    """Over the `counted` pixels of a part of a tile that are neither missing nor clipped."""
+    unusable = estimates.pixel_rule.unusable(tile.recorded, tile.missing, _RIM)
+    counted = counted if unusable is None else counted & ~unusable
+    variance = estimates.measured_noise.variance(tile.recorded) * estimates.noise_spectrum.mean()
+    return sums_of(residual[part], np.broadcast_to(variance, residual.shape)[part], counted[part])
 
 
 def sums_of(residual: Image, variance: Image, counted: Mask) -> Sums:

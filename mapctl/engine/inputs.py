@@ -10,6 +10,14 @@ from mapctl.model.samples import Samples
 from mapctl.model.table import CurveTable
 
 
+class Border(NamedTuple):
+    """A border holds the pixels whose recorded value, times `sign`, is above `level`."""
+
+    sign: int
+    level: float
+    rim: int  # and so many pixels round them
+
+
 @dataclass(frozen=True)
 class Picture:
     """A grey or colour picture as displayed, and what its file says of its samples."""
@@ -19,6 +27,8 @@ class Picture:
     response: str | CurveTable | None = None  # the curve that it declares
     channel: int | None = None  # its place on its file's channel axis, to pick its PSF by
     nodata: int | None = None  # a value that marks missing samples
+    is_untagged: bool = False  # an 8-bit file that declares no curve, and so may well be sRGB
+    border: Border | None = None  # once one has been found
 
     @classmethod
     def of(cls, pixels: Array) -> "Picture":

@@ -28,6 +28,17 @@ class Quality:
     improvement: float | None  # per cent of the input's squared error that is gone
 
 
+@dataclass(frozen=True)
+class Verdict:
+    """What the check of a result against its input found."""
+
+    passed: bool
+    erased: float  # the share of the picture in which the first result had erased structure
+    rings: float  # the share in which it had rings, or more noise than the input
+    kept: float  # the share of the restoration that the output holds: 0 is the input itself
+    better: dict[str, str]  # options, by their names, that explain the picture better
+
+
 @dataclass
 class Outcome:
     psf: Image  # the (channels, rows, columns) kernels that were used
@@ -36,6 +47,7 @@ class Outcome:
     stop: str | None = None
     tiles: int = 1
     residual: ResidualStatistics | None = None
+    check: Verdict | None = None
     quality: Quality | None = None
     clipped: float = 0.0  # the share of samples that the output's type could not hold
     warnings: list[str] = field(default_factory=list)

@@ -8,25 +8,22 @@ from mapctl.arrays import Image, Mask, Window
 from mapctl.engine.recording import Recording
 from mapctl.engine.tiles import Placement
 from mapctl.engine.windows import wrapped
+from mapctl.estimate.pixels import PixelRule
 from mapctl.methods.problem import Estimates, Tile
 from mapctl.model.forward import ForwardModel
-from mapctl.model.holes import either, filled
+from mapctl.model.holes import either, filled, inpainted
 from mapctl.model.patch import Patch
 from mapctl.model.units import Units
 
 _NOT_TILED = ("mask", "prototype")
 
 
-def read_tile(
-    recording: Recording, estimates: Estimates, place: Placement, slack: int = 0
-) -> tuple[Tile, Mask | None]:
-    """A tile, and which of its missing samples were found to be outliers."""
+def read_tile(recording: Recording, estimates: Estimates, place: Placement, slack: int = 0) -> Tile:
     recorded, missing = _read(recording, place.window, estimates.units.recorded)
-    recorded, outliers = estimates.pixel_rule.without_outliers(filled(recorded, missing))
+    patch = Patch(inpainted(recorded, missing), missing, window=place.window)
     blur = estimates.convolution.on(place.shape, place.edges, slack)
-    patch = Patch(recorded, either(missing, outliers), window=place.window)
     model = ForwardModel(blur, estimates.response, estimates.noise)
-    return tile_of(recording, estimates.units, patch, model), outliers
+    return tile_of(recording, estimates.units, estimates.pixel_rule, patch, model)
 
 
 def _read(recording: Recording, window: Window, unit: float) -> tuple[Image, Mask | None]:
@@ -42,8 +39,15 @@ def _read(recording: Recording, window: Window, unit: float) -> tuple[Image, Mas
     return recorded, np.isnan(recorded) if np.isnan(recorded).any() else None
 
 
-def tile_of(recording: Recording, units: Units, patch: Patch, model: ForwardModel) -> Tile:
-    """A patch in working units, with the same part of each picture that an option names."""
+def tile_of(
+    recording: Recording,
+    units: Units,
+    rule: PixelRule,
+    patch: Patch,
+    model: ForwardModel,
+) -> Tile:
+    """A patch in working units under the pixel rule, with the same part of each picture that an
+    option names."""
     pictures = {
         name: as_working_light(
             wrapped(partial(recording.read_sharp, other), recording.shape, patch.window), units
@@ -52,7 +56,10 @@ def tile_of(recording: Recording, units: Units, patch: Patch, model: ForwardMode
         if name not in _NOT_TILED and (other := recording.companion(name))
     }
     origin = tuple(part.start for part in patch.window)
-    return Tile(patch.values, patch.missing, model, origin, pictures)
+    recorded, outliers = rule.without_outliers(patch.values)
+    missing, before = either(patch.missing, outliers), None if outliers is None else patch.values
+    saturated = rule.saturated(recorded)
+    return Tile(recorded, missing, model, origin, pictures, saturated, outliers, before)
 
 
 def as_working_light(light: Image, units: Units) -> Image:

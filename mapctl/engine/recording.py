@@ -6,9 +6,10 @@ from numpy.typing import DTypeLike
 from mapctl.arrays import Array, Image, Mask, Window
 from mapctl.engine.inputs import Output, Picture
 from mapctl.engine.setup import Setup
+from mapctl.engine.windows import within
 from mapctl.errors import ImageError
 from mapctl.model.curves import tabulated
-from mapctl.model.holes import either
+from mapctl.model.holes import either, grown
 from mapctl.model.named import named_response
 from mapctl.model.response import Linear, Response
 from mapctl.model.samples import Samples
@@ -67,9 +68,24 @@ class Recording:
             missing = stored == self.picture.nodata
         if self.mask is not None:
             missing = either(missing, np.broadcast_to(_marked(self.mask, window), stored.shape))
+        if (border := self.border(window)) is not None:
+            missing = either(missing, np.broadcast_to(border, stored.shape))
         if missing is None or not missing.any():
             return self.decoded(stored, unit, dtype), None
         return self.decoded(np.where(missing, 0, stored), unit, dtype), missing
+
+    def border(self, window: Window) -> Mask | None:
+        """The pixels of a window that lie in the picture's border, if it has one."""
+        border = self.picture.border
+        if border is None:
+            return None
+        wider = tuple(
+            slice(max(part.start - border.rim - 1, 0), min(part.stop + border.rim + 1, length))
+            for part, length in zip(window, self.shape[1:], strict=True)
+        )
+        values = np.nan_to_num(self.decoded(_channels_first(self.picture.pixels[wider])))
+        beyond = border.sign * values.mean(0, keepdims=True) > border.level
+        return grown(beyond, border.rim)[:, *within(window, wider)]
 
     def decoded(self, stored: Array, unit: float = 1, dtype: DTypeLike = np.float32) -> Image:
         scale = self.picture.samples.full_scale

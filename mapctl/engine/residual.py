@@ -1,13 +1,13 @@
 """g − s(Hf): what a restored picture leaves unexplained."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from mapctl.arrays import Image, Mask
-from mapctl.engine.diagnose import Sums, residual_of, sums_of
+from mapctl.arrays import Image
+from mapctl.engine.diagnose import Sums, residual_of, sums_in
+from mapctl.engine.estimating.border import with_border
 from mapctl.engine.estimating.estimates import estimate
 from mapctl.engine.estimating.noise import describe_measured_noise
+from mapctl.engine.estimating.response import with_response
 from mapctl.engine.inputs import Output, Picture, Resources
 from mapctl.engine.outcome import Outcome
 from mapctl.engine.reading import as_working_light, read_tile
@@ -16,11 +16,8 @@ from mapctl.engine.setup import Setup
 from mapctl.engine.tiles import Placement, cut, fitting_side, work_on
 from mapctl.engine.windows import whole, wrapped
 from mapctl.methods.problem import Estimates, Tile
-from mapctl.model.blur import Blur
 
 _BYTES_PER_SAMPLE = 80
-_SAMPLED = 160  # the side of the part of each tile that a restoration's statistics come from
-_RIM = 2  # pixels beside clipped ones, which no restoration fits
 _SHOWN = 8  # an integer picture of the residual runs over ± so many deviations of the noise
 
 
@@ -35,20 +32,19 @@ def residual(
     resources, recording = resources or Resources(), Recording(observed, setup)
     recording.check_matches(restored, "the restored image")
     psf, shape = setup.psf_for(observed), recording.shape
+    recording = with_response(with_border(recording), psf)
     reach = max(psf.shape[1:])
     estimates = estimate(recording, psf)
 
     def work(place: Placement) -> Sums:
-        tile, _ = read_tile(recording, estimates, place)
+        tile = read_tile(recording, estimates, place)
         light = wrapped(lambda window: recording.read_sharp(restored, window), shape, place.window)
         values, counted = residual_of(
             tile.model, tile.recorded, as_working_light(light, estimates.units)
         )
         if output:
             write_residual(output, place, values, tile, estimates)
-        counted = _less(counted, estimates.pixel_rule.untrusted(tile.recorded, tile.missing, _RIM))
-        variance = np.broadcast_to(tile.model.noise.variance(tile.recorded), values.shape)
-        return sums_of(values[place.kept], variance[place.kept], counted[place.kept])
+        return sums_in(tile, values, counted, estimates, place.kept)
 
     per_pixel = _BYTES_PER_SAMPLE * shape[0]
     side = fitting_side(reach, reach, per_pixel, resources.tile_memory)
@@ -74,22 +70,3 @@ def write_residual(
         put(output, place.core, shown * output.samples.high, output.samples)
     else:
         put(output, place.core, values.astype(np.float64) * estimates.units.user, output.samples)
-
-
-def sampled_sums(tile: Tile, scene: Image, place: Placement, estimates: Estimates) -> Sums:
-    """The residual's sums over the middle of a tile's core."""
-    psf, middle = tile.model.blur.psf, [slice(None)]
-    for kept, width in zip(place.kept[1:], psf.shape[1:], strict=True):
-        spare = max(kept.stop - kept.start - _SAMPLED - width, 0)
-        middle.append(slice(kept.start + spare // 2, kept.stop - (spare + 1) // 2))
-    recorded = tile.recorded[*middle]
-    edges = place.edges if recorded.shape == tile.recorded.shape else "unknown"
-    model = replace(tile.model, blur=Blur(psf, recorded.shape[1:], edges))
-    values, counted = residual_of(model, recorded, scene[*middle])
-    missing = None if tile.missing is None else tile.missing[*middle]
-    counted = _less(counted, estimates.pixel_rule.untrusted(recorded, missing, _RIM))
-    return sums_of(values, estimates.measured_noise.variance(recorded), counted)
-
-
-def _less(counted: Mask, left_out: Mask | None) -> Mask:
-    return counted if left_out is None else counted & ~left_out

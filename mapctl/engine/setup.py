@@ -1,6 +1,6 @@
 """Settings and the files they name, checked and made into the model's parts, once for a run."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ class Setup:
     noise: NoiseRequest
     pictures: dict[str, Picture] = field(default_factory=dict)  # by the option that names them
     psf_notes: tuple[str, ...] = ()
+    is_psf_fitted: bool = False  # whether the PSF was estimated from, or refined to, this picture
 
     @classmethod
     def of(cls, settings: Settings, assets: Assets | None = None) -> "Setup":
@@ -46,6 +47,9 @@ class Setup:
             if (path := file_in(option, value))
         }
         return cls(settings, psf, response, NoiseRequest.parse(settings.noise), pictures, notes)
+
+    def fitted(self) -> "Setup":
+        return replace(self, is_psf_fitted=True)
 
     def psf_for(self, picture: Picture) -> Image:
         """One kernel for the picture, or one for each of its channels."""

@@ -1,33 +1,66 @@
 """What a user should be told of a result that was written all the same."""
 
-import math
 
+from mapctl.engine.checking import has_notable_misfit
 from mapctl.engine.inputs import Output, Picture
-from mapctl.engine.outcome import Outcome
+from mapctl.engine.outcome import Outcome, Verdict
 from mapctl.engine.recording import Recording
 from mapctl.methods.problem import Estimates
+from mapctl.methods.table import method_of
 
-_MUCH_CLIPPED = 0.05
-_MANY_OUTLIERS = 0.01
-_NOTABLE_MISFIT = 0.0075  # of the picture's span
-_GROSS_MISFIT = 0.03
-_HIDDEN_NOISE = 0.7  # grey levels. An 8-bit picture with less has been a JPEG: misfit is no news.
+# Lower limits warn of smaller faults, and of more pictures that look fine.
+_MUCH_CLIPPED = 0.05  # of the samples
+_MANY_OUTLIERS = 0.01  # of the samples
+
+
+def check_warning(
+    verdict: Verdict, recording: Recording, estimates: Estimates, *, is_written: bool = True
+) -> str:
+    """What was wrong with a result that failed the check, what became of it, and what to type."""
+    faults = [
+        f"{what} in {share:.0%} of the picture"
+        for what, share in (("erased detail", verdict.erased), ("made rings", verdict.rings))
+        if share >= 0.01
+    ]
+    subject = "the noise" if "noise" in verdict.better else "the PSF or the response"
+    text = f"{subject} does not fit"
+    text += f": restoring {' and '.join(faults)}." if faults else "."
+    if not is_written:
+        text += " With --strict, no output is written."
+    elif method_of(estimates.settings).falls_back and verdict.kept < 0.995:
+        text += f" The result was made gentler, and keeps {verdict.kept:.0%} of the change."
+    return f"{text} {_advice(verdict, recording, estimates)}"
+
+
+def _advice(verdict: Verdict, recording: Recording, estimates: Estimates) -> str:
+    match list(verdict.better.items()):
+        case [("psf", "none")]:
+            return "The picture seems sharp already. Try --psf none."
+        case [("psf", str(value))] if value.startswith("matrix"):
+            return "The PSF fits better turned by 180°. Turn it round."
+        case [("psf", value)]:
+            return f"Try --psf {value}, which fits better, or add --refine."
+        case [(option, value)]:
+            return f"Try --{option} {value}, which fits better."
+    if recording.setup.is_psf_fitted:
+        return "The blur may differ across the picture. Try --region, or another --psf or --model."
+    return f"Try --refine, or --psf auto{' --model stars' * estimates.is_starry}."
 
 
 def fit_warnings(outcome: Outcome, recording: Recording, estimates: Estimates) -> list[str]:
-    """Whether the spectrum or the residual shows something that the model does not explain."""
+    """A failed check. Or else an error of the model that has cost sharpness, and done no harm."""
     setup, unit = recording.setup, abs(estimates.units.user)
     noise, misfit, warnings = estimates.measured_sigma, estimates.misfit_sigma, []
-    if (residual := outcome.residual) and residual.whiteness < 0.3:
-        smoothing = 1.5 * max(setup.settings.strength, 1)  # leaves a residual of its own
-        misfit = max(misfit, math.sqrt(residual.variance) / unit / smoothing)
-    was_jpeg = recording.unit == 255 and noise * unit < _HIDDEN_NOISE
-    if misfit > max(1.7 * noise, _GROSS_MISFIT if was_jpeg else _NOTABLE_MISFIT):
+    if outcome.check and not outcome.check.passed:
+        warnings.append(check_warning(outcome.check, recording, estimates))
+    elif (
+        has_notable_misfit(recording, estimates) and not estimates.is_starry
+    ):  # no PSF fits a bright star to within its noise
         effect = "is softer for it" if setup.noise.is_estimated else "may ring"
         warnings.append(
-            "the PSF or the response does not fit, or the noise is correlated: the residual error "
-            f"is about {misfit * unit:.2g}, and white noise explains {noise * unit:.2g}. "
-            f"The result {effect}. Check --psf and --response."
+            f"the PSF or the response does not fit well: it leaves an error of about "
+            f"{misfit * unit:.2g}, where the noise is {noise * unit:.2g}. The result {effect}. "
+            "Check --psf and --response."
         )
     if (outliers := outcome.estimated["outliers"]) > _MANY_OUTLIERS:
         warnings.append(

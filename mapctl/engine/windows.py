@@ -21,6 +21,14 @@ def whole(shape: Sequence[int], axes: int = 2) -> Window:
     return tuple(slice(0, length) for length in shape[-axes:])
 
 
+def within(window: Window, frame: Window) -> Window:
+    """The part of `window` that lies in `frame`, counted from the frame's corner."""
+    return tuple(
+        slice(*(min(max(end, of.start), of.stop) - of.start for end in (part.start, part.stop)))
+        for part, of in zip(window, frame, strict=True)
+    )
+
+
 def region_window(shape: Sequence[int], region: Sequence[int] | None, axes: int = 2) -> Window:
     """A value of `--region`, which cuts the last two axes and leaves any others whole."""
     if region is None:

@@ -13,13 +13,15 @@ from mapctl.model.noise import Noise
 from mapctl.model.psf import extent
 from mapctl.model.response import Response
 
-_DEVIATIONS = 5.5
-_FAINTEST = 0.02  # of the span: anything fainter is left alone, however low the noise
-_SAFETY = 2.5  # a point may fall between pixels, and a real PSF be sharper than the stated one
-_SHARPEST = 3  # a PSF whose peak stands out by more makes a point look like a hot pixel
+# Lower limits find fainter outliers, and take more of the picture for them.
+_DEVIATIONS = 5.5  # of the noise
+_FAINTEST = 0.02  # of the span, however low the noise
+_SAFETY = 2.5  # times a point's prominence: a real PSF may be sharper than the stated one
+_MOST_LIFT = 0.1  # of a hot pixel's height. Even a very sharp star lifts its neighbours by more.
+_SHARPEST = 2  # under a PSF with a more prominent peak, any point looks like a hot pixel
 _VALLEY = 0.003  # the |H|² below which a scene puts next to nothing in the image
-_PASSES = 4
-_WIDEST = 40  # a longer mark is part of the picture: a caption, a border, something in focus
+_PASSES = 4  # each finds the specks that stronger ones hid, and costs two transforms
+_WIDEST = 40  # pixels. A longer mark is part of the picture: a caption, or something in focus.
 
 
 def hot_pixels(recorded: Image, psf: Image, noise: Noise) -> Mask | None:
@@ -30,11 +32,30 @@ def hot_pixels(recorded: Image, psf: Image, noise: Noise) -> Mask | None:
     prominence = float(((point - highest) / (highest - lowest + 1e-9))[bright].max())
     if prominence > _SHARPEST or min(recorded.shape[1:]) < 3:
         return None
-    highest, lowest = _extremes(recorded)
-    allowed = (highest - lowest) * (_SAFETY * max(prominence, 0.3))
-    allowed += np.maximum(_DEVIATIONS * np.sqrt(noise.variance(highest)), _FAINTEST)
-    found = (recorded - highest > allowed) | (lowest - recorded > allowed)
-    return found if found.any() else None
+    # Only pixels that stand out along their row are looked at closely, which is far quicker.
+    least = max(_DEVIATIONS * math.sqrt(noise.floor.min()), _FAINTEST)
+    padded = np.pad(recorded, ((0, 0), (1, 1), (1, 1)), "reflect")
+    steps = np.diff(padded[:, 1:-1])
+    flat = np.flatnonzero(steps[..., :-1] * steps[..., 1:] < -(least**2))
+    channel, row, column = place = np.unravel_index(flat, recorded.shape)
+    sides, corners = (
+        np.array([padded[channel, row + down, column + across] for down, across in ring])
+        for ring in (((0, 1), (1, 0), (1, 2), (2, 1)), ((0, 0), (0, 2), (2, 0), (2, 2)))
+    )
+    ring, value = np.concatenate([sides, corners]), recorded[place]
+    highest, lowest = ring.max(0), ring.min(0)
+    variance = noise.variance(np.broadcast_to(highest, (len(recorded), 1, len(flat))))
+    variance = np.broadcast_to(variance, (len(recorded), 1, len(flat)))
+    allowed = np.maximum(_DEVIATIONS * np.sqrt(variance[channel, 0, range(len(flat))]), _FAINTEST)
+    allowed += (highest - lowest) * (_SAFETY * max(prominence, 0.3))
+    height, lift = value - sides.mean(0), sides.mean(0) - corners.mean(0)
+    is_hot = np.maximum(value - highest, lowest - value) > allowed
+    is_hot &= lift * height < _MOST_LIFT * height**2
+    if not is_hot.any():
+        return None
+    found = np.zeros(recorded.shape, bool)
+    found.flat[flat[is_hot]] = True
+    return found
 
 
 def _extremes(image: Image) -> tuple[Image, Image]:
@@ -42,12 +63,12 @@ def _extremes(image: Image) -> tuple[Image, Image]:
 
 
 def specks(
-    recorded: Image, psf: Image, response: Response, noise: Noise, lamps: Mask | None
+    recorded: Image, psf: Image, response: Response, noise: Noise, saturated: Mask | None
 ) -> Mask | None:
     """Small marks that an error in the image explains about as well as any point in the scene.
 
     With C = |H|² + ρ, the matched filters for the two are C⁻¹g and HᵀC⁻¹g. Nothing is looked
-    for beside clipped `lamps`, whose edges are sharp too.
+    for beside `saturated` regions, whose edges are sharp too.
     """
     width = extent(psf)
     blur = Blur(psf, recorded.shape[1:], slack=2 * width + 2 * ALIGNMENT)
@@ -60,8 +81,8 @@ def specks(
     least = least * _border_doubt(recorded.shape[1:], width)
     if not response.is_linear:
         least /= response.slope(highest_within(light, 5))
-    if lamps is not None:
-        least = np.where(highest_within(lamps, 2 * width + 1), np.inf, least)
+    if saturated is not None:
+        least = np.where(highest_within(saturated, 2 * width + 1), np.inf, least)
 
     def size_of(spectrum: Array) -> Image:
         return np.abs(blur.crop(fourier.inverse(spectrum, blur.canvas_shape)))

@@ -9,7 +9,10 @@ from mapctl.settings.table import Settings
 
 
 def picture_of(plane: Plane) -> Picture:
-    return Picture(plane.pixels, plane.samples, plane.response, plane.channel, plane.nodata)
+    is_untagged = plane.response is None and (plane.samples.low, plane.samples.high) == (0, 255)
+    return Picture(
+        plane.pixels, plane.samples, plane.response, plane.channel, plane.nodata, is_untagged
+    )
 
 
 def load_assets(settings: Settings, known: Assets | None = None) -> Assets:

@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mapctl.arrays import Image, Mask
+from mapctl.estimate.noise_spectrum import NoiseSpectrum
 from mapctl.estimate.pixels import PixelRule
 from mapctl.estimate.spectrum import PowerSpectrum
 from mapctl.model.convolution import Convolution
@@ -35,6 +36,9 @@ class Tile:
     origin: tuple[int, ...] = (0, 0)  # of its first pixel in the image
     # The same part of each picture that an option names, as light, by the option's name.
     pictures: Mapping[str, Image] = field(default_factory=dict)
+    saturated: Mask | None = None  # these say only that the light was at least so bright
+    outliers: Mask | None = None  # those of the missing that are hot or under dust
+    with_outliers: Image | None = None  # `recorded` before those were inpainted
 
 
 @dataclass(frozen=True)
@@ -51,13 +55,16 @@ class Estimates:
     misfit: Image  # the share of sigma² that is the model's error, (channels, 1, 1)
     light_sigma: Image  # sigma as it appears in s⁻¹(g)
     measured_noise: Noise  # as it was stated or measured, without the model's error
+    noise_spectrum: NoiseSpectrum  # its power at each frequency, over that of `measured_noise`
     measured_sigma: float  # its root mean square
+    noise_shortfall: float  # how many times the stated noise's deviation the measured one is
     misfit_sigma: float  # that of the model's error, whether or not `noise` includes it
     spectrum: PowerSpectrum  # of the sharp scene, as light
     samples: Sequence[Tile]  # the whole image if it is small, or patches from all over it
     least_light: float  # s⁻¹ of the lowest recorded value
     peak: float  # the highest recorded value, hot pixels aside
     is_peaky: bool  # linear, with a little of it far above all the rest, as in a star field
+    is_starry: bool  # peaky, and its fine detail is mostly points
     is_constant: bool
     clipped: float  # the share of the samples that are clipped, at either end
     prototype: Image | None = None  # light from a sharp picture of a similar scene, of any size
@@ -75,6 +82,7 @@ class Solution:
     history: Sequence[Mapping[str, float]] = ()
     warnings: Sequence[str] = ()
     iterations: Image | None = None  # (rows, columns): how many each pixel's section took
+    fitted: Image | None = None  # s(Hf), if the method knows the scene past the frame
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from mapctl.methods.problem import Estimates, Plan, Solution, Tile
 from mapctl.methods.shared.forecast import Forecast, least, reach_of
 from mapctl.methods.shared.observation import Observation, recordable
 from mapctl.model import fourier
+from mapctl.model.holes import shrunk
 
 _BYTES_PER_SAMPLE = 56
 _MOST_ITERATIONS = 500  # that it chooses by itself
@@ -51,7 +52,7 @@ def plan(estimates: Estimates) -> Plan:
 
     def solve(tile: Tile) -> Solution:
         observation = Observation.of(tile)
-        steps = _steps(observation, zero, estimates.pixel_rule.clip_level)
+        steps = _steps(observation, zero)
         scenes, history = zip(*islice(steps, count), strict=True)
         scene = recordable(tile.model.blur.crop(scenes[-1]) - zero.lift, estimates)
         lost = np.mean(
@@ -68,9 +69,7 @@ def plan(estimates: Estimates) -> Plan:
     )
 
 
-def _steps(
-    observation: Observation, zero: _Zero, clip_level: float | None
-) -> Iterator[tuple[Image, dict[str, float]]]:
+def _steps(observation: Observation, zero: _Zero) -> Iterator[tuple[Image, dict[str, float]]]:
     """The scene, which each step changes in place, and the residual that the step began with."""
     tile, blur = observation.tile, observation.tile.model.blur
     data = np.maximum(observation.light + (zero.lift + zero.pedestal), 0)
@@ -80,7 +79,8 @@ def _steps(
         else (~tile.missing).astype(data.dtype)
     )
     darkest = np.full(data.shape[-1], _DARKEST, data.dtype)  # NumPy is slow with a scalar here
-    clipped = np.nonzero(tile.recorded >= clip_level) if clip_level is not None else None
+    # These steps cannot ring as a filter does, so they can use the steep rim as it is.
+    clipped = None if tile.saturated is None else np.nonzero(shrunk(tile.saturated))
     pace = 1 / np.maximum(blur.adjoint(known), _FAINTEST)
 
     scene = np.maximum(blur.filter(blur.extend(data), blur.conjugate), _DARKEST)

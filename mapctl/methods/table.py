@@ -15,14 +15,20 @@ class Method:
     # The side of the patches that a large image's noise and spectrum are estimated from. Larger
     # ones give steadier estimates, and take longer.
     patch_side: int = 160
+    # Whether the engine leaves out what would take longer than the method: the search for dust,
+    # and for a better PSF when nothing speaks against the stated one.
+    is_hurried: bool = False
+    # Whether a result that fails the check is made gentler. The papers' methods are left as their
+    # papers define them, and only get the warning.
+    falls_back: bool = False
 
 
-_PLUG_AND_PLAY = Method("pnp.solver")
+_PLUG_AND_PLAY = Method("pnp.solver", falls_back=True)
 _METHODS = {
     "wiener": Method("linear.wiener"),
     "pinv": Method("linear.pinv"),
     # With the usual patches, estimating would take longer than filtering.
-    "fastwiener": Method("linear.fastwiener", patch_side=128),
+    "fastwiener": Method("linear.fastwiener", patch_side=128, is_hurried=True),
     "cls": Method("linear.cls"),
     "pse": Method("linear.pse"),
     "geomean": Method("linear.geomean"),

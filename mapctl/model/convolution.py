@@ -48,6 +48,20 @@ class Convolution:
         """The side of the centred box that holds 98% of a point's light."""
         return extent(self.kernels)
 
+    @cached_property
+    def is_round(self) -> bool:
+        """Whether a quarter turn leaves it much the same, as it does defocus and not a shake."""
+        rows, columns = self.support[-2:]
+        square = np.pad(
+            self.kernels,
+            [(0, 0)] * (self.kernels.ndim - 2)
+            + [
+                (max(other - own, 0) // 2, (max(other - own, 0) + 1) // 2)
+                for own, other in ((rows, columns), (columns, rows))
+            ],
+        )
+        return bool(np.abs(square - np.rot90(square, 1, (-2, -1))).sum() < 0.4 * self.channels)
+
     def core_width(self, level: float) -> int:
         """The longer side of the part of a point's image that is above this share of its peak."""
         return core_width(self.kernels, level)

@@ -1,8 +1,8 @@
-"""A smooth first guess at missing pixels."""
+"""Masks of missing pixels, and smooth inpainting of them."""
 
 import numpy as np
 
-from mapctl.arrays import Image, Mask
+from mapctl.arrays import Image, Mask, ranked
 from mapctl.model.local import smoothed
 
 
@@ -21,6 +21,24 @@ def filled(image: Image, missing: Mask | None) -> Image:
         coarse = coarse.repeat(2, -2).repeat(2, -1)[..., : image.shape[-2], : image.shape[-1]]
         guess = np.where(unreached, smoothed(coarse), guess)
     return np.where(missing, guess, image)
+
+
+def inpainted(image: Image, missing: Mask | None) -> Image:
+    """`filled`, except that the inside of a large hole takes only the usual values on its rim. A
+    star or a lamp there would spread across it."""
+    if missing is None or not (deep := inside(missing)).any():
+        return filled(image, missing)
+    rim, usual = grown(missing, 3) & ~missing, image.copy()
+    for plane, marked in zip(usual, np.broadcast_to(rim, image.shape), strict=True):
+        if marked.any():
+            low, high = ranked(plane[marked], 0.25), ranked(plane[marked], 0.75)
+            plane.clip(2 * low - high, 2 * high - low, out=plane)
+    return np.where(deep, filled(usual, missing), filled(image, missing))
+
+
+def inside(missing: Mask) -> Mask:
+    """The pixels that lie more than two steps from the rim of a hole."""
+    return ~grown(~missing, 2)
 
 
 def either(first: Mask | None, second: Mask | None) -> Mask | None:

@@ -12,9 +12,9 @@ def _padded(image: Image, axis: int, width: int) -> Image:
     return np.moveaxis(np.pad(image, widths, "edge"), axis, 0)
 
 
-def smoothed(image: Image, passes: int = 1) -> Image:
+def smoothed(image: Image, passes: int = 1, first_gap: int = 1) -> Image:
     """Weights 1, 2, 1 each way. Each further pass has its taps twice as far apart."""
-    for gap in (2**index for index in range(passes)):
+    for gap in (first_gap * 2**index for index in range(passes)):
         for axis in (-2, -1):
             padded = _padded(image, axis, gap)
             total = padded[: -2 * gap] + padded[2 * gap :]

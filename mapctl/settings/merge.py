@@ -51,6 +51,8 @@ def settings_for(
     settings = Settings(**{name: v for name, v in values.items() if merged.uses(command, name)})
     if "model" in given and command == "restore" and settings.psf != ("auto",):
         raise UsageError("--model says what --psf auto looks for. Remove it, or give --psf auto.")
+    if "refine" in given and settings.refine and settings.psf in (("auto",), ("none",)):
+        raise UsageError("--refine improves a guess at the PSF. Remove it, or give --psf a guess.")
     if "recentre" in given and not any(map(is_psf_file, settings.psf)):
         raise UsageError("--recentre moves a PSF that is read from a file. Remove it.")
     return _completed(command, settings)

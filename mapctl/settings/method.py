@@ -30,6 +30,15 @@ class MethodSettings:
             only=DENOISING_PRIORS,
         ),
     )
+    strict: bool = option(
+        False,
+        Option(
+            SWITCH,
+            "Fail an image whose result does not pass the check against its input, and write no "
+            "output for it. Otherwise there is a warning.",
+            "Everyday",
+        ),
+    )
     method: str = option(
         "map",
         Option(
@@ -73,7 +82,6 @@ class MethodSettings:
             "Trust every pixel. Otherwise hot pixels and dust that are sharper than the PSF "
             "allows are treated as missing.",
             GROUP,
-            only=DENOISING_PRIORS,
         ),
     )
     tile: int | None = option(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mapctl.settings.option import Option, option
-from mapctl.settings.values import REGION, choice, integer, number, text, texts
+from mapctl.settings.values import REGION, SWITCH, choice, integer, number, text, texts
 
 FORWARD = ("degrade", "restore", "residual")
 ESTIMATORS = ("estimate-noise", "estimate-psf")
@@ -23,12 +23,21 @@ class ModelSettings:
             names="psf",
         ),
     )
+    refine: bool = option(
+        False,
+        Option(
+            SWITCH,
+            "Take --psf as a first guess, and fit it to each picture. The sidecar has the result.",
+            "Everyday",
+        ),
+    )
     response: str = option(
         "auto",
         Option(
             text("CURVE"),
             "How light became numbers: linear, srgb, power:gamma=0.45, log:gamma=1,i0=1, film, or "
-            "curve:FILE.csv. auto is the curve the file declares, sRGB for JPEG, else linear.",
+            "curve:FILE.csv. auto takes the curve that the file declares, and sRGB for JPEG. "
+            "Any other 8-bit file is linear or sRGB, as the picture shows. The rest are linear.",
             GROUP,
             FORWARD + ESTIMATORS,
             names="curve",
@@ -107,6 +116,15 @@ class ModelSettings:
             GROUP,
             ("restore", "residual", "estimate-noise"),
             names="picture",
+        ),
+    )
+    keep_missing: bool = option(
+        False,
+        Option(
+            SWITCH,
+            "Leave NaN pixels missing in the output, as no-data pixels always are. Otherwise they "
+            "are filled in.",
+            "Output",
         ),
     )
     region: tuple[int, int, int, int] | None = option(

@@ -18,7 +18,7 @@ from mapctl.errors import MapctlError
 from mapctl.files.assets import picture_of
 from mapctl.files.images.inputs import DEFAULT_MAX_PIXELS, open_image
 from mapctl.files.images.source import one_line
-from mapctl.model.psf import analytic_psf
+from mapctl.model.psf import analytic_psf, stacked
 from mapctl.model.samples import Samples
 from mapctl.view import misfit
 from mapctl.view.encoding import Allowance
@@ -104,9 +104,9 @@ class Details:
         self._figures += figures_of(plane)
         self._shown |= {"curve": curve_of(plane), "direct": not plane["history"]}
         self._plane = plane
-        found = plane["estimated"].get("psf", {}).get("psf")
-        if self._setup and self._setup.psf is None and found:
-            self._setup = replace(self._setup, psf=analytic_psf(found)[None])
+        psf = plane["estimated"].get("psf", {})
+        if self._setup and (found := psf.get("refined", [psf["psf"]] if "psf" in psf else [])):
+            self._setup = replace(self._setup, psf=stacked([analytic_psf(text) for text in found]))
 
     @contextlib.contextmanager
     def _opened(self, role: str) -> Iterator[Picture]:
@@ -146,6 +146,8 @@ class Details:
     def _apply_model(self, picture: Picture, role: str, setup: Setup) -> None:
         """The input gives g, and then the output gives s(Hf)."""
         if role == "input":
+            if self._plane and self._plane["estimated"].get("response") == "srgb":
+                picture = replace(picture, response="srgb")  # it may have been found, not declared
             self._recording = Recording(picture, setup)
             recorded, missing = self._recording.read(self._window, dtype=np.float64)
             self._recorded = recorded if missing is None else np.where(missing, np.nan, recorded)

@@ -13,9 +13,14 @@ _CURVES = {"residual": "Residual (RMS)", "cost": "Cost"}
 
 def figures_of(plane: Json) -> Iterator[tuple[str, str]]:
     estimated = plane["estimated"]
-    if "confidence" in (psf := estimated.get("psf", {})):
-        found = psf["psf"] if len(psf["psf"]) < 80 else "free-form"
-        yield "Estimated PSF", f"{found}, confidence {psf['confidence']:.0%}"
+    if check := plane.get("check"):
+        yield "Check", _verdict(check)
+    if "psf" in (psf := estimated.get("psf", {})):
+        found = _short(psf["psf"])
+        if "confidence" in psf:
+            yield "Estimated PSF", f"{found}, confidence {psf['confidence']:.0%}"
+        else:
+            yield "Refined PSF", found
     if "response" in estimated:
         yield "Response", str(estimated["response"])
     if noise := estimated.get("noise"):
@@ -41,6 +46,18 @@ def figures_of(plane: Json) -> Iterator[tuple[str, str]]:
             yield "SSIM", f"{quality['ssim']:.3f}"
     if plane["clipped"]:
         yield "Clipped", f"{rounded(100 * plane['clipped'])}% of the samples"
+
+
+def _verdict(check: Json) -> str:
+    parts = ["Passed" if check["passed"] else "Failed"]
+    if check["kept"] < 0.995:
+        parts.append(f"the output keeps {check['kept']:.0%} of the change")
+    parts += [f"--{name} {_short(value)} fits better" for name, value in check["better"].items()]
+    return "; ".join(parts)
+
+
+def _short(value: str) -> str:
+    return value if len(value) < 80 else "free-form"
 
 
 def curve_of(plane: Json) -> Json | None:

@@ -13,11 +13,11 @@ from PIL import Image, ImageDraw, ImageFont
 from mapctl.arrays import Array, Window
 from mapctl.batch.task import Task
 from mapctl.engine.inputs import Output, Picture, Resources
+from mapctl.engine.opening import opened
 from mapctl.engine.outcome import Outcome
-from mapctl.engine.recording import Recording
 from mapctl.engine.restore import restore
 from mapctl.engine.setup import Setup
-from mapctl.engine.windows import region_window, size_of
+from mapctl.engine.windows import region_window, size_of, within
 from mapctl.errors import ImageError, UsageError
 from mapctl.files.assets import picture_of
 from mapctl.files.images import formats
@@ -47,10 +47,10 @@ class _Crop:
         self.values = np.zeros((*size_of(window), *shape[2:]), dtype)
 
     def __getitem__(self, window: Window, /) -> Array:
-        return self.values[_within(window, self._window)]
+        return self.values[within(window, self._window)]
 
     def __setitem__(self, window: Window, values: Array, /) -> None:
-        self.values[_within(window, self._window)] = values[_within(self._window, window)]
+        self.values[within(window, self._window)] = values[within(self._window, window)]
 
 
 def strengths_around(given: float) -> list[float]:
@@ -82,27 +82,26 @@ def _panels(
 ) -> tuple[dict[float | None, Array], list[str]]:
     """The crop by strength, the original under None, and what to say beneath them."""
     settings, shape = setup.settings, picture.pixels.shape
-    area, warnings = region_window(shape[:2], settings.region), []
-    found = ""
-    if setup.psf is None:
-        from mapctl.engine.blind import with_estimated_psf
-
-        estimate = Outcome(np.ones((1, 1, 1)))
-        setup = with_estimated_psf(picture, setup, estimate, resources)
-        text, warnings = estimate.estimated["psf"]["psf"], estimate.warnings
-        found = f" Estimated PSF: {text if len(text) < 80 else 'free-form'}."
+    area = region_window(shape[:2], settings.region)
+    estimate = Outcome(np.ones((1, 1, 1)))
+    model = opened(picture, setup, estimate, resources)
+    picture, setup, warnings = model.picture, model.setup, estimate.warnings
+    text = estimate.estimated.get("psf", {}).get("psf")
+    found = f" Estimated PSF: {text if len(text) < 80 else 'free-form'}." if text else ""
     side = min(max(_SIDE, 5 * extent(setup.psf_for(picture))), _PANEL)
     view = reduced(picture, 512, partial(as_floats, picture), area)
     window = detailed_window(view, area, LARGEST if settings.region else side)
     height, width = size_of(window)
     region = (window[1].start, window[0].start, width, height)
     before = as_floats(picture, picture.pixels[window])
-    tones, model = Tones.fitted(picture.samples, view.values, before), Recording(picture, setup)
+    tones = Tones.fitted(picture.samples, view.values, before)
     samples = picture.samples.converted(settings.dtype)
     panels: dict[float | None, Array] = {None: tones(before)}
     for strength in strengths_around(settings.strength):
         crop = _Crop(shape, samples.dtype, window)
-        trial = replace(setup, settings=replace(settings, strength=strength, region=region))
+        trial = replace(
+            setup, settings=replace(settings, strength=strength, region=region, strict=False)
+        )
         outcome = restore(picture, trial, Output(crop, samples), resources=resources)
         restored = Picture(crop.values, samples, nodata=picture.nodata)
         panels[strength] = tones(like_input(crop.values, restored, picture, model))
@@ -132,12 +131,3 @@ def _sheet(panels: dict[float | None, Array], given: float, notes: list[str]) ->
     for index, line in enumerate(lines):
         draw.text((GAP, bottom + index * _LINE), line.replace("×", "x"), _INK, small)
     return np.asarray(sheet)
-
-
-def _within(window: Window, frame: Window) -> Window:
-    """The part of `window` that lies in `frame`, counted from the frame's corner."""
-    rows, columns = (
-        slice(*(min(max(end, of.start), of.stop) - of.start for end in (part.start, part.stop)))
-        for part, of in zip(window, frame, strict=True)
-    )
-    return rows, columns

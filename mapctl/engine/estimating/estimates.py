@@ -8,24 +8,28 @@ import numpy as np
 
 from mapctl.arrays import Image
 from mapctl.engine.estimating.levels import Levels, measure_levels
-from mapctl.engine.estimating.noise import mean_variance, noise_of
+from mapctl.engine.estimating.noise import mean_variance, noise_of, shortfall, spectrum_of
 from mapctl.engine.estimating.patches import take_patches
 from mapctl.engine.estimating.units import working_units
 from mapctl.engine.reading import as_working_light, tile_of
 from mapctl.engine.recording import Recording
 from mapctl.engine.windows import spread_windows, whole
+from mapctl.estimate.noise import is_skewed
+from mapctl.estimate.noise_spectrum import GRID
 from mapctl.estimate.periodogram import periodogram
 from mapctl.estimate.pixels import PixelRule
 from mapctl.estimate.spectrum import fit_spectrum
-from mapctl.methods.problem import Estimates
+from mapctl.methods.problem import Estimates, Tile
+from mapctl.methods.table import method_of
+from mapctl.model import fourier
 from mapctl.model.convolution import Convolution
 from mapctl.model.forward import ForwardModel
-from mapctl.model.holes import either
 from mapctl.model.patch import Patch
 from mapctl.model.response import Response
 from mapctl.model.units import Units
 
 _LEAST_SIGMA = 4e-4  # of the span: no PSF is known well enough to trust an image further
+_VALLEY = 0.01  # the |H|² at which a restoring filter amplifies the most
 _PEAKY = 3  # how many times the picture's usual range its peaks rise, in a star field
 
 
@@ -35,31 +39,43 @@ def estimate(recording: Recording, psf: Image, *, drop_outliers: bool = False) -
     patches, span = take_patches(recording, area, levels, max(psf.shape[1:]))
     units = working_units(recording, levels, patches, span)
     response, measured = units.response, noise_of(recording, levels, patches, span)
+    noise_spectrum = spectrum_of(recording, patches, measured, span, is_plain=False)
     variance = mean_variance(measured, [patch.values for patch in patches])
-    measured, measured_sigma = measured.in_units_of(units.sign), math.sqrt(variance.mean()) or 1e-3
-    peak = levels.peak / units.recorded
-    is_peaky = response.is_linear and _is_peaky(patches, peak, measured_sigma)
-    rule = PixelRule(psf, response, measured, _clip_level(levels, units), drop_outliers, is_peaky)
-    cleaned = [rule.without_outliers(patch.values * units.sign) for patch in patches]
-    patches = [replace(p, values=values) for p, (values, _) in zip(patches, cleaned, strict=True)]
+    measured_sigma = math.sqrt(np.mean(variance * noise_spectrum.mean())) or 1e-3
+    measured, convolution = measured.in_units_of(units.sign), Convolution(psf)
+    # The methods take the noise as white, so they get the white noise that would do as much harm.
+    colour = noise_spectrum.mean(1 if noise_spectrum.is_white else _harm(convolution))
+    noise, variance = measured.times(colour), variance * colour
 
-    lights, variances = zip(*(_as_light(patch, rule) for patch in patches), strict=True)
+    peak, lowest = (
+        levels.peak / units.recorded,
+        min(np.divide((levels.low, levels.high), units.recorded)),
+    )
+    least_light = float(response.inverse(np.array([lowest]))[0])
+    is_peaky = response.is_linear and _is_peaky(patches, peak, measured_sigma)
+    # A star that is sharper than the stated PSF would pass for a speck of dust.
+    drop_dust = drop_outliers and not is_peaky and not method_of(setup.settings).is_hurried
+    clip_level = _clip_level(levels, units)
+    rule = PixelRule(
+        convolution, response, noise, clip_level, least_light, drop_outliers, drop_dust
+    )
+    samples = []
+    for patch in patches:
+        boundary = str(setup.settings.boundary) if patch.window == area else "unknown"
+        model = ForwardModel(convolution.on(patch.values.shape[1:], boundary), response, noise)
+        rising = replace(patch, values=patch.values * units.sign)
+        samples.append(tile_of(recording, units, rule, rising, model))
+
+    lights, variances = zip(*(_as_light(tile, rule) for tile in samples), strict=True)
     spectrum, misfit = fit_spectrum(periodogram(lights, variances, psf), psf)
-    steepness = _steepness(patches, response)
+    steepness = _steepness(samples, response)
     misfit = misfit.reshape(-1, 1, 1) * steepness
-    noise, misfit_sigma = measured, math.sqrt(misfit.mean())
+    misfit_sigma = math.sqrt(misfit.mean())
     misfit *= setup.noise.is_estimated
     if setup.noise.is_estimated:
         extra = np.maximum(misfit, _LEAST_SIGMA**2 - variance)
-        noise, variance = measured.plus(extra), variance + extra
+        noise, variance = noise.plus(extra), variance + extra
 
-    convolution, samples = Convolution(psf), []
-    for patch, (_, outliers) in zip(patches, cleaned, strict=True):
-        boundary = str(setup.settings.boundary) if patch.window == area else "unknown"
-        model = ForwardModel(convolution.on(patch.values.shape[1:], boundary), response, noise)
-        patch = replace(patch, missing=either(patch.missing, outliers))
-        samples.append(tile_of(recording, units, patch, model))
-    lowest = min(levels.low / units.recorded, levels.high / units.recorded)
     return Estimates(
         settings=setup.settings,
         shape=recording.shape,
@@ -71,17 +87,26 @@ def estimate(recording: Recording, psf: Image, *, drop_outliers: bool = False) -
         misfit=(misfit / (variance + 1e-30)).astype(np.float32),
         light_sigma=np.sqrt(variance / steepness).astype(np.float32),
         measured_noise=measured,
+        noise_spectrum=noise_spectrum,
         measured_sigma=measured_sigma,
+        noise_shortfall=shortfall(recording, patches, measured_sigma),
         misfit_sigma=misfit_sigma,
         spectrum=spectrum,
-        samples=samples,
-        least_light=float(response.inverse(np.array([lowest]))[0]),
+        samples=[replace(t, model=replace(t.model, noise=noise)) for t in samples],
+        least_light=least_light,
         peak=peak,
         is_peaky=is_peaky,
+        is_starry=is_peaky and is_skewed([patch.channel(0) for patch in patches]),
         is_constant=levels.low == levels.high,
         clipped=float(np.mean([0 if p.clipped is None else p.clipped.mean() for p in patches])),
         prototype=_prototype(recording, units),
     )
+
+
+def _harm(convolution: Convolution) -> Image:
+    """How much a restoring filter amplifies noise, at the frequencies of `GRID`."""
+    gain = fourier.power(convolution.transfer_at(*map(np.ravel, GRID)))
+    return np.asarray(gain / (gain + _VALLEY) ** 2)
 
 
 def _clip_level(levels: Levels, units: Units) -> float | None:
@@ -98,19 +123,22 @@ def _is_peaky(patches: Sequence[Patch], peak: float, sigma: float) -> bool:
     return bool(peak - middle > _PEAKY * max(high - low, 4 * sigma))
 
 
-def _as_light(patch: Patch, rule: PixelRule) -> tuple[Patch, Image]:
+def _as_light(tile: Tile, rule: PixelRule) -> tuple[Patch, Image]:
     """s⁻¹(g), and the variance of its noise."""
-    light, variance = rule.response.inverse(patch.values), rule.noise.variance(patch.values)
+    light, variance = rule.response.inverse(tile.recorded), rule.noise.variance(tile.recorded)
     if not rule.response.is_linear:
         variance = variance / rule.response.slope(light) ** 2
-    return Patch(light, rule.gaps(patch.values, patch.missing)), variance
+    holes = tile.missing
+    if holes is not None and tile.outliers is not None:
+        holes = holes & ~tile.outliers
+    return Patch(light, rule.gaps(tile.recorded, holes)), variance
 
 
-def _steepness(patches: Sequence[Patch], response: Response) -> Image:
+def _steepness(samples: Sequence[Tile], response: Response) -> Image:
     """The harmonic mean of s′², which turns a variance of light into a recorded one."""
     if response.is_linear:
-        return np.ones((len(patches[0].values), 1, 1))
-    thinned = np.concatenate([patch.values[:, ::2, ::2] for patch in patches], 1)
+        return np.ones((len(samples[0].recorded), 1, 1))
+    thinned = np.concatenate([tile.recorded[:, ::2, ::2] for tile in samples], 1)
     slope = response.slope(response.inverse(thinned)).astype(np.float64)
     return np.asarray(1 / np.mean(slope**-2, (1, 2), keepdims=True))
 

@@ -62,7 +62,8 @@ def measure_levels(recording: Recording, area: Window) -> Levels:
 def _known(recording: Recording, strip: Window) -> Array:
     """The stored samples that are not missing. Neighbours stay neighbours along the first axis."""
     values = recording.picture.pixels[strip]
-    is_marked = recording.mask is not None or recording.picture.nodata is not None
+    picture = recording.picture
+    is_marked = recording.mask is not None or picture.nodata is not None or picture.border
     if is_marked or (values.dtype.kind == "f" and not np.isfinite(values).all()):
         missing = recording.read(strip)[1]
         if missing is not None:

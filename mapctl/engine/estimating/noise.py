@@ -15,7 +15,9 @@ from mapctl.engine.recording import Recording
 from mapctl.engine.setup import Setup
 from mapctl.engine.windows import region_window
 from mapctl.errors import ImageError
-from mapctl.estimate.noise import Blocks, Law, fit_noise, measure_blocks, white_variance
+from mapctl.estimate.noise import Blocks, is_skewed, measure_blocks, plainest_blocks, white_variance
+from mapctl.estimate.noise_law import Law, fit_noise
+from mapctl.estimate.noise_spectrum import FREQUENCIES, NoiseSpectrum, measure_spectrum
 from mapctl.methods.problem import Estimates
 from mapctl.model.noise import Noise, NoiseRequest
 from mapctl.model.patch import Patch
@@ -68,10 +70,29 @@ def noise_of(recording: Recording, levels: Levels, patches: Sequence[Patch], spa
 
 def _blocks(patches: Sequence[Patch], channel: int) -> Blocks:
     """If too few blocks are whole, missing pixels count as they were filled in."""
-    blocks = measure_blocks([patch.channel(channel) for patch in patches])
+    blocks = plainest_blocks([patch.channel(channel) for patch in patches])
     if len(blocks.mean) < _FEWEST_BLOCKS:
         blocks = measure_blocks([Patch(patch.values[channel]) for patch in patches])
     return blocks
+
+
+def spectrum_of(
+    recording: Recording, patches: Sequence[Patch], noise: Noise, span: float, *, is_plain: bool
+) -> NoiseSpectrum:
+    """Noise whose level was stated is white. So is that among stars, which pass for grain."""
+    if not recording.setup.noise.is_estimated or is_skewed([p.channel(0) for p in patches]):
+        return NoiseSpectrum.white(recording.shape[0])
+    is_rounded = recording.picture.samples.is_integer and not recording.scan
+    rounding = is_rounded / 12 / (recording.unit * span) ** 2
+    return measure_spectrum(patches, noise, rounding, is_plain=is_plain)
+
+
+def shortfall(recording: Recording, patches: Sequence[Patch], stated_sigma: float) -> float:
+    """How many times a stated deviation the noise measures. 1 if none was stated."""
+    if recording.setup.noise.is_estimated:
+        return 1.0
+    variances = [white_variance(_blocks(patches, i)) for i in range(recording.shape[0])]
+    return math.sqrt(np.mean(variances)) / stated_sigma
 
 
 def mean_variance(noise: Noise, recorded: Sequence[Image]) -> Image:
@@ -83,10 +104,16 @@ def mean_variance(noise: Noise, recorded: Sequence[Image]) -> Image:
 
 
 def describe_noise(
-    noise: Noise, recorded: Sequence[Image], recording: Recording, span: float
+    noise: Noise,
+    spectrum: NoiseSpectrum,
+    recorded: Sequence[Image],
+    recording: Recording,
+    span: float,
 ) -> dict[str, Any]:
     """`sigma` in the file's units, the same by channel, and a value for `--noise`."""
     stored, kind = recording.unit * span, recording.setup.noise.kind
+    finest = float(np.sqrt(mean_variance(noise, recorded).mean())) * stored
+    noise = noise.times(spectrum.mean())
     sigmas = np.sqrt(mean_variance(noise, recorded)).ravel() * stored
     sigma = float(np.sqrt(np.mean(sigmas**2)))
     floor, gain = float(noise.floor.mean()), float(noise.gain.mean())
@@ -104,6 +131,10 @@ def describe_noise(
         "kind": kind if parameters else "white",
         "parameters": parameters,
         "noise": f"{kind}:{pairs}" if parameters else f"{sigma:.6g}",
+        "spectrum": [
+            {"frequency": round(float(cycles), 3), "sigma": finest * math.sqrt(power)}
+            for cycles, power in zip(FREQUENCIES, spectrum.gains.mean(0), strict=True)
+        ][::-1],
     }
 
 
@@ -117,9 +148,11 @@ def estimate_noise(picture: Picture, setup: Setup) -> dict[str, Any]:
     patches, span = take_patches(recording, area, levels)
     noise, recorded = noise_of(recording, levels, patches, span), [p.values for p in patches]
     units = working_units(recording, levels, patches, span)
-    return describe_noise(noise, recorded, recording, span) | {
+    is_plain = setup.settings.region is not None
+    spectrum = spectrum_of(recording, patches, noise, span, is_plain=is_plain)
+    return describe_noise(noise, spectrum, recorded, recording, span) | {
         "response": recording.response_name,
-        "sigma_intensity": _sigma_as_light(noise, recorded, units),
+        "sigma_intensity": _sigma_as_light(noise.times(spectrum.mean()), recorded, units),
     }
 
 
@@ -135,4 +168,6 @@ def _sigma_as_light(noise: Noise, recorded: Sequence[Image], units: Units) -> fl
 def describe_measured_noise(estimates: Estimates, recording: Recording) -> dict[str, Any]:
     recorded = [tile.recorded for tile in estimates.samples]
     span = abs(estimates.units.recorded)
-    return describe_noise(estimates.measured_noise, recorded, recording, span)
+    return describe_noise(
+        estimates.measured_noise, estimates.noise_spectrum, recorded, recording, span
+    )

@@ -9,7 +9,7 @@ from mapctl.engine.estimating.levels import Levels
 from mapctl.engine.recording import Recording
 from mapctl.engine.windows import size_of, spread_windows
 from mapctl.methods.table import method_of
-from mapctl.model.holes import either, filled
+from mapctl.model.holes import either, inpainted
 from mapctl.model.patch import Patch
 
 _WHOLE = 640**2  # an image of up to so many pixels is taken whole: more would cost time
@@ -20,7 +20,7 @@ def take_patches(
 ) -> tuple[list[Patch], float]:
     """The patches, and their unit: the span of the recorded values, less the rarest at each end.
 
-    Their missing pixels are filled in.
+    Their missing pixels are inpainted.
     """
     extent = levels.high - levels.low
     rough = extent or abs(levels.high) or 1.0
@@ -46,7 +46,7 @@ def take_patches(
         for level in cut_offs:
             clipped = either(clipped, np.abs(values - level) <= 1e-6 * max(abs(level), 1))
         values *= 1 / span
-        patches.append(Patch(filled(values, missing), missing, clipped, window))
+        patches.append(Patch(inpainted(values, missing), missing, clipped, window))
     return patches, float(rough * span)
 
 

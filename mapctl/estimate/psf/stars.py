@@ -63,15 +63,20 @@ def fit_stars(views: Sequence[GreyPatch]) -> Stars | None:
     typical = np.median(stack[flux >= 0.1 * flux.max()], 0)
     unlike = np.square(stack - typical)[:, core].mean(1) - 1.5 * noise**2
     alike = unlike <= max(_LIKENESS**2 * np.square(typical[core]).mean(), unlike.min())
+    agreeing = float(np.average(alike, weights=flux))
+    # Stars that fall between coarse pixels, or have close neighbours, all differ by more.
+    alike |= unlike <= np.median(unlike)
     # What stands above the typical source is a faint neighbour, whose light has joined this one's.
     slack = 4 * noise[:, None, None] + 0.3 * np.abs(typical) + 2e-3 * typical.max()
     clear &= ~grown((stack - typical > slack) & ~core, 2) | core
     # No source is trusted beyond a thousandth of its peak, so that one bright one does not rule.
     weight = (alike / (noise**2 + (1e-3 * typical.max()) ** 2))[:, None, None] * clear
     total = weight.sum(0).clip(1e-12)
-    kernel = _above_noise((weight * stack).sum(0) / total, float(np.median(total)) ** -0.5)
+    mean = (weight * stack).sum(0) / total
+    # In a crowded field, faint neighbours leave more in the mean than the noise does.
+    ripple = 1.48 * float(np.median(np.abs(mean - np.median(mean[~core]))[~core]))
+    kernel = _above_noise(mean, max(float(np.median(total)) ** -0.5, 2 * ripple))
     count = int(alike.sum())
-    agreeing = float(np.average(alike, weights=flux))
     fwhm = round(2 * math.sqrt(np.sum(kernel >= kernel.max() / 2) / math.pi), 2)
     return Stars(
         Candidate.drawn("stars", centred(kernel), fwhm=fwhm, stars=count),

@@ -14,7 +14,6 @@ from mapctl.methods.shared.observation import recordable
 from mapctl.methods.table import plan_for
 from mapctl.model.blur import Blur
 from mapctl.model.blur_forms import CanvasBlur, cheapest
-from mapctl.model.holes import grown
 from mapctl.model.response import Scaled
 from mapctl.priors.gaussian import GaussianPrior, spectrum_about
 from mapctl.settings.method import METHODS
@@ -22,7 +21,6 @@ from mapctl.settings.solvers import MEANS
 
 _LEAST_SIGMA = 1e-4  # in working units: float32 cannot solve for less
 _LEAST_SHARE = 0.05  # of the mean noise variance, so that no black pixel is taken to be exact
-_RIM = 2  # pixels
 _BYTES_PER_SAMPLE = 180
 
 
@@ -99,8 +97,8 @@ class Assumptions:
             noise,
             self._scene_noise(noise, blur),
             prior,
-            _missing(tiles),
-            self._clipped(raw),
+            _stacked([tile.missing for tile in tiles], raw),
+            _stacked([tile.saturated for tile in tiles], raw),
             estimates.settings.noise_correlation,
             partial(self._updated, prior, rehearsal) if self.variance == "updated" else None,
         )
@@ -128,13 +126,6 @@ class Assumptions:
                 noise * np.float64(estimates.response.unit / estimates.units.user_light) ** 2
             )
         return noise if estimates.noise.is_white else blur.extend(noise)
-
-    def _clipped(self, recorded: Image) -> Mask | None:
-        """Under a curve, a lamp's rim is too steep to fit, and would ring across the shadows."""
-        level = self.estimates.pixel_rule.clip_level
-        if level is None or self.estimates.response.is_linear:
-            return None
-        return grown(recorded >= level, _RIM)
 
     def _picture(self, option: str, value: str, light: Image, tiles: Sequence[Tile]) -> Image:
         if value not in MEANS:
@@ -180,13 +171,10 @@ def _bounded(variance: Image) -> Image:
     return variance.clip(1e-12, 1e12).astype(np.float32)
 
 
-def _missing(tiles: Sequence[Tile]) -> Mask | None:
-    if all(tile.missing is None for tile in tiles):
+def _stacked(masks: Sequence[Mask | None], like: Image) -> Mask | None:
+    if all(mask is None for mask in masks):
         return None
-    shape = tiles[0].recorded.shape
-    return np.stack(
-        [np.broadcast_to(False if t.missing is None else t.missing, shape) for t in tiles]
-    )
+    return np.stack([np.broadcast_to(False if m is None else m, like.shape[1:]) for m in masks])
 
 
 def _planned_start(estimates: Estimates) -> Plan | None:

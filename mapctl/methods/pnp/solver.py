@@ -14,8 +14,10 @@ import numpy as np
 from mapctl.arrays import Image
 from mapctl.estimate.noise import coherence
 from mapctl.methods.pnp.data_step import even_step, uneven_step
+from mapctl.methods.pnp.glare import without_dark_lines
+from mapctl.methods.pnp.points import Points
 from mapctl.methods.pnp.stabilising import EvenScale
-from mapctl.methods.pnp.weights import Evidence, Judge
+from mapctl.methods.pnp.weights import DataWeights, WeightedData
 from mapctl.methods.problem import Estimates, Plan, Solution, Tile
 from mapctl.model.blur import ALIGNMENT, Blur
 from mapctl.model.local import smoothed
@@ -23,8 +25,9 @@ from mapctl.model.noise import Noise
 from mapctl.priors.denoiser import Denoiser, Round, denoised, denoiser_named
 
 _COUPLING = 0.23  # ρ = this·σ²/τ². Half of it loses several dB to ringing, and twice about one.
-_AT_EDGES = 0.4  # the share of the model's error that is left for the Judge to put at edges
+_AT_EDGES = 0.4  # the share of the model's error that is left for the data weights to put at edges
 _MISFIT_COHERENCE = 2  # of 1 to 3: the channels share much of the model's error, and not all
+_MOST_BESIDE_POINTS = 9  # times the noise's variance. More would erase faint stars.
 _QUIET = 0.01  # of the span: with less noise, more steps are taken
 _SLOWEST = 3  # times as many, at most
 _SMALL_TILE = 600
@@ -69,6 +72,11 @@ class _Recipe:
 
 def plan(estimates: Estimates) -> Plan:
     settings = estimates.settings
+    points = Points.of(estimates) if estimates.is_peaky else None
+    if points:  # the PSF's error lies under the points, so the rest has less of it
+        factor = np.minimum((estimates.sigma / estimates.measured_sigma) ** 2, _MOST_BESIDE_POINTS)
+        noise = points.noise.times(np.maximum(factor, 1))
+        estimates = replace(estimates, noise=noise, misfit=0 * estimates.misfit)
     prior, effort = denoiser_named(str(settings.prior)), _PRESETS[settings.preset]
     noise = _allowed_noise(estimates, settings.strength * prior.CAUTION)
     recorded = np.concatenate([tile.recorded[:, ::4, ::4] for tile in estimates.samples], axis=1)
@@ -81,12 +89,13 @@ def plan(estimates: Estimates) -> Plan:
     count = min(count, settings.iterations or count)
     levels = np.geomspace(*prior.level_range(sigma, count)[::-1], count)[::-1]
     rounds = [Round(index, count, float(level), sigma) for index, level in enumerate(levels)]
-    judge = Judge(estimates)
     return Plan(
-        partial(_solve, _Recipe(prior, effort, rounds, even, variance), judge),
+        partial(
+            _solve, _Recipe(prior, effort, rounds, even, variance), DataWeights(estimates, points)
+        ),
         reach=24 + estimates.convolution.extent,
         bytes_per_sample=220,
-        parameters={"rounds": count, "star_field": judge.points is not None},
+        parameters={"rounds": count, "star_field": points is not None},
         # The priors work in blocks, which must lie alike in every tile for no seam to show.
         slack=ALIGNMENT,
         grid=ALIGNMENT,
@@ -105,45 +114,48 @@ def _allowed_noise(estimates: Estimates, strength: float) -> Noise:
     return noise.times(strength**2 * (white + wrong)).plus(_LEAST_SIGMA**2)
 
 
-def _solve(recipe: _Recipe, judge: Judge, tile: Tile) -> Solution:
-    if tile.recorded.shape != judge.estimates.shape and min(tile.recorded.shape[1:]) < _SMALL_TILE:
+def _solve(recipe: _Recipe, weigh: DataWeights, tile: Tile) -> Solution:
+    if tile.recorded.shape != weigh.estimates.shape and min(tile.recorded.shape[1:]) < _SMALL_TILE:
         # Its cut edges are a larger share of it, and they hold the search back.
         recipe = replace(recipe, effort=replace(recipe.effort, steps=recipe.effort.steps + 1))
-    blur, evidence, views = tile.model.blur, judge(tile), recipe.effort.views
-    rounds = _even_rounds if recipe.even.is_identity and not evidence.has_lamps else _uneven_rounds
-    scene = np.zeros_like(tile.recorded) if evidence.points is None else blur.crop(evidence.points)
+    blur, data, views = tile.model.blur, weigh(tile), recipe.effort.views
+    rounds = _even_rounds if recipe.even.is_identity and not data.has_saturation else _uneven_rounds
+    scene = np.zeros((len(tile.recorded), *blur.scene_shape), np.float32)
     for view in range(views):
         history = []
-        for mean, misfit in rounds(replace(recipe, view=view), blur, evidence):
-            square = misfit**2 if evidence.trust is None else misfit**2 * evidence.trust
+        for mean, misfit in rounds(replace(recipe, view=view), blur, data):
+            square = misfit**2 if data.weights is None else misfit**2 * data.weights
             history.append({"residual": math.sqrt(square.mean())})
             if len(history) == len(recipe.rounds):
-                scene += blur.crop(mean) / views
-    return Solution(scene, "rounds", history)
+                scene += mean / views
+    if data.points is not None:
+        scene += data.points
+        return Solution(blur.crop(scene), "rounds", history, fitted=tile.model(scene))
+    fitted = tile.recorded - misfit if views == 1 else tile.model(scene)
+    scene = without_dark_lines(blur.crop(scene), tile, weigh.estimates)
+    return Solution(scene, "rounds", history, fitted=fitted)
 
 
-def _even_rounds(recipe: _Recipe, blur: Blur, evidence: Evidence) -> Iterator[tuple[Image, Image]]:
+def _even_rounds(recipe: _Recipe, blur: Blur, data: WeightedData) -> Iterator[tuple[Image, Image]]:
     """f̄ and g − Hf̄ after each round, where s is linear and the noise white: y = g and R = ρ."""
-    mean = blur.extend(evidence.recorded)
-    misfit = evidence.recorded - blur(mean)
+    mean = blur.extend(data.recorded)
+    misfit = data.recorded - blur(mean)
     for stage in recipe.rounds:
-        change = even_step(
-            blur, misfit, evidence.trust, recipe.coupling(stage), recipe.steps(stage)
-        )
-        mean = np.maximum(recipe.denoised(mean, change, stage), evidence.darkest)
-        misfit = evidence.recorded - blur(mean)
+        change = even_step(blur, misfit, data.weights, recipe.coupling(stage), recipe.steps(stage))
+        mean = np.maximum(recipe.denoised(mean, change, stage), data.darkest)
+        misfit = data.recorded - blur(mean)
         yield mean, misfit
 
 
 def _uneven_rounds(
-    recipe: _Recipe, blur: Blur, evidence: Evidence
+    recipe: _Recipe, blur: Blur, data: WeightedData
 ) -> Iterator[tuple[Image, Image]]:
     """f̄ and g − s(Hf̄) after each round. y = b + (g − s(b))/s′(b), W = s′(b)²/var(n), R = ρ·d².
 
     The denoiser works on the even scale t, and d is a slope between t′(g) and t′(f̄).
     """
-    even, recorded = recipe.even, evidence.recorded
-    response, trust = even.response, 1 if evidence.trust is None else evidence.trust
+    even, recorded = recipe.even, data.recorded
+    response, weights = even.response, 1 if data.weights is None else data.weights
     light = response.inverse(recorded)
     mean = blur.extend(light)
     # Blurring the data again gives a poor b, so the first round takes y and W from the data.
@@ -153,7 +165,7 @@ def _uneven_rounds(
     outer = blur.extend(even(around)[1])
     scale = np.cbrt(smoothed(outer**3, 3))
     for stage in recipe.rounds:
-        weight = slope**2 * (trust * recipe.variance / even.noise.variance(fitted))
+        weight = slope**2 * (weights * recipe.variance / even.noise.variance(fitted))
         level, inner = even(mean)
         local = outer * np.minimum((inner / outer) ** 0.7, 2)
         steps = 2 * recipe.steps(stage)
@@ -163,7 +175,7 @@ def _uneven_rounds(
         mean = np.maximum(
             mean + (cleaned - level) / local, even.inverse(np.minimum(cleaned, level))
         )
-        mean = np.maximum(mean, evidence.darkest)
+        mean = np.maximum(mean, data.darkest)
         blurred = blur(mean)
         fitted, slope = response(blurred), response.slope(blurred)
         misfit = recorded - fitted

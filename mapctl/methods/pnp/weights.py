@@ -1,38 +1,41 @@
-"""What a tile's pixels say of the scene, and how far each can be believed."""
+"""The data weights: how much each pixel of a tile counts in the fit, and bounds on the scene."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mapctl.arrays import Image, Mask
+from mapctl.arrays import Image
 from mapctl.methods.pnp.points import Points
 from mapctl.methods.problem import Estimates, Tile
-from mapctl.model.holes import either, grown, shrunk
+from mapctl.model.holes import either, shrunk
 from mapctl.model.local import smoothed, steepness
 
-_LEAST_MISFIT = 0.1  # as a share of the noise's variance
-_USUAL_EDGES = 6  # edges up to this many times the mean strength are covered by the noise level
+# A wrong PSF leaves most of its error at strong edges, so those count for less. Weighing them
+# down further gives fewer rings, and softer edges.
+_LEAST_MISFIT = 0.1  # of the noise's variance. A smaller error is not worth the time.
+_USUAL_EDGES = 6  # edges up to this many times the mean strength keep their whole weight
 _DOUBT = 3  # variances of the model's error, for each mean strength past that
-_EMPTY = 0.1  # of the mean strength of edges
-_SURELY = 0.9  # of its light
+_EMPTY = 0.1  # of the mean strength: an area with weaker edges does not count toward the mean
+# A scene pixel is taken to be white if this share of its light fell on white. Less would also
+# whiten thin dark lines.
+_SURELY = 0.9
 
 
 @dataclass(frozen=True)
-class Evidence:
+class WeightedData:
     recorded: Image  # less the light of any points
-    trust: Image | None  # a factor of 0 to 1 on each pixel's weight. None is 1 everywhere.
+    weights: Image | None  # a factor of 0 to 1 for each pixel. None is 1 everywhere.
     darkest: Image | float  # the least light that each scene pixel can hold
-    has_lamps: bool = False  # whether whole areas are clipped
+    has_saturation: bool = False  # whether whole regions are saturated
     points: Image | None = None  # a layer of the scene that is already restored
 
 
-class Judge:
-    """Weighs the pixels of any tile by what the estimates found of the whole image."""
+class DataWeights:
+    """Weighs the pixels of any tile by what was estimated of the whole image."""
 
-    def __init__(self, estimates: Estimates) -> None:
-        self.estimates = estimates
-        self.points = Points.of(estimates) if estimates.is_peaky else None
+    def __init__(self, estimates: Estimates, points: Points | None) -> None:
+        self.estimates, self.points = estimates, points
         self.usual_edges = None
         if estimates.misfit.max() >= _LEAST_MISFIT:
             thinned = (_edges(tile.recorded)[:, ::3, ::3] for tile in estimates.samples)
@@ -42,41 +45,32 @@ class Judge:
         least = estimates.least_light
         self.darkest = -math.inf if least < 0 and estimates.response.is_linear else min(least, 0)
 
-    def __call__(self, tile: Tile) -> Evidence:
+    def __call__(self, tile: Tile) -> WeightedData:
         recorded, level = tile.recorded, self.estimates.pixel_rule.clip_level
-        unknown, has_lamps = tile.missing, False
+        left_out, has_saturation = either(tile.missing, tile.saturated), False
         darkest: Image | float = self.darkest
-        if level is not None and (clipped := recorded >= level).any():
-            light = tile.model.response.inverse(recorded)
-            # Scattered ones were put over the level by noise, and are as near the truth as any.
-            areas = grown(shrunk(clipped), 1)
-            unknown = either(unknown, areas | self._rims(clipped, light))
-            has_lamps = bool(areas.any())
-            if not self.points:
-                darkest = np.maximum(self._under_white(tile, light, level), darkest)
         points = None
-        if self.points and (found := self.points.split(tile, unknown)):
-            (recorded, points), unknown, has_lamps = found, tile.missing, False
-        trust = None if unknown is None else (~unknown).astype(np.float32)
+        if self.points:
+            recorded, points = self.points.split(tile)
+            left_out, darkest = (
+                tile.missing,
+                self.points.sky_floor(replace(tile, recorded=recorded)),
+            )
+        elif level is not None and (recorded >= level).any():
+            darkest = np.maximum(self._under_white(tile, level), darkest)
+            has_saturation = tile.saturated is not None and bool(
+                shrunk(shrunk(tile.saturated)).any()
+            )
+        weights = None if left_out is None else (~left_out).astype(np.float32)
         if self.usual_edges is not None:
-            # The error of a PSF is large at strong edges, and nothing in flat areas.
             excess = np.maximum(_edges(recorded) / self.usual_edges - _USUAL_EDGES, 0)
-            trust = (1 if trust is None else trust) / (1 + _DOUBT * self.estimates.misfit * excess)
-        return Evidence(recorded, trust, darkest, has_lamps, points)
+            doubt = 1 + _DOUBT * self.estimates.misfit * excess
+            weights = (1 if weights is None else weights) / doubt
+        return WeightedData(recorded, weights, darkest, has_saturation, points)
 
-    def _rims(self, clipped: Mask, light: Image) -> Mask:
-        """The pixels beside a lamp, which cannot be fitted without rings. White paper has none:
-        its edges are no steeper than the PSF makes an edge between black and white."""
-        span, steep = light.max() - min(self.estimates.least_light, 0), np.zeros_like(clipped)
-        for axis in (1, 2):
-            usual = float(self.estimates.convolution.line_spread(axis - 1).max())
-            steps = np.abs(np.diff(light, axis=axis, prepend=light.take([0], axis)))
-            steep |= steps > span * usual * (0.7 + 0.35 * usual)
-        return grown(clipped & grown(steep, 2), 1)
-
-    def _under_white(self, tile: Tile, light: Image, level: float) -> Image:
+    def _under_white(self, tile: Tile, level: float) -> Image:
         """A scene pixel whose light all fell where the image is white is at least that bright."""
-        blur = tile.model.blur
+        blur, light = tile.model.blur, tile.model.response.inverse(tile.recorded)
         white = (tile.recorded >= level - 3 * self.estimates.sigma).astype(np.float32)
         seen, on_white, total = (
             blur.adjoint(x) for x in (np.ones_like(white), white, white * light)

@@ -49,7 +49,9 @@ def circulant_plan(
     def restore(observation: Observation) -> Solution:
         blur = observation.tile.model.blur
         shape = blur.canvas_shape
-        if observation.tile.missing is None and blur.scene_shape == shape:
+        missing, outliers = observation.tile.missing, observation.tile.outliers
+        # Outliers are small, and as they were inpainted they are near enough.
+        if (missing is None or missing is outliers) and blur.scene_shape == shape:
             canvas = background.around(observation.light, blur)
         else:
             penalty = leaking(ratio(shape), blur.gain, forecast.leak)

@@ -1,0 +1,55 @@
+"""A trial restoration of part of a picture, and which of two models gave the better one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mapctl.arrays import Image, ranked
+from mapctl.model.local import steepness
+
+# Looser limits accept more rivals, and so make more sound results gentler than they need be.
+_SOUND = 0.05  # the most of the detail that a sound result erases
+_WORSE_FIT = 1.5  # times the stated model's residual, that a rival may leave
+_PAPER = 0.15  # a picture with a fifth of its pixels this near an end of its range is on paper
+_HALO = 0.02  # of the range: an overshoot of the paper that shows too wide a PSF
+
+
+@dataclass(frozen=True)
+class Trial:
+    recorded: Image  # g
+    restored: Image  # s(f)
+    residual: float  # the mean square of g − s(Hf)
+    loss: float  # the share of g's detail that is erased
+
+    @property
+    def sparsity(self) -> float:
+        """‖∇f‖₁/‖∇f‖₂, which both blur and rings raise (Krishnan, Tay and Fergus, 2011)."""
+        square = steepness(self.restored)
+        return float(np.sqrt(square).mean() / np.sqrt(square.mean() + 1e-300))
+
+    def distance_of(self, picture: Image) -> float:
+        return float(np.square(picture - self.restored).sum())
+
+    def beats(self, stated: "Trial", *, is_sure: bool, is_bell: bool) -> bool:
+        """Whether this trial of a rival is the better one. `is_sure` says that other evidence
+        leaves no doubt, and `is_bell` that one of the two PSFs is bell-shaped."""
+        if self.loss > _SOUND:
+            return False
+        if is_sure:
+            return True
+        if self.residual > _WORSE_FIT * stated.residual:
+            return False
+        if stated.loss > _SOUND or self.sparsity < stated.sparsity:
+            return True
+        # Too wide a bell-shaped PSF oversharpens, which is sparser than the truth. So only the
+        # spectrum can speak against it, and the spectrum of print would do so falsely.
+        return (is_bell and not stated.has_clean_paper) or self.residual < stated.residual / 2.5
+
+    @property
+    def has_clean_paper(self) -> bool:
+        """Whether this is print, and was restored without a halo round the letters."""
+        for sign in (1, -1):
+            ink, middle, paper = (ranked(sign * self.recorded, s) for s in (0.01, 0.8, 0.97))
+            if paper - middle < _PAPER * (paper - ink):
+                return ranked(sign * self.restored, 0.99) < paper + _HALO * (paper - ink)
+        return False

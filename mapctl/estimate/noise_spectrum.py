@@ -1,0 +1,145 @@
+"""The noise power spectrum, for noise that is not white.
+
+Demosaicing, noise reduction, resampling and JPEG all smooth the noise. Its finest detail then
+reads as almost nothing, while its coarser grain is plain to see. In the plainest blocks of a
+picture, the power of such noise rises steeply from the finest frequencies and then levels off.
+A scene's power goes on rising, and differs from block to block.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from mapctl.arrays import Array, Image
+from mapctl.model.noise import Noise
+from mapctl.model.patch import Patch
+
+# The edges of the bands that are measured, in cycles a pixel: about half an octave each.
+_EDGES = np.array([0.71, 0.48, 0.35, 0.25, 0.177, 0.125, 0.088, 0.055, 0.02])
+FREQUENCIES = np.sqrt(_EDGES[:-1] * _EDGES[1:])
+_SIDE = 32  # of a block. Larger ones show coarser grain, and fewer of them are plain.
+_ENOUGH_BLOCKS = 140  # a smaller image has its blocks overlap
+_PLAIN = 0.1  # the share of the blocks that is measured. More are steadier, and hold more scene.
+# These three are ratios of power. Looser ones find more grain, and take more texture for it.
+_LEVEL = 1.4  # bands that differ by less are level
+_STEEP = 2.3  # a rise from one band to the next that shows smoothing
+_EVEN = 1.7  # how far the shape of the next plainest blocks' spectrum may differ from theirs
+_STRONGEST = 0.02  # of the span: a stronger grain is taken for the scene's
+_CONTRAST = 25  # how far the picture's coarse detail must stand above what is called noise
+
+
+@dataclass(frozen=True)
+class NoiseSpectrum:
+    """The noise's power in each band, over that of the white noise read from the finest detail."""
+
+    gains: Array  # (channels, bands), at FREQUENCIES
+
+    @classmethod
+    def white(cls, channels: int) -> "NoiseSpectrum":
+        return cls(np.ones((channels, len(FREQUENCIES))))
+
+    @property
+    def is_white(self) -> bool:
+        return bool((self.gains == 1).all())
+
+    def at(self, down: Array, across: Array) -> Array:
+        """For each channel, at these frequencies."""
+        octave, bands = np.log(np.hypot(down, across) + 1e-6), np.log(FREQUENCIES[::-1])
+        return np.exp([np.interp(octave, bands, np.log(gains[::-1])) for gains in self.gains])
+
+    def mean(self, weight: Array | float = 1) -> Image:
+        """Over `GRID`, shaped (channels, 1, 1). Unweighted, it is the factor on the variance."""
+        if self.is_white:
+            return np.ones((len(self.gains), 1, 1))
+        gains = self.at(*GRID)
+        weight = np.broadcast_to(weight, gains.shape)
+        return np.asarray((gains * weight).sum((1, 2)) / weight.sum((1, 2)))[:, None, None]
+
+
+GRID = np.ix_((np.arange(-48, 48) + 0.5) / 96, (np.arange(48) + 0.5) / 96)
+"""Half of the frequency plane, evenly sampled: down, and across."""
+
+
+def measure_spectrum(
+    patches: Sequence[Patch], noise: Noise, rounding: float, *, is_plain: bool = False
+) -> NoiseSpectrum:
+    """The patches span about 1. `noise` is what their finest detail shows, and `rounding` is the
+    variance that storing them as integers has added. `is_plain` says that they hold no scene."""
+    gains = NoiseSpectrum.white(len(patches[0].values)).gains
+    for channel in range(len(gains)):
+        blocks = _blocks([patch.channel(channel) for patch in patches])
+        if len(blocks) < 2 / _PLAIN:
+            continue
+        means = np.broadcast_to(blocks.mean((1, 2)), (len(gains), 1, len(blocks)))
+        white = np.broadcast_to(noise.variance(means), means.shape)[channel, 0] + 1e-20
+        coefficients = fft.dctn(blocks, axes=(1, 2), norm="ortho").reshape(len(blocks), -1)
+        power = np.square(coefficients) @ _bands() / white[:, None]
+        order, count = np.argsort(power[:, 3:].mean(1)), round(_PLAIN * len(power))
+        plainest, next_plainest = (_middle(power[order[i : i + count]]) for i in (0, count))
+        usual = float(white[order[:count]].mean())
+        found = _noise_in(plainest, next_plainest, rounding / usual)
+        # An even texture, such as gravel, is most of its picture. Noise is a little of it.
+        contrast = power[:, -1].mean() / found[-1]
+        is_faint = NoiseSpectrum(found[None]).mean() * usual < _STRONGEST**2
+        if (is_faint and contrast > _CONTRAST) or is_plain:
+            gains[channel] = found
+    return NoiseSpectrum(gains)
+
+
+def _noise_in(plainest: Array, next_plainest: Array, rounding: float) -> Array:
+    """The gains that the plainest blocks' power shows, from the finest band to the coarsest."""
+    white, rises = np.ones_like(plainest), plainest[1:] / plainest[:-1]
+    if rises[0] < _LEVEL and plainest[0] > 2.5 * rounding:
+        return white
+    steep = int(np.argmax(rises > _STEEP))
+    if rises[steep] <= _STEEP or steep > 2:
+        return white
+    while steep < len(rises) - 1 and rises[steep + 1] > rises[steep]:
+        steep += 1
+    last = steep + 1  # the coarsest band that holds only noise
+    while last < len(rises) and rises[last - 1] > max(rises[last], _LEVEL):
+        last += 1
+    is_even = next_plainest / plainest < _EVEN * max(next_plainest[0] / plainest[0], 1)
+    last = min(last, int(np.argmin(np.append(is_even, False))) - 1)
+    if not (rises[steep + 1 : last] < _STEEP).any():
+        return white  # it never bends, so it is the scene's
+    found = np.sqrt(plainest * next_plainest)
+    found[last:] = found[last]
+    return np.asarray(found)
+
+
+def _blocks(patches: Sequence[Patch]) -> Image:
+    """Those with no pixel missing or clipped, and that are not all one value."""
+    size = sum(patch.values.size for patch in patches)
+    stride = next((s for s in (_SIDE, _SIDE // 2) if size >= _ENOUGH_BLOCKS * s**2), _SIDE // 4)
+
+    def cut(values: Array) -> Array:
+        every = sliding_window_view(values, (_SIDE, _SIDE))[::stride, ::stride]
+        return every.reshape(-1, _SIDE, _SIDE)
+
+    kept = [np.empty((0, _SIDE, _SIDE), np.float32)]
+    for patch in patches:
+        if min(patch.values.shape) >= _SIDE:
+            blocks = cut(patch.values)
+            usable = np.ptp(blocks, (1, 2)) > 0
+            for mask in (patch.missing, patch.clipped):
+                if mask is not None:
+                    usable &= cut(mask).mean((1, 2)) < 0.02
+            kept.append(blocks[usable])
+    return np.concatenate(kept)
+
+
+@cache
+def _bands() -> Image:
+    """The matrix that averages a block's DCT coefficients within each band."""
+    radius = np.hypot(*np.ogrid[:_SIDE, :_SIDE]).reshape(-1, 1) / (2 * _SIDE)
+    within = (radius <= _EDGES[:-1]) & (radius > _EDGES[1:])
+    return np.asarray(within / within.sum(0), np.float32)
+
+
+def _middle(power: Array) -> Array:
+    return np.asarray(np.sort(power, 0)[len(power) // 2] + 1e-12)
