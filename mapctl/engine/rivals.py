@@ -84,7 +84,9 @@ def find_rival(
         distance = trial.distance_of(stated.restored) / (trial.distance_of(stated.recorded) + 1e-30)
         is_bell = not (has_zeros(estimates.convolution) and has_zeros(its.convolution))
         # Fine texture passes for noise, so a stated level is only doubted if it does harm.
-        if distance > (1 if "noise" in options else _FAR) and trial.beats(stated, is_sure=is_sure, is_bell=is_bell):
+        if distance > (1 if "noise" in options else _FAR) and trial.beats(
+            stated, is_sure=is_sure, is_bell=is_bell
+        ):
             shares = best_shares(stated.recorded, stated.restored, trial.restored)
             # Beside a gross error, the rival's own is enough to make the shares harmful.
             rivals.append(
