@@ -41,7 +41,7 @@ def dark_ground() -> Experiment:
         statement = f"After {name}, no pixel is {_EXACT} grey levels out"
         claims.append(Claim(statement, "no error", f"at most {error:.2g}", error < _EXACT))
     setup = "Bars on a dark ground, without noise, in float32: pinv --boundary dark --noise 0."
-    return Experiment("Davarian", ".4.4", setup, claims)
+    return Experiment("Davarian", "§4.4", setup, claims)
 
 
 def window() -> Experiment:

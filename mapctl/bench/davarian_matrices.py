@@ -1,4 +1,4 @@
-"""Davarian's filters for one line as dense matrices, and their error covariances. .5.3 and 6.5."""
+"""Davarian's filters for one line as dense matrices, and their error covariances. §5.3 and 6.5."""
 
 from dataclasses import dataclass
 

@@ -44,13 +44,13 @@ class Film:
 
     @classmethod
     def hunts(cls) -> Self:
-        """Exposure from 11 to 200, and density from 0.4 to 1.7. .VII."""
+        """Exposure from 11 to 200, and density from 0.4 to 1.7. §VII."""
         scene = _scene()
         return cls(11 * (200 / 11) ** ((scene - scene.min()) / np.ptp(scene)), 4.4)
 
     @classmethod
     def trussells(cls) -> Self:
-        """Density of mean 1 and variance 0.05. .3.8.2."""
+        """Density of mean 1 and variance 0.05. §3.8.2."""
         scene = _scene()
         return cls(10 ** (1 + math.sqrt(0.05) * (scene - scene.mean()) / scene.std()), 1.0)
 

@@ -1,4 +1,4 @@
-"""Hunt's example (1977, .VII), and what he found of the step and of Picard's iteration (.VI)."""
+"""Hunt's example (1977, §VII), and what he found of the step and of Picard's iteration (§VI)."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -65,7 +65,7 @@ def experiments() -> Iterator[Experiment]:
     series = [Series(f"α = {share * step:.2f}", (0, *_COUNTS), c) for share, c in curves.items()]
     yield Experiment(
         "Hunt",
-        ".VI and .VII",
+        "§VI and §VII",
         "128×128, exposure 11 to 200, motion of 5 pixels, a logarithmic film, 23 dB.",
         claims,
         [Plot("hunt-error", "Hunt, fig. 10", "Iterations", "Mean square error", series)],

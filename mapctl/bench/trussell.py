@@ -35,7 +35,7 @@ def experiments() -> Iterator[Experiment]:
 
 
 def multiplications(section: int, psf_side: int) -> int:
-    """(n + 2(m − 1))²·m²: one direct convolution of a section with its overlap. .5.2."""
+    """(n + 2(m − 1))²·m²: one direct convolution of a section with its overlap. §5.2."""
     return (section + 2 * (psf_side - 1)) ** 2 * psf_side**2
 
 
@@ -87,9 +87,9 @@ def _speed() -> Experiment:
         for name, run in runs.items()
     ]
     plot = Plot(
-        "trussell-solvers", "Trussell, .3.5", "Iterations", "Residual, in density", series, True
+        "trussell-solvers", "Trussell, §3.5", "Iterations", "Residual, in density", series, True
     )
-    return Experiment("Trussell", ".3.5, .3.8.3 and .4.5", f"{_SETUP}.", claims, [plot])
+    return Experiment("Trussell", "§3.5, §3.8.3 and §4.5", f"{_SETUP}.", claims, [plot])
 
 
 def _is_sooner(counts: Sequence[int], others: Sequence[int]) -> bool:
@@ -120,12 +120,12 @@ def _degradation() -> Experiment:
     ]
     # The thesis does not name the PSF of its noise series, but 21 is its count for a box of 5.
     setup = f"{_SETUP}, each varied in turn. The noise series uses a 5×5 box."
-    return Experiment("Trussell", ".3.9", setup, claims, plots)
+    return Experiment("Trussell", "§3.9", setup, claims, plots)
 
 
 def _beside(name: str, label: str, paper: dict[Any, int], ours: Sequence[int]) -> Plot:
     series = [Series("paper", [*paper], [*paper.values()]), Series("mapctl", [*paper], ours)]
-    return Plot(name, "Trussell, .3.9", label, "Iterations", series)
+    return Plot(name, "Trussell, §3.9", label, "Iterations", series)
 
 
 def _prior() -> Experiment:
@@ -156,7 +156,7 @@ def _prior() -> Experiment:
             tight != "noise level",
         ),
     ]
-    return Experiment("Trussell", ".3.8", f"{_SETUP}.", claims)
+    return Experiment("Trussell", "§3.8", f"{_SETUP}.", claims)
 
 
 def _unevenness(residual: Image) -> float:
@@ -203,4 +203,4 @@ def _sections() -> Experiment:
     plot = Plot(
         "trussell-cost", "Trussell, Table 2", "Side of the PSF", "Multiplications", series, True
     )
-    return Experiment("Trussell", ".5.4 and .5.5", f"{_SETUP}, in Picard's order.", claims, [plot])
+    return Experiment("Trussell", "§5.4 and §5.5", f"{_SETUP}, in Picard's order.", claims, [plot])

@@ -10,7 +10,7 @@ _CHUNK = 1 << 15  # samples, so that the passes stay in the cache
 
 
 class DirectBlur(Blur):
-    """Convolution that skips the PSF's zeros (Cappellini, .3; Trussell, .5.3).
+    """Convolution that skips the PSF's zeros (Cappellini, §3; Trussell, §5.3).
 
     It takes one PSF, and a boundary that is not periodic.
     """

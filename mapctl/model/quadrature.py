@@ -1,4 +1,4 @@
-"""∫ f(x) dx ≈ Σ cᵢ f(xᵢ): weights for the samples of a PSF. Davarian, .3.2 and 3.3.
+"""∫ f(x) dx ≈ Σ cᵢ f(xᵢ): weights for the samples of a PSF. Davarian, §3.2 and 3.3.
 
 The nodes are the pixels' centres, and the interval runs to the outer pixels' edges (eq. 3-18).
 """

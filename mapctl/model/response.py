@@ -88,7 +88,7 @@ class Power(Response):
 
 @dataclass(frozen=True)
 class Log(Response):
-    """γ·log10(f / i0): the straight part of a film's curve. Hunt, .II."""
+    """γ·log10(f / i0): the straight part of a film's curve. Hunt, §II."""
 
     gamma: float
     i0: float

@@ -1,4 +1,4 @@
-"""p(f) ∝ exp(−½ (f − f̄)ᵀR_f⁻¹(f − f̄)): the papers' prior, whose mean varies. Hunt, .III."""
+"""p(f) ∝ exp(−½ (f − f̄)ᵀR_f⁻¹(f − f̄)): the papers' prior, whose mean varies. Hunt, §III."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -79,7 +79,7 @@ def test_bad_usage_is_refused_before_any_work(mapctl, flags, word):
 def test_a_claim_that_fails_is_said_plainly_and_plots_are_drawn(mapctl, monkeypatch):
     claim = Claim("It is fast", "6", "7", True)
     plot = Plot("speed", "Speed", "x", "y", [Series("paper", range(2), np.array([3.0, 4.0]))])
-    found = Experiment("Hunt", ".VII", "A test.", [claim, replace(claim, holds=False)], [plot])
+    found = Experiment("Hunt", "§VII", "A test.", [claim, replace(claim, holds=False)], [plot])
     monkeypatch.setattr(papers, "experiments", lambda: [found])
     ran = mapctl("bench", "--suite", "papers", "--plots", "plots", "--report", "papers.json")
     assert ran.status == 0

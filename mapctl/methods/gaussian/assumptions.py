@@ -154,7 +154,7 @@ class Assumptions:
     def _updated(
         self, prior: GaussianPrior, rehearsal: bool, iteration: int, scene: Image
     ) -> GaussianPrior:
-        """R_f = the variance of f − f̄, and no less than the noise's. Trussell, .3.8.2."""
+        """R_f = the variance of f − f̄, and no less than the noise's. Trussell, §3.8.2."""
         if rehearsal and iteration:
             variance = _by_channel((scene - prior.mean) ** 2)
             self._updates = {i: self._updates[i] for i in range(iteration)}

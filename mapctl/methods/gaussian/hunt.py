@@ -1,4 +1,4 @@
-"""Steepest ascent of the posterior with a fixed step. Hunt 1977, .VI."""
+"""Steepest ascent of the posterior with a fixed step. Hunt 1977, §VI."""
 
 from collections.abc import Iterator
 from dataclasses import replace

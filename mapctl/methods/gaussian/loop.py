@@ -37,7 +37,7 @@ class Run:
 def iterate(attempt: Attempt, blur: Blur, usual: Length, given: float | None, limit: int) -> Run:
     """Iterate at most `limit` times, with the `given` step or else the `usual` one.
 
-    A run that diverges begins again with a shorter step, as Hunt's did (.VI), so that nothing of
+    A run that diverges begins again with a shorter step, as Hunt's did (§VI), so that nothing of
     it is left in the result.
     """
     step: Length = given or usual

@@ -1,4 +1,4 @@
-"""Low-pass filters: Cappellini's circular FIR filter (.4), and the slight blur of a prior mean."""
+"""Low-pass filters: Cappellini's circular FIR filter (§4), and the slight blur of a prior mean."""
 
 import math
 

@@ -27,7 +27,7 @@ class Rule:
         if self._word == "noise":  # Trussell, eq. 3-13. A noise level set too low is never reached.
             reasons["noise level"] = misfit <= self._expected
             reasons["stalled"] = fall < _STALL * self._expected
-        elif self._word == "cappellini":  # .3
+        elif self._word == "cappellini":  # §3
             reasons["noise level"] = misfit <= 1.1 * self._expected
             reasons["stalled"] = fall < 0.5
         elif isinstance(self._word, float) and move is not None:  # Hunt, eq. 30

@@ -1,4 +1,4 @@
-"""1/H where |H|²S > σ², and 0 elsewhere: the truncated inverse filter. Davarian, .6.1.
+"""1/H where |H|²S > σ², and 0 elsewhere: the truncated inverse filter. Davarian, §6.1.
 
 Without noise nothing is cut, and it is Hunt's maximum likelihood estimate H⁻¹s⁻¹(g), eq. 19.
 """

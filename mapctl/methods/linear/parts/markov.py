@@ -1,4 +1,4 @@
-"""The scene as a Markov field, in which pixels r apart have the correlation pʳ. Davarian, .6.3."""
+"""The scene as a Markov field, in which pixels r apart have the correlation pʳ. Davarian, §6.3."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

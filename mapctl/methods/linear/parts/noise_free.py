@@ -50,7 +50,7 @@ def solve(
 
 
 def _least_norm(blur: Blur, damping: Image, light: Image, known: Array, cut: float) -> _Steps:
-    """f = Hᵀ(HHᵀ)⁻¹g: of all the scenes that fit, the smallest. .4.1."""
+    """f = Hᵀ(HHᵀ)⁻¹g: of all the scenes that fit, the smallest. §4.1."""
 
     def precondition(frame: Image) -> Image:
         spectrum = fourier.forward(frame, blur.canvas_shape) * damping
@@ -68,7 +68,7 @@ def _least_norm(blur: Blur, damping: Image, light: Image, known: Array, cut: flo
 def _overdetermined(
     blur: Blur, convolution: Convolution, damping: Image, light: Image, cut: float
 ) -> _Steps:
-    """f = (DᵀD)⁻¹Dᵀg, where D also says that no light fell outside the frame. .4.2.
+    """f = (DᵀD)⁻¹Dᵀg, where D also says that no light fell outside the frame. §4.2.
 
     It starts from the circulant's answer, and mends the frequencies at which H is all but zero.
     """
@@ -83,7 +83,7 @@ def _overdetermined(
 
 
 def _divided(convolution: Convolution, light: Image, cut: float) -> Image:
-    """G/H on a circulant whose sides are prime, and so miss the zeros of any box. .4.3."""
+    """G/H on a circulant whose sides are prime, and so miss the zeros of any box. §4.3."""
     sides = zip(light.shape[1:], convolution.support, strict=True)
     shape = [next(filter(_is_prime, count(length + taps))) for length, taps in sides]
     transfer = convolution.transfer(shape, np.float64)

@@ -48,7 +48,7 @@ def windowed_plan(
     reach: int,
     parameters: dict[str, list[float]],
 ) -> Plan:
-    """Window, pad with zeros to K = 2N − 2 or the next fast length, and filter. .6.4.
+    """Window, pad with zeros to K = 2N − 2 or the next fast length, and filter. §6.4.
 
     `gain_for` makes the filter from H and the shape that H was taken on.
     """
@@ -77,7 +77,7 @@ def windowed_plan(
 def markov_windowed_plan(
     estimates: Estimates, forecast: Forecast, weight: Callable[[Image, Image], Image]
 ) -> Plan:
-    """The filter H*·weight(|H|², 1/(S·b)), with b from the folded Markov covariance. .6.3."""
+    """The filter H*·weight(|H|², 1/(S·b)), with b from the folded Markov covariance. §6.3."""
     model = Markov.fitted(forecast, separable, estimates.settings.correlation)
 
     def gain_for(transfer: Array, shape: tuple[int, int]) -> Array:
