@@ -19,7 +19,9 @@ WRITING = 48 * MB
 _PROCESS = 130 * MB  # the interpreter, the libraries and the network, resident
 SURVEY = 128 * MB
 """For the estimates that come before the engine can say what its tiles need."""
-_LEAST_ROOM = 62 * MB
+_LEAST_ROOM = 62 * MB  # beyond that, for the smallest tiles and their files
+# Of the free room, for one tile. More gives larger tiles with less overlap, and lets fewer of them
+# run at once.
 _TILE_SHARE = 0.4
 _TILE_SLACK = 1.2  # a tile is expected to pass `tile_memory` by no more; a larger one reserves
 

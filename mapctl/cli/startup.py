@@ -42,7 +42,7 @@ def prepare() -> None:
 
 
 def _load_fft_alone() -> None:
-    """scipy.fft loads scipy.special, a tenth of our start, for a transform that we never use.
+    """scipy.fft loads scipy.special, a tenth of the start-up time, for an unused transform.
 
     It gets functions that load it when called. If it comes to want more, it is loaded as usual.
     """

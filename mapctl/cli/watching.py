@@ -12,7 +12,7 @@ from mapctl.batch.running.measure import residual_summary
 from mapctl.cli.terminal import emit, harmless, say
 from mapctl.settings.table import Settings
 
-_REFRESH_SECONDS = 0.1
+_REFRESH_SECONDS = 0.1  # less makes the bar smoother, and takes more time from the work
 
 
 class Display:

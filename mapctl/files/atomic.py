@@ -16,6 +16,8 @@ from mapctl.errors import ImageError
 
 # The target's name is no part of this one, so a target of any legal length can be written.
 _TEMPORARY = re.compile(r"\.mapctl-([0-9a-f]{8})-([0-9a-f]{8})-[0-9a-f]{12}\.tmp")
+# Where locks cannot show that a temporary file's writer is dead, it is removed at this age. Less
+# frees the disk sooner, and might remove that of a slow run.
 _ABANDONED_AFTER_SECONDS = 24 * 3600
 
 

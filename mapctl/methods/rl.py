@@ -1,8 +1,9 @@
-"""f ← f · Hᵀ(g / Hf) / Hᵀ1: Richardson-Lucy, over the pixels that were recorded.
+"""f ← f · Hᵀ(g / Hf) / Hᵀ1: Richardson-Lucy deconvolution (Richardson, 1972; Lucy, 1974).
 
-The scene runs on past the frame, so Hᵀ1 falls off there and the edges do not ring. A clipped pixel
-says only that Hf is no darker. Near its answer the iteration passes 1 − (1 − |H|²)ᵏ of each
-frequency after k steps, and it is stopped at the k whose expected error is least.
+Only recorded pixels count. The scene runs on past the frame, so Hᵀ1 falls off there and the edges
+do not ring. A saturated pixel is only a lower bound on Hf. Early stopping is the regularisation:
+near its answer the iteration passes 1 − (1 − |H|²)ᵏ of each frequency after k steps, and it is
+stopped at the k whose expected error is least.
 """
 
 from collections.abc import Iterator
@@ -18,17 +19,20 @@ from mapctl.methods.shared.observation import Observation, recordable
 from mapctl.model import fourier
 from mapctl.model.holes import shrunk
 
-_BYTES_PER_SAMPLE = 56
-_MOST_ITERATIONS = 500  # that it chooses by itself
+_BYTES_PER_SAMPLE = 56  # the working memory that a tile is allowed
+_MOST_ITERATIONS = 500  # that it chooses by itself. More would sharpen a very clean image, slowly.
 _DARKEST = 1e-5  # Hf below this is lost in the rounding of its transform
-_FAINTEST = 1e-3  # a scene pixel that sends less of its light into the frame moves more slowly
-_DEVIATIONS = 5  # noise does not take a pixel further below zero
+# A scene pixel that sends less of its light into the frame takes shorter steps. Less converges
+# sooner at the borders, and amplifies more noise there.
+_FAINTEST = 1e-3
+# A pixel this many deviations below zero is signed data. Fewer mistake noise for it.
+_DEVIATIONS = 5
 _TOO_NEGATIVE = "rl took negative values for zero. For signed data use another --method."
 
 
 @dataclass(frozen=True)
 class _Zero:
-    """How negative values are met. Each array is (channels, 1, 1)."""
+    """Offsets that keep the data from being negative. Each array is (channels, 1, 1)."""
 
     lift: Image  # added to the scene, if that is itself negative
     pedestal: Image  # added to g and to Hf, if noise takes g below zero
@@ -79,7 +83,7 @@ def _steps(observation: Observation, zero: _Zero) -> Iterator[tuple[Image, dict[
         else (~tile.missing).astype(data.dtype)
     )
     darkest = np.full(data.shape[-1], _DARKEST, data.dtype)  # NumPy is slow with a scalar here
-    # These steps cannot ring as a filter does, so they can use the steep rim as it is.
+    # These steps cannot ring as a filter does, so the pixels beside saturation are kept.
     clipped = None if tile.saturated is None else np.nonzero(shrunk(tile.saturated))
     pace = 1 / np.maximum(blur.adjoint(known), _FAINTEST)
 

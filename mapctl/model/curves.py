@@ -9,10 +9,14 @@ from mapctl.errors import UsageError
 from mapctl.model.response import Response
 from mapctl.model.table import CurveTable
 
-_KNOTS = 4096
-_LEAST_SLOPE = 1e-3  # of the mean slope, so that a flat step still has an inverse
-_MOST_REVERSAL = 0.05  # of the curve's range
-_USABLE_SLOPE = 0.1  # of the steepest: past that, a shoulder says little of the light
+_KNOTS = 4096  # of the interpolated curve. More follow it more closely, and take longer to set up.
+# Of the mean slope, so that a flat step still has an inverse. More would bend the curve, and less
+# amplify more noise on that step.
+_LEAST_SLOPE = 1e-3
+_MOST_REVERSAL = 0.05  # of the curve's range. More accepts rougher tables, and alters them further.
+# A toe or a shoulder flatter than this share of the steepest slope says little of the light. Less
+# restores further into them, with more noise.
+_USABLE_SLOPE = 0.1
 
 
 class Curve(Response):

@@ -25,7 +25,7 @@ def filled(image: Image, missing: Mask | None) -> Image:
 
 def inpainted(image: Image, missing: Mask | None) -> Image:
     """`filled`, except that the inside of a large hole takes only the usual values on its rim. A
-    star or a lamp there would spread across it."""
+    star or a highlight there would spread across it."""
     if missing is None or not (deep := inside(missing)).any():
         return filled(image, missing)
     rim, usual = grown(missing, 3) & ~missing, image.copy()
@@ -47,12 +47,12 @@ def either(first: Mask | None, second: Mask | None) -> Mask | None:
 
 
 def shrunk(mask: Mask) -> Mask:
-    """The pixels whose eight neighbours are in the mask too. Scattered ones vanish."""
+    """Erosion: the pixels whose eight neighbours are in the mask too. Scattered ones vanish."""
     return ~grown(~mask, 1)
 
 
 def grown(mask: Mask, pixels: int) -> Mask:
-    """A mask widened by so many steps, straight and diagonal in turn, which is nearly round."""
+    """Dilation by so many steps, straight and diagonal in turn, which is nearly round."""
     for step in range(pixels):
         before, mask = mask, mask.copy()
         mask[..., 1:, :] |= before[..., :-1, :]

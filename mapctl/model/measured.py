@@ -7,6 +7,7 @@ from mapctl.errors import UsageError
 from mapctl.model.psf import centroid, stacked, trimmed
 
 _SMALLEST_FRAME = 9  # a smaller array has no room for a background around the light
+_EXPECTED = "It should be a bright point on a dark background."
 
 
 def measured_psf(name: str, raw: Array, recentre: str = "auto") -> tuple[Image, list[str]]:
@@ -20,7 +21,7 @@ def measured_psf(name: str, raw: Array, recentre: str = "auto") -> tuple[Image, 
         raise UsageError(f"{name}: the PSF holds NaN or infinite values. Replace them with 0.")
     if not raw.max() > 0:
         cause = "has no positive value" if raw.any() else "is all zero"
-        raise UsageError(f"{name}: the PSF {cause}. It should be a bright point on a dark ground.")
+        raise UsageError(f"{name}: the PSF {cause}. {_EXPECTED}")
     planes = np.moveaxis(np.atleast_3d(raw).astype(np.float64), -1, 0)
     if (planes == planes[0]).all():
         planes = planes[:1]
@@ -43,7 +44,7 @@ def _ring(plane: Image, inset: int) -> Image:
 
 
 def _background(plane: Image, name: str) -> tuple[float, float]:
-    """The level and noise of the ground, or zeros if the PSF itself fills the array."""
+    """The level and noise of the background, or zeros if the PSF itself fills the array."""
     if min(plane.shape) < _SMALLEST_FRAME:
         return 0.0, 0.0
     edge, inside = _ring(plane, 0), _ring(plane, max(min(plane.shape) // 10, 1))
@@ -54,7 +55,7 @@ def _background(plane: Image, name: str) -> tuple[float, float]:
         noise = 0.0
     height, depth = plane.max() - level, level - plane.min()
     if depth > 0.5 * level > 0 and height <= 0.02 * depth and ranked(inside) == level:
-        raise UsageError(f"{name}: the PSF is dark on a bright ground. Invert it.")
+        raise UsageError(f"{name}: the PSF is dark on a bright background. Invert it.")
     rise = abs(ranked(inside) - level)
     is_flat = rise <= min(0.1 * abs(level), 0.01 * height) + 3 * noise / np.sqrt(edge.size)
     is_rough = noise > 0.5 * ranked(np.abs(edge - level))
@@ -75,14 +76,14 @@ def _without_background(name: str, plane: Image, notes: list[str]) -> tuple[Imag
     if level:
         plane = plane - level
         if abs(level) > noise / 2:
-            notes.append(f"took off a pedestal of {level:.3g}")
+            notes.append(f"subtracted a pedestal of {level:.3g}")
     if noise:
         plane = plane * _above_noise(plane, noise)
-        notes.append(f"cleared the ground where only its noise ({noise:.2g}) was left")
+        notes.append(f"set the background noise ({noise:.2g}) to zero")
     negative, positive = -plane[plane < 0].sum(), plane[plane > 0].sum()
     if not positive or negative > 0.3 * positive:
         cause = "is mostly negative or noise" if positive else "has no light in one channel"
-        raise UsageError(f"{name}: the PSF {cause}. It should be a bright point on a dark ground.")
+        raise UsageError(f"{name}: the PSF {cause}. {_EXPECTED}")
     if negative:
         notes.append("set its negative values to zero")
     return plane.clip(0), bool(level or noise)
@@ -94,7 +95,7 @@ def _above_noise(plane: Image, noise: float) -> Array:
 
     lit = plane > 4 * noise
     for width in (3, 9):
-        # Strong light is left out, or the average would spread it over empty ground.
+        # Strong light is left out, or the average would spread it over the empty background.
         lit |= ndimage.uniform_filter(np.minimum(plane, 4 * noise), width) > 3.5 * noise / width
     labels, count = ndimage.label(lit, np.ones((3, 3)))
     flux = ndimage.sum_labels(plane, labels, np.arange(1, count + 1))

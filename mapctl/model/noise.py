@@ -73,7 +73,7 @@ class NoiseRequest:
 
     @property
     def is_estimated(self) -> bool:
-        """Whether the level is left to us. If so, it is also to allow for the model's error."""
+        """Whether the level is to be estimated. If so, it also allows for the model's error."""
         stated = {"white": self.sigma, "poisson": self.gain, "grain": self.k}
         return stated.get(self.kind) is None
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mapctl.arrays import Image
 
-_TINY = 1e-30
+_TINY = 1e-30  # keeps logarithms and negative powers finite
 
 
 class Response(ABC):

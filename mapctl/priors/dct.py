@@ -6,8 +6,9 @@ from scipy import fft
 from mapctl.arrays import Image
 from mapctl.priors.denoiser import Round, usual_level_range
 
-_SIDE = 8
-_THRESHOLD = 2.45  # times τ
+_SIDE = 8  # of a block. Larger ones keep more texture, and ring further from edges.
+_THRESHOLD = 2.45  # times τ. More removes more noise, and more faint detail.
+# Cycle spinning, over 16 of the 64 shifts. More would hide the blocks better, and take longer.
 _SHIFTS = [(row, (3 * row + half) % _SIDE) for row in range(_SIDE) for half in (0, 4)]
 _LINE = fft.dct(np.eye(_SIDE), norm="ortho")
 _BASIS = np.kron(_LINE, _LINE).astype(np.float32)

@@ -1,4 +1,7 @@
-"""Priors that act as denoisers, and how one is applied to a colour picture in a solver's round."""
+"""Plug-and-play priors: a denoiser stands in for the prior's proximal step.
+
+Venkatakrishnan, Bouman and Wohlberg, "Plug-and-Play Priors for Model Based Reconstruction", 2013.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,14 +12,14 @@ import numpy as np
 
 from mapctl.arrays import Image
 
-# Brightness and two colour differences. It is orthonormal, so white noise stays white, and it
-# gathers the edges that the channels share into one plane.
+# The opponent colour space: brightness and two colour differences. It is orthonormal, so white
+# noise stays white, and it gathers the edges that the channels share into one plane.
 _OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
 
 @dataclass(frozen=True)
 class Round:
-    """Where a solver stands. Deviations are shares of the picture's span."""
+    """One round of a solver. Deviations are shares of the picture's span."""
 
     index: int
     count: int
@@ -50,8 +53,9 @@ def usual_level_range(sigma: float, rounds: int) -> tuple[float, float]:
 def denoised(prior: Denoiser, noisy: Image, change: Image, stage: Round, view: int) -> Image:
     """A (channels, rows, columns) picture, denoised as seen in one of eight turns and flips.
 
-    All the rounds of one solution must share a view. The learned prior leaves itself faint notes
-    in frequencies that the blur removes, and turned round they come out as a fine pattern.
+    The solver averages several views (a geometric self-ensemble), but all the rounds of one
+    solution must share a view. The network passes information between rounds in frequencies that
+    the blur removes, and in another view that comes out as a fine pattern.
     """
     mix = _OPPONENT.astype(noisy.dtype) if len(noisy) == 3 else None
     if mix is not None:

@@ -1,4 +1,4 @@
-"""A small convolutional denoiser, trained inside the solver by tools/training."""
+"""A small bias-free U-Net denoiser, trained inside the unrolled solver by tools/training."""
 
 import json
 import math
@@ -14,10 +14,12 @@ from scipy import fft
 from mapctl.arrays import Image
 from mapctl.priors.denoiser import Round
 
-CAUTION = 0.92  # photographs that it was not trained on have more texture than it expects
+# A factor on the noise. More is smoother. It is under 1 because most photographs have more texture
+# than the training pictures.
+CAUTION = 0.92
 _GRID = 8  # the network halves a picture three times
 _MARGIN = 2  # that its first layer takes off each side
-_TRAINED_ROUNDS = (2, 8)
+_TRAINED_ROUNDS = (2, 8)  # the schedule of τ is not extrapolated beyond these two ranges
 _TRAINED_SIGMA = (0.0015, 0.12)
 _lock = threading.Lock()
 

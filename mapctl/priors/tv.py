@@ -7,8 +7,8 @@ import numpy as np
 from mapctl.arrays import Image
 from mapctl.priors.denoiser import Round, usual_level_range
 
-_WEIGHT = 0.55  # times τ
-_STEPS = 25
+_WEIGHT = 0.55  # times τ. More removes more noise, and flattens more texture.
+_STEPS = 25  # more come closer to the exact minimum, and take longer
 
 CAUTION = 1.0
 level_range = usual_level_range

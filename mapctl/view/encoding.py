@@ -12,8 +12,8 @@ PAGE_BYTES = 48_000_000
 MOST_PICTURED = 2000
 """Past this many images, a share would be too small to show anything."""
 
-_AMPLE = 1_500_000
-_QUALITIES = (92, 80, 60, 35, 10, 1)
+_AMPLE = 1_500_000  # bytes for one image, at most. More would add little that a screen shows.
+_QUALITIES = (92, 80, 60, 35, 10, 1)  # of JPEG, tried in turn until the pictures fit
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from mapctl.view.runs import Json
 from mapctl.view.tones import rounded
 
-_MOST_POINTS = 60
+_MOST_POINTS = 60  # of a convergence curve. More make a smoother line and a larger page.
 _STOPS = {"iterations": "the limit", "rounds": "as planned"}
 _CURVES = {"residual": "Residual (RMS)", "cost": "Cost"}
 

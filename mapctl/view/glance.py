@@ -14,9 +14,9 @@ from mapctl.files.images.inputs import ImageFile
 
 Convert = Callable[[Array], Array]
 
-_BAND_PIXELS = 1 << 20
+_BAND_PIXELS = 1 << 20  # read at once. More makes fewer reads, and takes more memory.
 _AVERAGED = 4  # a reduced pixel is the mean of up to so many samples each way
-_HELD_BYTES = 1 << 26
+_HELD_BYTES = 1 << 26  # more decodes a file fewer times, and takes more memory
 
 
 @dataclass(frozen=True)

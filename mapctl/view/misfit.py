@@ -13,7 +13,7 @@ from mapctl.model.holes import filled
 from mapctl.view.tones import Tones
 
 SHOWN = 4  # black and white are so many deviations of the noise from zero
-_PSF_SIDE = 128
+_PSF_SIDE = 128  # a wider PSF is reduced to this, to keep the page small
 
 
 def psf_picture(psf: Image) -> Array:

@@ -30,12 +30,12 @@ from mapctl.view.tones import Tones
 
 LARGEST = 1024  # of a larger --region, a square of this side is shown
 GAP, LABEL = 8, 26
-_FACTORS = (0.25, 0.5, 2, 4)
+_FACTORS = (0.25, 0.5, 2, 4)  # on --strength, for the other panels
 _WEAKEST, _STRONGEST = 1e-3, 1e3
 _SIDE, _PANEL = 256, 512  # the crop, and as it is shown
 _NARROWEST = 200  # a panel has room for its label
-_ACROSS = 3
-_LINE = 19
+_ACROSS = 3  # panels in a row
+_LINE = 19  # the height of a line of notes, in pixels
 _PAPER, _INK, _GIVEN = "#202226", "#e8e8e8", "#ffd166"
 
 

@@ -13,7 +13,7 @@ _HEADROOM = 0.06  # of the span, at each end: a restored picture reaches further
 _SPARSE = 0.1  # in a star field, nine tenths of the samples lie in this share of the span
 _SKY = 0.22  # and are shown up to this bright
 _GAINS = np.geomspace(1, 3000, 60)
-_MOST_SAMPLES = 60_000
+_MOST_SAMPLES = 60_000  # that black and white are chosen from. More are steadier, and slower.
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from mapctl.arrays import Array
 from tools.training.kernels import SIDE, mistaken, random_kernel
 from tools.training.pictures import KINDS
 
-PATCH = 80
-BATCH = 8
+PATCH = 80  # a patch's side. Larger ones hold more of a wide blur, and slow each step.
+BATCH = 8  # more patches give a steadier gradient, and fewer steps in the same time
 _POOL = 150  # pictures of each kind that are kept to cut patches from
 _FREQUENCY = np.hypot(fft.fftfreq(PATCH)[:, None], fft.rfftfreq(PATCH))
 _TYPICAL_POWER = 3e-4 / (_FREQUENCY + 0.01) ** 2.3

@@ -17,7 +17,7 @@ from mapctl.batch.task import Task
 from mapctl.errors import UsageError
 from mapctl.files.images.source import one_line
 
-CONNECT_SECONDS = 5.0
+CONNECT_SECONDS = 5.0  # longer suits a slow network, and delays the error for a wrong address
 _IN_FLIGHT = 4096  # enough to keep any cluster busy, and few enough to spare its scheduler
 
 

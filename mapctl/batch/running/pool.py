@@ -23,8 +23,8 @@ from mapctl.batch.task import Task
 
 _READY = None  # a worker's request for a job
 _SET_PARENT_DEATH_SIGNAL = 1
-_PROGRESS_SECONDS = 0.1
-_READ_AHEAD_BYTES = 1 << 25
+_PROGRESS_SECONDS = 0.1  # between a worker's reports. Less only makes the bar smoother.
+_READ_AHEAD_BYTES = 1 << 25  # of the next input. More hides a slow disk, and takes more page cache.
 
 
 class _Worker:

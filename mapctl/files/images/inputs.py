@@ -24,6 +24,7 @@ from mapctl.model.table import CurveTable
 DEFAULT_MAX_PIXELS = 2_000_000_000
 PIECES_BYTES = 16 * BAND_BYTES
 """Enough memory to read and write a file in pieces."""
+# Of decoded pixels. More decodes fewer pages twice, and leaves less for tiles.
 _CACHE_BYTES = 1 << 24
 
 

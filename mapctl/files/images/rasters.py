@@ -18,7 +18,7 @@ from mapctl.arrays import Array, Raster, Window
 from mapctl.files.atomic import write_error
 from mapctl.files.images.source import Source
 
-BAND_BYTES = 1 << 21
+BAND_BYTES = 1 << 21  # read or written at once. More makes fewer calls, and takes more memory.
 """How much of a raster is handled at a time when it is copied."""
 
 

@@ -20,8 +20,10 @@ from mapctl.settings.method import METHODS
 from mapctl.settings.solvers import MEANS
 
 _LEAST_SIGMA = 1e-4  # in working units: float32 cannot solve for less
-_LEAST_SHARE = 0.05  # of the mean noise variance, so that no black pixel is taken to be exact
-_BYTES_PER_SAMPLE = 180
+# The least noise variance of a pixel, as a share of the mean. Less would fit dark pixels more
+# closely, and take a black one to be exact.
+_LEAST_SHARE = 0.05
+_BYTES_PER_SAMPLE = 180  # the working memory that a tile is allowed
 
 
 class Assumptions:
@@ -116,7 +118,7 @@ class Assumptions:
         return np.asarray(np.maximum(variance * self._noise_factor, _LEAST_SIGMA**2), np.float32)
 
     def _scene_noise(self, noise: Image, blur: Blur) -> Image:
-        """Trussell adds a variance of density to one of intensity. Our own estimates of R_f are
+        """Trussell adds a variance of density to one of intensity. An estimated R_f is
         compared in working units, so that the result does not depend on the unit of light."""
         estimates = self.estimates
         if self.variance == "full":

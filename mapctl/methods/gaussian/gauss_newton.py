@@ -17,13 +17,18 @@ from mapctl.methods.problem import Estimates, Plan
 from mapctl.methods.shared.cg import Operator, conjugate_gradients, dot
 from mapctl.model import fourier
 
-# The most steps of conjugate gradients, and their tolerance. A linear s needs only one search.
+# The most steps of conjugate gradients, and their tolerance. A closer search takes longer, and
+# saves Gauss-Newton steps. A linear s needs only one search, so that one is taken to the end.
 _SEARCH = (25, 0.03)
 _LINEAR_SEARCH = (300, 0.0)
-_NEGLIGIBLE = 1e-6  # a fall in the cost, for each pixel, that is not worth a search
-_UNSEEN = 0.05  # of a pixel's light
+# A fall in the cost, for each pixel, that is not worth a search. More stops sooner, and further
+# from the exact answer.
+_NEGLIGIBLE = 1e-6
+# A scene pixel that sends less of its light to recorded pixels is preconditioned by the prior. This
+# and the next change the speed of the search, and not its answer.
+_UNSEEN = 0.05
 _BROAD = 0.004  # the share of frequencies too low to fit in a margin or a hole
-_HALVINGS = 8
+_HALVINGS = 8  # of a step that makes the cost worse. Each costs one more blur.
 _SMOOTHING = 12  # pixels. A preconditioner that follows the weights more closely is a worse one.
 
 
@@ -40,11 +45,11 @@ def gauss_newton_steps(posterior: Posterior, scene: Image, step: Length) -> Iter
 
 
 def _newton_change(posterior: Posterior, fit: Fit) -> Image:
-    blur, trust, gradient = posterior.blur, posterior.trust(fit), posterior.gradient(fit)
-    precondition = _preconditioner(posterior, trust)
+    blur, weights, gradient = posterior.blur, posterior.data_weights(fit), posterior.gradient(fit)
+    precondition = _preconditioner(posterior, weights)
 
     def hessian(change: Image) -> Image:
-        return np.asarray(blur.adjoint(trust * blur(change)) + posterior.prior.precision(change))
+        return np.asarray(blur.adjoint(weights * blur(change)) + posterior.prior.precision(change))
 
     gain = float(dot(gradient, precondition(gradient)).max()) / gradient[0, 0].size
     if gain <= _NEGLIGIBLE:
@@ -55,16 +60,16 @@ def _newton_change(posterior: Posterior, fit: Fit) -> Image:
     return next(change for index, (change, left) in search if left < tolerance or index == steps)
 
 
-def _preconditioner(posterior: Posterior, trust: Image) -> Operator:
+def _preconditioner(posterior: Posterior, weights: Image) -> Operator:
     """1/(W|H|² + R_f⁻¹) for the local level of W, plus R_f where the data see no light."""
-    blur, prior, typical = posterior.blur, posterior.prior, _typical(trust)
+    blur, prior, typical = posterior.blur, posterior.prior, _typical(weights)
     precision = 1 / prior.variance if prior.filter else _typical(prior.stiffness)
     inverse = 1 / (typical * blur.gain + precision)
     down, across = fourier.frequencies(blur.canvas_shape)
     bell = np.exp(-2 * (np.pi * _SMOOTHING) ** 2 * (down**2 + across**2))
-    ratio = np.log(np.where(trust > 0, trust / typical, 1))
+    ratio = np.log(np.where(weights > 0, weights / typical, 1))
     scale = np.exp(-0.5 * blur.filter(blur.extend(ratio), bell))
-    unseen = blur.adjoint((trust > 0).astype(trust.dtype)) < _UNSEEN
+    unseen = blur.adjoint((weights > 0).astype(weights.dtype)) < _UNSEEN
     freedom = 1 / (precision + np.quantile(precision, _BROAD, (-2, -1), keepdims=True))
 
     def precondition(residual: Image) -> Image:

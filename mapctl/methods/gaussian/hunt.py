@@ -16,7 +16,7 @@ _NEAR_LIMIT = 1.8  # steepest ascent diverges past 2 over the greatest curvature
 
 
 def hunt_steps(posterior: Posterior, scene: Image, step: Length) -> Iterator[Fit]:
-    """f ← f + α∇ψ(f). Eq. 29, with its sign mended."""
+    """f ← f + α∇ψ(f). Eq. 29, with its sign corrected."""
     for iteration in count():
         yield (fit := posterior.at(scene, iteration))
         scene = scene + step * posterior.gradient(fit)

@@ -20,9 +20,11 @@ Stop = Callable[[Fit, Image | None], str | None]
 Attempt = Callable[[Length], tuple[Iterator[Fit], Stop]]
 """A solver's fits from the start onwards, for a length of step, and a fresh rule to stop them."""
 
-_ATTEMPTS = 10
-_GROWTH = 1.5  # over the least cost or the shortest move so far: more than this is divergence
-_ROUNDING = 1e-5  # of the scene's norm: moves shorter than this say nothing
+_ATTEMPTS = 10  # each with half the step of the last. More would only delay the error.
+# A run has diverged when its cost or its move is this many times the least so far. Less notices
+# sooner, and restarts some runs that would have settled.
+_GROWTH = 1.5
+_ROUNDING = 1e-5  # of the scene's norm: shorter moves are rounding error, and not divergence
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from mapctl.arrays import Image
 from mapctl.model import fourier
 from mapctl.model.blur import Blur
 
-_KAISER_BETA = 4.0  # ripples of about 1%
+_KAISER_BETA = 4.0  # ripples of about 1%. More gives smaller ripples, and a less sharp cut-off.
 
 
 def low_pass_kernel(cutoff: float) -> Image:

@@ -12,7 +12,9 @@ from mapctl.methods.gaussian.solver import Solver, plan_with
 from mapctl.methods.problem import Estimates, Plan
 
 _LONGEST = 1.6  # 1/C. Past 2 the iteration diverges, and near it the broadest shapes swing.
-_LEAST_SHARE = 0.25  # of its own S²/R_n, for a pixel whose light hardly reaches the frame
+# The least curvature of a pixel whose light hardly reaches the frame, as a share of its own S²/R_n.
+# Less lets the margin take longer steps, which may overshoot.
+_LEAST_SHARE = 0.25
 
 
 def picard_steps(posterior: Posterior, scene: Image, step: Length) -> Iterator[Fit]:
@@ -25,7 +27,7 @@ def picard_steps(posterior: Posterior, scene: Image, step: Length) -> Iterator[F
     for iteration in count():
         yield (fit := posterior.at(scene, iteration))
         if curvature is None or fit.slope is not None:
-            least = _LEAST_SHARE * posterior.blur.extend(posterior.trust(fit))
+            least = _LEAST_SHARE * posterior.blur.extend(posterior.data_weights(fit))
             curvature = np.maximum(posterior.curvature(fit), least)
         scene = scene + step * posterior.gradient(fit) / (posterior.prior.stiffness + curvature)
 

@@ -19,7 +19,7 @@ from mapctl.priors.gaussian import GaussianPrior
 
 @dataclass(frozen=True)
 class Fit:
-    """A scene, and how it stands against the data and the prior."""
+    """A scene, and how well it fits the data and the prior."""
 
     scene: Image
     residual: Image  # r, which is zero where the data say nothing
@@ -40,7 +40,7 @@ class Posterior:
     scene_noise: Image  # the same, in the shape and the units in which Trussell adds it to R_f
     prior: GaussianPrior
     missing: Mask | None = None
-    clipped: Mask | None = None  # these say only that the light was at least so bright
+    clipped: Mask | None = None  # saturated pixels, which are only a lower bound on the light
     correlation: float = 0.0  # ρ: the noise's correlation is ρ^(|Δx| + |Δy|)
     # The prior for an iteration, given its number and its scene, if the prior is to be updated.
     update: Callable[[int, Image], GaussianPrior] | None = None
@@ -64,14 +64,14 @@ class Posterior:
         push = fit.weighted if fit.slope is None else fit.slope * fit.weighted
         return np.asarray(self.blur.adjoint(push) - fit.pull)
 
-    def trust(self, fit: Fit) -> Image:
+    def data_weights(self, fit: Fit) -> Image:
         """W = S²/R_n at each pixel of the frame. The data's part of −∇²ψ is about HᵀWH."""
         slope = np.ones_like(fit.residual) if fit.slope is None else fit.slope
         return self._known(slope**2 / self.noise_variance)
 
     def curvature(self, fit: Fit) -> Image:
         """Hᵀ(S²/R_n): the sums of the rows of HᵀWH, which as a diagonal bound it."""
-        sums = self.blur.adjoint(self.trust(fit)).clip(0)
+        sums = self.blur.adjoint(self.data_weights(fit)).clip(0)
         if not self.correlation:
             return np.asarray(sums)
         rho, gain = self.correlation, self.blur.gain

@@ -21,8 +21,9 @@ from mapctl.methods.gaussian.stopping import Rule
 from mapctl.methods.gaussian.trussell import TRUSSELL
 from mapctl.methods.problem import Estimates, Plan, Solution, Tile
 
-_ITERATIONS = 100
-_WIDEST_FADE = 16  # pixels
+_ITERATIONS = 100  # the default limit. The slowest section keeps its whole tile iterating.
+# Pixels. A wider fade hides seams better, and keeps more of a stopped section moving.
+_WIDEST_FADE = 16
 
 
 class Sections:

@@ -4,7 +4,9 @@ import numpy as np
 
 from mapctl.arrays import Array
 
-_STALL = 1e-3  # of the noise's variance: a fall in one iteration that is not worth another
+# An iteration that gains less than this share of the noise's variance is the last. Less gives a
+# slightly closer fit, for many more iterations.
+_STALL = 1e-3
 
 
 class Rule:
@@ -24,8 +26,9 @@ class Rule:
         """Each reason to stop and where it holds, given rᵀR_n⁻¹r and the last step's length."""
         fall, self._misfit = np.abs(self._misfit - misfit), misfit
         reasons = {}
-        if self._word == "noise":  # Trussell, eq. 3-13. A noise level set too low is never reached.
+        if self._word == "noise":  # the discrepancy principle: Trussell, eq. 3-13
             reasons["noise level"] = misfit <= self._expected
+            # A noise level that is set too low is never reached.
             reasons["stalled"] = fall < _STALL * self._expected
         elif self._word == "cappellini":  # §3
             reasons["noise level"] = misfit <= 1.1 * self._expected

@@ -1,7 +1,8 @@
 """f = (HᵀH + λCᵀC)⁻¹Hᵀg, with C the Laplacian: constrained least squares. Trussell, eq. 1-5, 1-6.
 
-λ makes the residual's variance the noise's, so f is the smoothest scene that fits. The residual
-changes little with λ, so `--strength` scales √λ and not the noise.
+This is Tikhonov regularisation, with λ from the discrepancy principle: the residual's variance is
+the noise's, so f is the smoothest scene that fits. The residual changes little with λ, so
+`--strength` scales √λ and not the noise.
 """
 
 import numpy as np

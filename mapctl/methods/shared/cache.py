@@ -12,7 +12,7 @@ from mapctl.model.convolution import Convolution
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_MOST_BYTES = 48 << 20
+_MOST_BYTES = 48 << 20  # more keeps the filters of larger images, and leaves less for tiles
 _ENTRY_BYTES = 1 << 14  # charged to every entry, which bounds the number of small ones
 
 _entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()

@@ -1,4 +1,4 @@
-"""What a linear filter will do to an image, told from its spectrum before any tile is solved."""
+"""A linear filter's expected error, from the image's spectrum, before any tile is solved."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,10 +22,14 @@ _OCTAVES = (DOWN**2 + ACROSS**2) / (DOWN**2 + ACROSS**2 + 0.02**2) ** 2  # equal
 _LEAST_SIGMA = 1e-4
 _LEAST_PERIODIC_SIGMA = 1e-6
 _VALLEY = 0.005  # the |H|² at which a restoring filter amplifies the most
-# Shares of the excess. Their sum is under 1 because noise of its true colour is feared less.
+# Of the model's error beyond the noise, the shares that count as PSF error and as white noise. More
+# of either gives fewer rings and a softer picture. Their sum is under 1, because an error whose
+# spectrum is known needs less regularisation.
 _LEAKING, _STILL_WHITE = 0.1, 0.25
-_MOST_LEAK = 2e-3  # more would leave a long streak with ghosts
-_TAIL = 0.005  # the share of a filter's energy that may lie beyond its reach
+_MOST_LEAK = 2e-3  # a limit on e. More would leave ghost images along a long motion blur.
+# The share of a filter's energy that may lie beyond the tiles' overlap. Less gives fainter seams,
+# and a wider overlap.
+_TAIL = 0.005
 
 
 @dataclass(frozen=True)
@@ -94,7 +98,7 @@ def mean(values: Array) -> Array:
 
 
 def least(cost: Callable[[Array], Array], low: float, high: float) -> Array:
-    """Where each channel's cost is least, by golden sections of the logarithm of the range."""
+    """Where each channel's cost is least, by golden-section search on a logarithmic scale."""
     start, width, golden = np.full((1, 1, 1), np.log(low)), np.log(high / low), (5**0.5 - 1) / 2
     while width > 1e-4:
         near, far = (cost(np.exp(start + share * width)) for share in (1 - golden, golden))

@@ -1,4 +1,4 @@
-"""What the linear methods share: they restore s⁻¹(g), and may go through the eye or be bounded."""
+"""What the linear methods share: they restore s⁻¹(g), and they take `--eye` and `--positive`."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -11,10 +11,14 @@ from mapctl.methods.problem import Estimates, Plan, Solution, Tile
 from mapctl.model import fourier
 from mapctl.model.response import Scaled
 
-_EYE_KNEE = 0.25  # of the brightest light. Below it the eye's logarithm turns into a line.
-_SAMPLED_ROWS = 64
-_WIDEST_SLACK = 96
-_LONGEST_REACH = 400  # unless the PSF is wide. Past it, tiles would be mostly overlap.
+# Below this share of the brightest light, the eye's logarithm turns into a line. Less follows the
+# eye further into the shadows, and amplifies their noise.
+_EYE_KNEE = 0.25
+_SAMPLED_ROWS = 64  # for the history's residual. More are steadier, and slow each iteration.
+_WIDEST_SLACK = 96  # pixels of padding. More keeps opposite edges apart, and enlarges each FFT.
+# The most pixels that tiles overlap, unless the PSF is wide. More hides seams better, until tiles
+# are mostly overlap.
+_LONGEST_REACH = 400
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ def linear_plan(
     parameters: Mapping[str, Any] | None = None,
     slack: int | None = None,
 ) -> Plan:
-    """`slack` parts the frame's opposite edges, so that neither is drawn toward the other."""
+    """`slack` is padding between the frame's opposite edges, against wrap-around."""
     settings = estimates.settings
 
     def solve(tile: Tile) -> Solution:

@@ -15,7 +15,7 @@ from mapctl.files.images.rasters import for_codec, whole
 from mapctl.files.images.source import Source, damaged, truncated, unsupported
 from mapctl.model.samples import Samples
 
-QUALITY = 98
+QUALITY = 98  # less gives smaller files, and loses some of the restored detail
 
 _JFIF, _APP1, _APP2, _ADOBE, _COMMENT, _SCAN, _END = 0xE0, 0xE1, 0xE2, 0xEE, 0xFE, 0xDA, 0xD9
 _FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}

@@ -12,8 +12,8 @@ from mapctl.files.images.rasters import whole
 from mapctl.files.images.source import Source, damaged, unsupported
 from mapctl.model.samples import Samples
 
-_LOSSY_QUALITY = 98
-_LOSSLESS_EFFORT = 25
+_LOSSY_QUALITY = 98  # less gives smaller files, and loses some of the restored detail
+_LOSSLESS_EFFORT = 25  # of 100. More gives slightly smaller files, and takes longer.
 
 
 def read(source: Source) -> Document:

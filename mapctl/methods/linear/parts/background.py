@@ -1,4 +1,4 @@
-"""Predict the blurred image outwards, across the gap between the frame's opposite edges.
+"""Pad the blurred image by linear prediction, across the gap between its opposite edges.
 
 An FFT wraps the canvas round, and a filter rings unless the gap holds something that the PSF
 could have made. The likeliest filling minimises gᵀ C⁻¹ g, where C has the spectrum |H|²S + σ².
@@ -21,10 +21,14 @@ from mapctl.model import fourier
 from mapctl.model.blur import Blur
 from mapctl.model.convolution import Convolution
 
-_CORRELATION = 0.95
-_STEP = 3.0  # a prediction hardly depends on the SNR or the leak, so images can share predictors
-_SINGLE_PRECISION_SNR = 3e4
-_HIGH_ORDER = 160  # an autoregression goes no further back, unless the PSF is wide
+_CORRELATION = 0.95  # of neighbouring pixels. It is fixed so that images can share predictors.
+# The SNR and the PSF's error are rounded to powers of this. Coarser steps let more images share a
+# cached predictor, which then suits each a little less.
+_STEP = 3.0
+_SINGLE_PRECISION_SNR = 3e4  # above it float32 is too coarse, and the slower float64 is used
+# The most pixels that the autoregression looks back, unless the PSF is wide. More predicts better,
+# at a cost that grows with the square.
+_HIGH_ORDER = 160
 
 
 class _Predictor(NamedTuple):

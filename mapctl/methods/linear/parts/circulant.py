@@ -18,8 +18,9 @@ from mapctl.model import fourier
 from mapctl.model.blur import Blur
 from mapctl.model.convolution import Convolution
 
+# Of Wiener's filter, to inpaint missing pixels. More ring less, and take longer.
 _COMPLETING_STEPS = 12
-_NARROW_SLACK = 8
+_NARROW_SLACK = 8  # pixels of padding where the PSF fits. More rings less, and takes longer.
 
 Weight = Callable[[Image, Image], Image]
 """A filter over H*, which is real, from |H|² and σ²/S. It returns a new array."""
@@ -62,7 +63,7 @@ def circulant_plan(
         return Solution(fourier.inverse(spectrum, shape, overwrite=True)[blur.frame])
 
     reach = reaches * background.reach
-    # A PSF with a leak is a real one. Its zeros ring from a narrow gap, and others hardly do.
+    # Narrow padding rings when the PSF is a little wrong, and hardly at all when it is exact.
     slack = None if background.leak else _NARROW_SLACK
     return linear_plan(estimates, restore, reach, least_squares.BYTES_PER_SAMPLE, parameters, slack)
 

@@ -25,10 +25,12 @@ from mapctl.methods.shared.observation import Observation
 from mapctl.model import fourier
 from mapctl.model.blur import Blur
 
-BYTES_PER_SAMPLE = 130
-_MOST_ITERATIONS = 50
+BYTES_PER_SAMPLE = 130  # the working memory that a tile is allowed
+_MOST_ITERATIONS = 50  # the default limit. Dark and reflecting edges would gain a little from more.
 _STEADYING = 1e-6  # added to Q, so that the preconditioner does not magnify rounding
-_TOLERANCE = 3e-5  # of the noise: the misfit that further steps could still remove
+# The search ends when further steps could remove no more misfit than this share of the noise. Less
+# takes more steps, and is more exact at the corners.
+_TOLERANCE = 3e-5
 
 
 class LeastSquares:

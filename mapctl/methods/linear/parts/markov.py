@@ -10,6 +10,8 @@ from mapctl.methods.shared.cache import cached
 from mapctl.methods.shared.forecast import ACROSS, DOWN, Forecast, listed
 from mapctl.model import fourier
 
+# The values of p that are tried, from 0.98 down to 0.05. More would fit a little closer, and take
+# longer.
 _CORRELATIONS = tuple(np.exp(-np.geomspace(0.02, 3, 40)).tolist())
 
 Shape = Callable[[Array, Image, Image], Image]

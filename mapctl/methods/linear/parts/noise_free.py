@@ -16,15 +16,18 @@ from mapctl.model.blur import Blur
 from mapctl.model.convolution import Convolution
 
 CUT = 1e-6  # a smaller singular value carries less than single precision's rounding
-BYTES_PER_SAMPLE = 150
-_MOST_ITERATIONS = 1000
-_TOLERANCE = 1e-8
-_TRIAL = 20  # iterations, after which an object on a dark ground fits far better than this:
-_FITS = 2e-5
+BYTES_PER_SAMPLE = 150  # the working memory that the image is allowed
+_MOST_ITERATIONS = 1000  # the default limit. An ill-conditioned PSF needs many, and each is slow.
+_TOLERANCE = 1e-8  # of the first error. Less takes longer, and gains nothing that float32 holds.
+# An object on a black background fits to within _FITS after _TRIAL iterations. A longer or looser
+# trial accepts more images as such, including some whose light ran out of the frame.
+_TRIAL, _FITS = 20, 2e-5
 _UNFINISHED = (
     "the noise-free pseudoinverse did not converge. Raise --iterations, or leave out --noise 0."
 )
-_RESOLUTION = 2.0  # radians a pixel, times the length of the frame
+# How far a frame smears each frequency: radians a pixel, times the frame's length. It shapes the
+# preconditioner, so it changes the speed and not the answer.
+_RESOLUTION = 2.0
 
 _Steps = Iterator[tuple[Image, Image, float]]  # f, Hf, and the share of the error that is left
 
@@ -70,7 +73,7 @@ def _overdetermined(
 ) -> _Steps:
     """f = (DᵀD)⁻¹Dᵀg, where D also says that no light fell outside the frame. §4.2.
 
-    It starts from the circulant's answer, and mends the frequencies at which H is all but zero.
+    It starts from the circulant's answer, and corrects the frequencies at which H is all but zero.
     """
     normal = blur.gain + cut**2
     start, projected = _divided(convolution, light, cut), blur.adjoint(light)

@@ -13,8 +13,10 @@ from mapctl.methods.shared.forecast import ACROSS, DOWN, Forecast, mean
 from mapctl.model import fourier
 from mapctl.model.patch import Patch
 
-_SMALLEST_SIDE = 16
-_FLOOR = 1e-3  # of the estimated spectrum: a prototype may lack frequencies that the scene has
+_SMALLEST_SIDE = 16  # pixels. A smaller picture has too coarse a spectrum.
+# This share of the estimated spectrum is added, since a prototype may lack frequencies that the
+# scene has. More restores those better, and follows the prototype less.
+_FLOOR = 1e-3
 
 Ratio = Callable[[Sequence[int]], Image]
 """σ²/S for each channel, on a real transform of the given shape. Never write to it."""

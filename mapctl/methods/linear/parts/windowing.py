@@ -1,7 +1,7 @@
 """Davarian's window: take away what the background adds to the rim of the frame. Chapter 5.
 
-What is left is the whole blurred image of the middle M − L + 1 pixels, as if they lay on a dark
-ground, and a circulant can restore that.
+What is left is the whole blurred image of the middle M − L + 1 pixels, as if they lay on a black
+background, and a circulant can restore that.
 """
 
 from collections.abc import Callable
@@ -18,7 +18,7 @@ from mapctl.model import fourier
 from mapctl.model.blur import Index
 from mapctl.model.convolution import Convolution
 
-_BYTES_PER_SAMPLE = 170
+_BYTES_PER_SAMPLE = 170  # the working memory that a tile is allowed
 
 
 def windowed(observed: Array, spread: Array, order: str) -> Array:

@@ -12,7 +12,7 @@ from mapctl.files.images.formats.tiff import streams
 from mapctl.files.images.rasters import BAND_BYTES, DiskRaster, Scratch, interleaved
 from mapctl.files.images.source import FormatError, Source, damaged
 
-_LARGEST_WHOLE_SEGMENT = 32 * BAND_BYTES
+_LARGEST_WHOLE_SEGMENT = 32 * BAND_BYTES  # more accepts more files, and may overrun --memory
 
 
 def is_plain(stored: Any) -> bool:

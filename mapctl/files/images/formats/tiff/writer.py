@@ -21,8 +21,8 @@ from mapctl.files.images.pages import Document, Page
 from mapctl.files.images.rasters import BAND_BYTES, bands, raw
 
 _PREDICTABLE = (codes.LZW, codes.DEFLATE, codes.OLD_DEFLATE, codes.LZMA, codes.ZSTD)
-_COMPRESSED_STRIP_BYTES = 1 << 18
-_CLASSIC_LIMIT = 2**32 - 2**25
+_COMPRESSED_STRIP_BYTES = 1 << 18  # larger strips compress better, and are slower to read a part of
+_CLASSIC_LIMIT = 2**32 - 2**25  # a larger file is written as BigTIFF
 
 
 def write(stream: BinaryIO, document: Document) -> None:
