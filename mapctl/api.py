@@ -30,7 +30,7 @@ Psf = str | PathLike[str] | ArrayLike | Sequence[str | Array]
 
 
 def restore(image: ArrayLike, psf: Psf, **options: Any) -> Array:
-    """The sharp picture, with the image's shape, units and sample type.
+    """Deconvolve an image. The result has the image's shape, units and sample type.
 
     >>> sharp = restore(blurred, psf="disk:radius=4", strength=1.5)
     """

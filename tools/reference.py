@@ -20,10 +20,10 @@ HEAD = """\
 
 <!-- Written by `make docs` from mapctl/settings and mapctl/batch/records/schemas. Edit those. -->
 
-An option is a flag, a key of a config (without the dashes), and an argument of the
-[Python functions](python.md) (with underscores). "With" names the methods, solvers or priors that
-use it: as a flag with any other it is an error, and in a config it is passed over. A switch is
-`true` or `false` in a config, and `--no-NAME` turns it off.
+Each option can be given as a flag, as a key in a config (without the leading dashes), or as an
+argument of the [Python functions](python.md) (with underscores). Under "Commands", "with" names the
+methods, solvers or priors that use it. With any other, the flag is an error and the config's key is
+ignored. A switch is `true` or `false` in a config, and `--no-NAME` turns it off.
 
 `bench`, `report`, `init` and `completion` have options of their own: see their `--help`.
 [Batches](batches.md#when-things-go-wrong) lists the exit statuses.

@@ -40,11 +40,12 @@ Findings = dict[str, Any]
     "methods",
     multiple=True,
     metavar="NAME",
-    help="A method, a solver, a prior, sectioned, map-fast or map-best. Repeat it for several.",
+    help="A value of --method, --solver or --prior, or sectioned, map-fast or map-best. It may be "
+    "repeated.",
 )
 @click.option("--psf", default="motion:length=11,angle=30", help="The blur to apply.")
 @click.option("--noise", default="1%", help="The noise to add.")
-@click.option("--response", default="auto", help="The curve to record through.")
+@click.option("--response", default="auto", help="The tone curve to apply.")
 @click.option("--seed", default="0", metavar="K", help="The seed of the noise.")
 @click.option("--plots", metavar="FOLDER", help="With --suite papers, draw the plots there.")
 @click.option(

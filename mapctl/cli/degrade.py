@@ -12,8 +12,9 @@ def command(request: Request) -> int:
       mapctl degrade sharp.png -o blurred.png --psf motion:length=15,angle=30 --noise 1%
       mapctl degrade scenes/ -o tests/ --psf gaussian:sigma=2 --snr 30 --seed 7
 
-    INPUT is a file, a folder, a glob or - for standard input. One file to one file always writes.
-    Otherwise OUT is a folder that mirrors the names, and what is up to date in it is skipped.
+    INPUT is a file, a folder, a glob pattern, or - for standard input. If OUT is a file, it is
+    always written. If it is a folder, the outputs keep their inputs' names, and those that are up
+    to date are skipped.
     """
     from mapctl.cli.running import run_command
 

@@ -14,8 +14,9 @@ def command(request: Request) -> int:
       mapctl estimate-noise blurred.png
       mapctl estimate-noise scans/ --noise poisson --json
 
-    Each line has a file, a tab, and a value for --noise. Give --noise poisson or grain to fit
-    noise that depends on the signal.
+    Each line has a file, a tab, and a value for --noise. Noise that a camera has smoothed is
+    measured in full, and --json adds its spectrum. Give --noise poisson or grain to fit noise that
+    depends on the brightness.
     """
     from mapctl.batch.finding.inputs import find_images
     from mapctl.batch.records.strict_json import to_json

@@ -13,7 +13,7 @@ from mapctl.settings.table import OPTIONS, key_of
 _HEAD = f"""\
 # A config for `mapctl restore -c THIS.yaml`. degrade and residual can read the same file.
 # Each key is a flag without its dashes, and is shown at its default: remove the # to change it.
-# Flags beat this file. Paths in it are relative to it.
+# Flags override this file. Paths in it are relative to it.
 version: {CONFIG_VERSION}
 """
 

@@ -18,10 +18,10 @@ COMMANDS = {
     "estimate-noise": "Measure the noise in images.",
     "estimate-psf": "Find the blur of images from the images themselves.",
     "residual": "Show what a restored image leaves unexplained.",
-    "report": "Build the page of a finished run from its report.",
+    "report": "Make a before-and-after web page from a run's report.",
     "bench": "Compare the methods, or repeat the papers' experiments.",
     "init": "Print a config with every option explained.",
-    "completion": "Print the script that completes mapctl in a shell.",
+    "completion": "Print the script for Tab completion in a shell.",
 }
 
 
@@ -57,13 +57,14 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, message="%(prog)s %(version)s")
 def cli() -> None:
-    """Restore blurred, noisy images under the model g = s(Hf) + n.
+    """Make blurred, noisy images sharp (deconvolution).
 
     \b
       mapctl restore blurred.png -o sharp.png --psf auto
       mapctl restore scans/ -o restored/ --psf disk:radius=4
 
-    `mapctl COMMAND --help` lists a command's options.
+    The model is g = s(Hf) + n. The image g is a sharp scene f, blurred by H, recorded through a
+    tone curve s, with noise n. `mapctl COMMAND --help` lists a command's options.
     """
 
 

@@ -19,7 +19,9 @@ from mapctl.settings.table import OPTIONS, Settings, key_of
 from mapctl.settings.values import SWITCH
 
 _FIRST_GROUPS = ("Everyday", "How the image was recorded", "Method", "Input", "Output", "Running")
-_CONFIG_HELP = "Read options from a YAML config, or repeat a run from its sidecar. Flags beat it."
+_CONFIG_HELP = (
+    "Read options from a YAML file, or repeat a run from its OUT.json. Flags override it."
+)
 DEFAULTS = Settings()
 
 

@@ -19,7 +19,7 @@ from mapctl.errors import UsageError
     help="The page to write.",
 )
 def command(source: str, output: str) -> None:
-    """Build the page of a finished run from its report.
+    """Make a before-and-after web page from a run's report.
 
     \b
       mapctl restore scans/ -o restored/ --psf psf.txt --report run.json

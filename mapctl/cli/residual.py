@@ -13,14 +13,15 @@ from mapctl.errors import UsageError
 @click.argument("observed", type=click.Path(readable=False, allow_dash=True))
 @click.argument("restored", type=click.Path(readable=False))
 def command(request: Request, observed: str, restored: str) -> int:
-    """Show g - s(Hf): what a restored image leaves unexplained.
+    """Show what a restored image leaves unexplained.
 
     \b
       mapctl residual blurred.png sharp.png --psf disk:radius=4 -o residual.tif
 
-    A good restoration leaves only noise: the ratio to the noise's variance is about 1, and so is
-    the whiteness. -o saves the residual, as float32 where the format holds it, else drawn about
-    mid grey. OBSERVED and RESTORED are two files, or two folders with the same names in them.
+    The residual, g - s(Hf), is OBSERVED minus RESTORED blurred again. After a good restoration it
+    is only noise, and the printed ratio and whiteness are both about 1. -o saves it, as float32
+    where the format allows, and otherwise with mid grey for zero. OBSERVED and RESTORED are two
+    files, or two folders with the same names in them.
     """
     from mapctl.cli.running import run_command
     from mapctl.cli.watching import ResidualDisplay
@@ -30,6 +31,6 @@ def command(request: Request, observed: str, restored: str) -> int:
             f"{restored}: not a folder, as {observed} is. Give two files or two folders."
         )
     if request.settings.format and not request.settings.output:
-        raise UsageError("--format is that of the residual's picture. Add -o, or remove it.")
+        raise UsageError("--format applies to the file that -o writes. Add -o, or remove it.")
     settings = replace(request.settings, input=(observed,), reference=restored, force=True)
     return run_command("residual", replace(request, settings=settings), ResidualDisplay(settings))

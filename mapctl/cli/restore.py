@@ -18,8 +18,9 @@ def command(request: Request) -> int:
       mapctl restore scans/ -r -o restored/ --psf psf.txt --report run.json
       mapctl restore scans/ -o restored/ -c configs/film-negative-scan.yaml
 
-    INPUT is a file, a folder, a glob or - for standard input. One file to one file always writes.
-    Otherwise OUT is a folder that mirrors the names, and what is up to date in it is skipped.
+    INPUT is a file, a folder, a glob pattern, or - for standard input. If OUT is a file, it is
+    always written. If it is a folder, the outputs keep their inputs' names, and those that are up
+    to date are skipped.
     """
     if request.settings.preview:
         return _preview(request, request.settings.preview)
@@ -37,7 +38,7 @@ def _preview(request: Request, target: str) -> int:
     settings = request.settings
     images = required_images(settings)
     if "-" in (images[0], target) or settings.dry_run:
-        raise UsageError("--preview reads a file and writes one. Give no - and no --dry-run.")
+        raise UsageError("--preview reads a file and writes one. Use it without - and --dry-run.")
     named = [path for _, path in settings.named_files()]
     check_writes([(target, "--preview")], [*images, *named, request.config or ""])
     strengths = write_preview(Path(images[0]), settings, prepared(target))

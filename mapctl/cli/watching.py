@@ -95,7 +95,7 @@ class ResidualDisplay(Display):
             keys = ("variance", "noise_variance", "ratio", "whiteness")
             known = (key for key in keys if numbers.get(key) is not None)
             text = ", ".join(f"{key.replace('_', ' ')} {numbers[key]:.4g}" for key in known)
-            line = f"{job.title}: {text or 'no pixel can be trusted'}"
+            line = f"{job.title}: {text or 'no pixel can be measured'}"
             (self.note if job.output == STREAM else emit)(line)
 
 

@@ -27,7 +27,7 @@ _DARKEST = 1e-5  # Hf below this is lost in the rounding of its transform
 _FAINTEST = 1e-3
 # A pixel this many deviations below zero is signed data. Fewer mistake noise for it.
 _DEVIATIONS = 5
-_TOO_NEGATIVE = "rl took negative values for zero. For signed data use another --method."
+_TOO_NEGATIVE = "rl treated negative values as zero. For signed data use another --method."
 
 
 @dataclass(frozen=True)

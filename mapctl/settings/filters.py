@@ -26,8 +26,9 @@ class FilterSettings:
         None,
         Option(
             choice("zero", "first"),
-            "Davarian's own form: take away a background that is predicted to this order, and "
-            "restore only the middle of the frame. A rim half as wide as the PSF stays blurred.",
+            "Use Davarian's windowing: subtract the light that came from outside the frame, "
+            "predicted as level (zero) or sloping (first), and restore only the middle. A margin "
+            "half as wide as the PSF stays blurred.",
             GROUP,
             only=("pinv", "fastwiener", "geomean"),
         ),
@@ -64,7 +65,8 @@ class FilterSettings:
         False,
         Option(
             SWITCH,
-            "Filter the logarithm of the light, as the eye sees it. This suits low contrast.",
+            "Filter the logarithm of the light, as the eye sees it. This suits pictures of low "
+            "contrast.",
             GROUP,
             only=LINEAR_METHODS,
         ),

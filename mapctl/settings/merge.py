@@ -1,4 +1,4 @@
-"""From what the user gave to checked settings. Flags beat a config, which beats the defaults."""
+"""From what the user gave to checked settings. A flag overrides a config."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -74,15 +74,17 @@ def _completed(command: str, settings: Settings) -> Settings:
     if settings.uses(command, "psf"):
         if not settings.psf:
             raise UsageError(
-                "--psf is missing. Give a file, a shape such as disk:radius=4, or for restore auto."
+                "--psf is missing. Give a file, a shape such as disk:radius=4, or in restore auto."
             )
         if "auto" in settings.psf and (command != "restore" or len(settings.psf) > 1):
-            raise UsageError("--psf auto is for restore, and stands alone. Try estimate-psf first.")
+            raise UsageError(
+                "--psf auto works only in restore, and with no other --psf. Run estimate-psf first."
+            )
         settings = replace(settings, boundary=_boundary(command, settings.boundary))
     if settings.snr is not None and settings.noise != "auto":
         raise UsageError("--noise and --snr both set the noise. Give one of them.")
     if settings.window and settings.prototype:
-        raise UsageError("--window takes a Markov spectrum, and not --prototype. Give one of them.")
+        raise UsageError("--window and --prototype cannot be used together. Give one of them.")
     if settings.window and settings.boundary != "unknown":
         raise UsageError(
             f"--window is for an unknown background, and not --boundary {settings.boundary}. "

@@ -17,7 +17,7 @@ class MethodSettings:
         1.0,
         Option(
             number(1e-3, 1e3),
-            "One knob over the automatic regularisation of any method. More is smoother.",
+            "How much to smooth. Above 1 gives less noise, and below 1 more detail.",
             "Everyday",
         ),
     )
@@ -25,7 +25,7 @@ class MethodSettings:
         "balanced",
         Option(
             choice("fast", "balanced", "best"),
-            "Time against quality.",
+            "How much time to spend. A slower preset gives a slightly better picture.",
             "Everyday",
             only=DENOISING_PRIORS,
         ),
@@ -34,8 +34,8 @@ class MethodSettings:
         False,
         Option(
             SWITCH,
-            "Fail an image whose result does not pass the check against its input, and write no "
-            "output for it. Otherwise there is a warning.",
+            "Treat a result that fails the check against its input as an error, and write no "
+            "output for it. Otherwise it is written, with a warning.",
             "Everyday",
         ),
     )
@@ -43,7 +43,8 @@ class MethodSettings:
         "map",
         Option(
             choice(*METHODS),
-            "map gives the best picture, and fastwiener the quickest.",
+            "How to restore. map gives the best picture, and fastwiener the quickest. rl is "
+            "Richardson-Lucy, and the others are linear filters.",
             GROUP,
         ),
     )
@@ -51,7 +52,9 @@ class MethodSettings:
         None,
         Option(
             choice(*SOLVERS),
-            "How the MAP equation is solved. The default is newton, or trussell with --section.",
+            "How the MAP equation is solved. newton, the default, is plug-and-play half-quadratic "
+            "splitting, or Gauss-Newton with --prior gaussian. The others are the papers' solvers. "
+            "With --section the default is trussell.",
             GROUP,
             only=("map",),
         ),
@@ -60,8 +63,9 @@ class MethodSettings:
         None,
         Option(
             choice(*DENOISING_PRIORS, "gaussian"),
-            "What a sharp image is taken to look like. The default is learned; the papers' "
-            "solvers use gaussian.",
+            "What a sharp image is expected to look like: learned (a small neural network, the "
+            "default), dct (sparse in 8x8 blocks), tv (total variation), or gaussian, which the "
+            "papers' solvers use.",
             GROUP,
             only=("map",),
         ),
@@ -79,8 +83,8 @@ class MethodSettings:
         False,
         Option(
             SWITCH,
-            "Trust every pixel. Otherwise hot pixels and dust that are sharper than the PSF "
-            "allows are treated as missing.",
+            "Do not remove hot pixels and dust. Otherwise specks that are sharper than the PSF "
+            "allows are filled in from their neighbours.",
             GROUP,
         ),
     )
@@ -88,8 +92,8 @@ class MethodSettings:
         None,
         Option(
             integer(0, metavar="PIXELS"),
-            "The side of the tiles that a large image is cut into, or 0 for no tiles. By default "
-            "it follows the PSF and --memory.",
+            "The width of the tiles that a large image is cut into, or 0 for no tiles. By default "
+            "it is chosen from the PSF's size and --memory.",
             GROUP,
         ),
     )

@@ -16,8 +16,9 @@ class ModelSettings:
         (),
         Option(
             texts("PSF"),
-            "The blur: an image or text matrix, auto, none, or a shape such as gaussian:sigma=2, "
-            "disk:radius=4 or motion:length=15,angle=30. Repeat it to give one for each channel.",
+            "The blur, or point spread function: a file (an image or a text matrix), a shape such "
+            "as gaussian:sigma=2, disk:radius=4 or motion:length=15,angle=30, auto to estimate it, "
+            "or none. Repeat it to give one for each channel.",
             "Everyday",
             FORWARD,
             names="psf",
@@ -27,7 +28,8 @@ class ModelSettings:
         False,
         Option(
             SWITCH,
-            "Take --psf as a first guess, and fit it to each picture. The sidecar has the result.",
+            "Take --psf as a first guess, and fit it to each picture. The fitted PSF is recorded "
+            "in OUT.json.",
             "Everyday",
         ),
     )
@@ -35,9 +37,10 @@ class ModelSettings:
         "auto",
         Option(
             text("CURVE"),
-            "How light became numbers: linear, srgb, power:gamma=0.45, log:gamma=1,i0=1, film, or "
-            "curve:FILE.csv. auto takes the curve that the file declares, and sRGB for JPEG. "
-            "Any other 8-bit file is linear or sRGB, as the picture shows. The rest are linear.",
+            "The tone curve that turned light into the file's values: linear, srgb, "
+            "power:gamma=0.45, log:gamma=1,i0=1, film, or curve:FILE.csv. auto takes the curve "
+            "that the file declares, or else sRGB for a JPEG. It tests any other 8-bit file for "
+            "sRGB where the PSF allows, and takes the rest as linear.",
             GROUP,
             FORWARD + ESTIMATORS,
             names="curve",
@@ -47,9 +50,9 @@ class ModelSettings:
         None,
         Option(
             text("ENCODING"),
-            "The image is a scan of film: it holds transmittance, encoded as linear, srgb, "
-            "power:gamma=0.4545 or auto (as the file declares). --response is then the film's "
-            "curve, and --noise is in density.",
+            "Say that the image is a scan of film, and how the scanner encoded the light that came "
+            "through: linear, srgb, power:gamma=0.4545, or auto (as the file declares). --response "
+            "is then the film's curve, and --noise is in density.",
             GROUP,
             FORWARD + ESTIMATORS,
         ),
@@ -58,9 +61,9 @@ class ModelSettings:
         "auto",
         Option(
             text("NOISE"),
-            "A standard deviation in the file's units (2.55) or of full scale (1%), "
-            "poisson[:gain=,read=,offset=] or grain[:k=,p=]. What is left out is estimated. "
-            "degrade adds none unless told.",
+            "The noise: auto, a standard deviation in the file's units (2.55) or as a percentage "
+            "of full scale (1%), poisson[:gain=,read=,offset=] for photon noise, or grain[:k=,p=] "
+            "for film. Whatever you leave out is measured. degrade adds no noise unless you ask.",
             GROUP,
             (*FORWARD, "estimate-noise"),
         ),
@@ -69,20 +72,28 @@ class ModelSettings:
         None,
         Option(
             number(-60, 300, metavar="DB"),
-            "Add white noise at this ratio of the blurred image's variance to the noise's.",
+            "Add white noise at this signal-to-noise ratio: the blurred image's variance over the "
+            "noise's, in decibels.",
             GROUP,
             ("degrade",),
         ),
     )
     seed: int = option(
-        0, Option(integer(0, metavar="K"), "The seed of the noise.", GROUP, ("degrade",))
+        0,
+        Option(
+            integer(0, metavar="K"),
+            "The seed of the random noise. The same seed gives the same noise.",
+            GROUP,
+            ("degrade",),
+        ),
     )
     boundary: str | None = option(
         None,
         Option(
             choice("unknown", "reflect", "dark", "periodic", "valid"),
-            "What lies beyond the frame. The default is unknown, or reflect in degrade, where "
-            "valid crops to the part that needs no guess.",
+            "What to assume of the scene outside the frame. The default is unknown, which suits "
+            "any real picture, or reflect in degrade. There, valid crops off the edges that would "
+            "need a guess.",
             GROUP,
             FORWARD,
         ),
@@ -91,8 +102,8 @@ class ModelSettings:
         "recorded",
         Option(
             choice("recorded", "intensity"),
-            "Whether sharp images, read or written, are encoded like the recorded one, or hold "
-            "linear intensity.",
+            "What the sharp image holds, whether it is read or written: values encoded like the "
+            "blurred image's (recorded), or linear light (intensity).",
             GROUP,
             FORWARD,
         ),
@@ -101,8 +112,8 @@ class ModelSettings:
         "auto",
         Option(
             choice("auto", "always", "never"),
-            "Move a PSF file's centroid to its centre. auto does so for a star or bead that was "
-            "measured off centre.",
+            "Whether to move a PSF file's centre of light to its middle. auto does so for a star "
+            "or bead that was photographed off centre.",
             GROUP,
             FORWARD,
         ),
@@ -111,8 +122,9 @@ class ModelSettings:
         None,
         Option(
             text("FILE"),
-            "An image of the same size that is white (not zero) at the pixels to ignore, such as "
-            "dust and scratches. They are filled in from the rest.",
+            "An image of the same size that marks the pixels to ignore, such as dust and "
+            "scratches, in white or any value but zero. They are filled in (inpainted) from the "
+            "rest.",
             GROUP,
             ("restore", "residual", "estimate-noise"),
             names="picture",
@@ -131,8 +143,8 @@ class ModelSettings:
         None,
         Option(
             REGION,
-            "Work on this rectangle alone, counted from the top left of the picture as displayed. "
-            "restore copies the rest.",
+            "Work only on this rectangle, in pixels from the top left of the picture as displayed. "
+            "restore copies the rest unchanged.",
             GROUP,
             ("restore", *ESTIMATORS),
         ),
@@ -150,8 +162,8 @@ class ModelSettings:
         "same",
         Option(
             choice("same", "uint8", "uint16", "float32"),
-            "The output's sample type. To float keeps the numbers; between integer types keeps "
-            "the brightness.",
+            "The output's sample type. Converting to float keeps the numbers, and converting "
+            "between integer types keeps the brightness.",
             "Output",
             ("degrade", "restore"),
         ),

@@ -38,7 +38,7 @@ class RunSettings:
         (),
         Option(
             texts("INPUT"),
-            "Files, folders or globs. On the command line these are the arguments.",
+            "Files, folders or glob patterns. On the command line these are the arguments.",
             "Everyday",
             SEARCHERS,
             names="path",
@@ -49,8 +49,8 @@ class RunSettings:
         None,
         Option(
             text("OUT"),
-            "The file to write, or - for standard output. For a folder of images or several, the "
-            "folder that mirrors their names.",
+            "The file to write, or - for standard output. With several images or a folder of them, "
+            "the folder to write into, under the same names.",
             "Everyday",
             (*WRITERS, "estimate-psf"),
             names="path",
@@ -62,21 +62,21 @@ class RunSettings:
         None,
         _path(
             "FILE.png",
-            "Instead of the run, restore one crop of the first image at several strengths, side "
-            "by side.",
+            "Write only this picture: one crop of the first image, restored at five values of "
+            "--strength, side by side.",
             "Everyday",
         ),
     )
 
     recursive: bool = option(
-        False, Option(SWITCH, "Descend into the folders within a folder.", INPUT, ALL, short="r")
+        False, Option(SWITCH, "Look in subfolders too.", INPUT, ALL, short="r")
     )
     include: tuple[str, ...] = option(
         (),
         Option(
             texts("GLOB"),
-            "Take only files that match, such as '*.tif' or 'roll-7/*', in either case. It may be "
-            "repeated.",
+            "Take only files that match this pattern, such as '*.tif' or 'roll-7/*'. Letter case "
+            "is ignored. It may be repeated.",
             INPUT,
             ALL,
         ),
@@ -84,13 +84,19 @@ class RunSettings:
     exclude: tuple[str, ...] = option(
         (),
         Option(
-            texts("GLOB"), "Pass over files and folders that match. It may be repeated.", INPUT, ALL
+            texts("GLOB"),
+            "Skip files and folders that match this pattern. It may be repeated.",
+            INPUT,
+            ALL,
         ),
     )
     files_from: str | None = option(
         None,
         _path(
-            "FILE", "Read inputs from this list, one a line. - is standard input.", INPUT, SEARCHERS
+            "FILE",
+            "Read the inputs' names from this file, one on each line. - is standard input.",
+            INPUT,
+            SEARCHERS,
         ),
     )
     null: bool = option(
@@ -107,8 +113,8 @@ class RunSettings:
         None,
         _path(
             "FOLDER",
-            "Mirror the inputs' names from this folder down. Without it, a file that is named by "
-            "itself goes straight into OUT.",
+            "Give each output the path that its input has below this folder. Without it, a file "
+            "that you name goes straight into OUT.",
             INPUT,
             BATCHES,
         ),
@@ -117,7 +123,8 @@ class RunSettings:
         2000.0,
         Option(
             number(0, metavar="MEGAPIXELS", above=True),
-            "Refuse, from its header, a file with more megapixels than this over all its planes.",
+            "Refuse a file with more megapixels than this, over all its planes. Only its header is "
+            "read.",
             INPUT,
             ALL,
         ),
@@ -136,7 +143,8 @@ class RunSettings:
         None,
         _path(
             "OUT",
-            "Also write g - s(Hf): as float32 where the format allows, else drawn about mid grey.",
+            "Also write the residual, g - s(Hf): the input minus the result blurred again. It is "
+            "float32 where the format allows, and otherwise mid grey stands for zero.",
             OUTPUT,
         ),
     )
@@ -164,7 +172,8 @@ class RunSettings:
         True,
         Option(
             SWITCH,
-            "Write OUT.json beside each output: its settings, estimates, history and warnings.",
+            "Write a sidecar, OUT.json, beside each output. It records the settings, the "
+            "estimates, the check and any warnings.",
             OUTPUT,
             WRITERS,
         ),
@@ -174,14 +183,12 @@ class RunSettings:
         _path("FILE", "Write the run's summary as JSON. - is standard output.", OUTPUT, BATCHES),
     )
     html: str | None = option(
-        None, _path("FILE", "Write one page that shows each image before and after.", OUTPUT)
+        None, _path("FILE", "Write one web page that shows each image before and after.", OUTPUT)
     )
-    json: bool = option(
-        False, Option(SWITCH, "Print one JSON object a line, for each image.", OUTPUT, ALL)
-    )
+    json: bool = option(False, Option(SWITCH, "Print a line of JSON for each image.", OUTPUT, ALL))
     quiet: bool = option(
         False,
-        Option(SWITCH, "Print no progress and no warning, only errors.", OUTPUT, ALL, short="q"),
+        Option(SWITCH, "Print only errors: no progress and no warnings.", OUTPUT, ALL, short="q"),
     )
 
     force: bool = option(
@@ -195,8 +202,7 @@ class RunSettings:
         None,
         Option(
             integer(1, 100_000),
-            "The most cores to use, on as many images or on the tiles of one. The default is all "
-            "that the process may use.",
+            "The most processor cores to use. The default is all that are available.",
             RUNNING,
             (*WRITERS, "estimate-psf"),
             short="j",
@@ -206,8 +212,8 @@ class RunSettings:
         None,
         Option(
             BYTES,
-            "The most memory for the whole run, such as 1G. The default follows what the machine "
-            "or the container has free.",
+            "The most memory for the whole run, such as 1G. The default is most of what the "
+            "machine or the container has free.",
             RUNNING,
             ALL,
         ),
@@ -226,8 +232,8 @@ class RunSettings:
         None,
         Option(
             Kind(_read_shard, "I/N"),
-            "Do the Ith of N parts of the inputs, counting from 1. The parts may run at once into "
-            "one folder.",
+            "Split the inputs into N parts, and do part I, counting from 1. The parts may run at "
+            "the same time, into one folder.",
             RUNNING,
             BATCHES,
         ),

@@ -38,7 +38,8 @@ class SolverSettings:
         None,
         Option(
             integer(2, 1024),
-            "Work in sections of this side, each with its own noise variance and its own stop.",
+            "Work in square sections of this many pixels a side. Each has its own noise variance, "
+            "and stops by itself.",
             GROUP,
             only=("trussell", "picard"),
         ),
@@ -82,8 +83,9 @@ class SolverSettings:
         None,
         Option(
             number(1e-30, 1e30),
-            "Hunt's α, in units of intensity squared, or a factor on each step of trussell and "
-            "picard. By default it is found. One that diverges is made smaller.",
+            "The step length: Hunt's α, in units of intensity squared, or a factor on each step of "
+            "trussell and picard. By default it is chosen automatically. A step that diverges is "
+            "made smaller.",
             GROUP,
             only=PAPER_SOLVERS,
         ),
@@ -92,9 +94,10 @@ class SolverSettings:
         None,
         Option(
             _word_or(number(0, 1, above=True), "noise", "gradient", "cappellini", "iterations"),
-            "Stop when the residual falls to the noise (the default of trussell and picard), when "
-            "the gradient is small (of newton and hunt) or is this share of the first, by "
-            "Cappellini's rule, or only after --iterations.",
+            "When to stop. noise: when the residual falls to the noise level (the default of "
+            "trussell and picard). gradient: when the gradient is small (the default of newton and "
+            "hunt). A number: when the gradient is that share of the first. cappellini: by that "
+            "paper's rule. iterations: only after --iterations.",
             GROUP,
             only=("gaussian",),
         ),

@@ -176,7 +176,7 @@ class Details:
         if is_light and len(seen) == 2 and self._recording is None:
             after = seen["after"]
             mappings["after"] = Tones.fitted(Samples.of(float), after.view, after.crop)
-            self._notes.append("The output holds light, and is shown on a scale of its own.")
+            self._notes.append("The output holds linear light, and is shown on a scale of its own.")
         (rows, columns), (height, width) = self._first.pixels.shape[:2], size_of(self._window)
         box = [self._window[1].start, self._window[0].start, width, height]
         crops = self._allowance.encoded(_CROPS, *(mappings[side](seen[side].crop) for side in seen))

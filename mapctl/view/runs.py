@@ -57,7 +57,7 @@ def parse_report(data: bytes, name: str) -> Json:
             f"{REPORT_VERSION}. Upgrade mapctl."
         )
     if report.get("command") != "restore":
-        raise UsageError(f"{name}: not a report of restore, which is what a page shows. {_WAY_OUT}")
+        raise UsageError(f"{name}: only a report of restore can be shown as a page. {_WAY_OUT}")
     faults = _faults(report, _RUN) or [
         f"images[{index}].{key}"
         for index, image in enumerate(report["images"])

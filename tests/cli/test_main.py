@@ -82,7 +82,7 @@ def test_the_formats_on_offer_are_those_that_can_be_written():
         (("-o", "b.png", *PSF, "--format", "tiff"), "extension"),
         (("-o", "-", *PSF, "--report", "-"), "share standard output"),
         (("-o", "-", *PSF, "--scheduler", "tcp://127.0.0.1:1"), "pipe"),
-        (("-", "-o", "out", *PSF), "stands alone"),
+        (("-", "-o", "out", *PSF), "allows no other input"),
     ],
 )
 def test_bad_usage_is_one_line_and_status_2_with_nothing_written(mapctl, arguments, words):

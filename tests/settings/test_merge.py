@@ -38,7 +38,7 @@ def test_each_solver_has_its_own_default_prior():
     ("command", "flags", "message"),
     [
         ("restore", {}, "--psf is missing"),
-        ("degrade", {"psf": "auto"}, "auto is for restore"),
+        ("degrade", {"psf": "auto"}, "auto works only in restore"),
         ("degrade", PSF | {"noise": 1, "snr": 20}, "Give one of them"),
         ("restore", PSF | {"solver": "hunt", "prior": "tv"}, "gaussian alone"),
         ("restore", PSF | {"model": "disk"}, "--psf auto"),

@@ -38,7 +38,9 @@ class Found:
         """What to say if there is nothing at all."""
         if self.images or self.faults:
             return None
-        return "no image was found." + (" -r descends into folders." if self.has_subfolders else "")
+        return "no image was found." + (
+            " Add -r to look in subfolders." if self.has_subfolders else ""
+        )
 
 
 def find_images(settings: Settings) -> Found:
@@ -46,7 +48,9 @@ def find_images(settings: Settings) -> Found:
     if not settings.input and not settings.files_from:
         raise UsageError("no input. Give a file, a folder, a glob, or - for standard input.")
     if STREAM in settings.input and (len(settings.input) > 1 or settings.files_from):
-        raise UsageError("- is one image on standard input, and stands alone. Try --files-from -.")
+        raise UsageError(
+            "- reads one image, and allows no other input. For a list, use --files-from -."
+        )
     search = _Search(settings)
     if len(settings.input) == 1 and not settings.files_from:
         [path] = settings.input

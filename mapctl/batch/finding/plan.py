@@ -37,7 +37,7 @@ def plan_run(settings: Settings, config: str | None = None, name: str | None = N
     ):
         raise UsageError(f"{settings.reference}: no such file or folder. Check the path.")
     if STREAM in (settings.reference, settings.iteration_map, settings.html):
-        raise UsageError("- stands only for the input, -o, --residual or --report. Give a file.")
+        raise UsageError("- works only as the input, -o, --residual or --report. Give a file.")
     is_lone = found.is_lone and not (output and _is_folder(output))
     jobs = list(_lone_jobs(found, settings, name) if is_lone else _mirrored_jobs(found, settings))
     check_writes(_writes(jobs, settings), _reads(jobs, settings, config))
@@ -77,14 +77,18 @@ def _lone_jobs(found: Found, settings: Settings, name: str | None) -> Iterator[J
 
 def _mirrored_jobs(found: Found, settings: Settings) -> Iterator[Job]:
     if STREAM in found.images:
-        raise UsageError("an image on standard input has no name to mirror. Give -o a file or -.")
+        raise UsageError(
+            "an image on standard input has no name to take in a folder. Give -o a file or -."
+        )
     folders = (settings.output, settings.residual, settings.iteration_map)
     for folder in folders:
         is_file = folder and (
             is_stream(folder) or os.path.exists(folder) or has_image_extension(folder)
         )
         if folder and is_file and not os.path.isdir(folder):
-            raise UsageError(f"{folder}: a folder of images or several need a folder to go to.")
+            raise UsageError(
+                f"{folder}: this is a file, and several images need a folder. Give a folder."
+            )
     partner = _partners(settings)
     for path, name in found.images.items():
         formats = (settings.format, settings.format, "tiff")
@@ -147,7 +151,9 @@ def _writes(jobs: Sequence[Job], settings: Settings) -> Iterator[tuple[str, str]
             yield job.sidecar, f"the sidecar of {job.title}"
     for flag, target in (("--report", settings.report), ("--html", settings.html)):
         if target and _is_folder(target):
-            raise UsageError(f"{target}: {flag} writes a file, and this is a folder.")
+            raise UsageError(
+                f"{target}: {flag} writes a file, and this is a folder. Give a file's name."
+            )
         if target and not is_stream(target):
             yield target, flag
 

@@ -72,7 +72,7 @@ def refused(task: Task, put_off: PutOff) -> Result:
         f"its worker {put_off.died}, twice. Set a lower --memory, and check the file."
         if put_off.died
         else f"it needs {size:,} MB, and --memory allows {task.budget.total // MB:,}. "
-        "Raise --memory. TIFF needs least, because it is worked on in pieces."
+        "Raise --memory. TIFF needs least, because it is read in pieces."
     )
     return Result(job, "failed", f"{job.title}: {cause}")
 

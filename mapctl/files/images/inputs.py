@@ -180,7 +180,7 @@ def open_image(
 def too_large(task: str, needed: int) -> FormatError:
     return FormatError(
         f"{task} takes {math.ceil(needed / 2**20):,} MB, more than its share of --memory. "
-        "Raise --memory, or use TIFF, which is worked on in pieces."
+        "Raise --memory, or use TIFF, which is read in pieces."
     )
 
 

@@ -213,7 +213,9 @@ class _YamlBuilder:
     def _spend(self, count: int, line: int) -> None:
         self._count += count
         if self._count > MAX_YAML_VALUES:
-            raise _Fault(line, f"over {MAX_YAML_VALUES:,} values, the limit for a config.")
+            raise _Fault(
+                line, f"over {MAX_YAML_VALUES:,} values, the limit for a config. Check the path."
+            )
 
 
 def _plain_spaces(text: str) -> str:

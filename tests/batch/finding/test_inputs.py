@@ -148,7 +148,7 @@ def test_outputs_that_would_collide_are_refused_before_any_work(mapctl, argument
 @pytest.mark.parametrize("target", ["b.tif", "-", "in/0.tif"])
 def test_a_folder_cannot_go_to_a_file(mapctl, target):
     scans(1)
-    assert_refused(mapctl("restore", "in", "-o", target, *FAST), "need a folder")
+    assert_refused(mapctl("restore", "in", "-o", target, *FAST), "several images need a folder")
 
 
 def test_bad_and_missing_images_are_reported_and_the_rest_go_on(mapctl):
@@ -166,4 +166,4 @@ def test_an_empty_folder_is_no_failure_and_a_deeper_one_gets_a_hint(mapctl):
     scan("in/sub/a.tif")
     ran = mapctl("restore", "in", "-o", "out", *FAST)
     assert ran.status == 0
-    assert "-r descends" in ran.err
+    assert "Add -r to look in subfolders" in ran.err
