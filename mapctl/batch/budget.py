@@ -17,7 +17,7 @@ MB = 1 << 20
 WRITING = 48 * MB
 """What a worker may hold of one image while it starts on the next."""
 _PROCESS = 130 * MB  # the interpreter, the libraries and the network, resident
-SURVEY = 128 * MB
+ESTIMATING = 128 * MB
 """For the estimates that come before the engine can say what its tiles need."""
 _LEAST_ROOM = 62 * MB  # beyond that, for the smallest tiles and their files
 # Of the free room, for one tile. More gives larger tiles with less overlap, and lets fewer of them

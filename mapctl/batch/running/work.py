@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import NamedTuple, cast
 
-from mapctl.batch.budget import MB, SURVEY, Needs, Share
+from mapctl.batch.budget import ESTIMATING, MB, Needs, Share
 from mapctl.batch.job import STREAM, Job, PutOff, Record, Result
 from mapctl.batch.records.sidecars import record_of
 from mapctl.batch.records.stamps import Watched, stamp_of
@@ -133,7 +133,7 @@ def _allotted(task: Task, needs: Needs, share: Share) -> tuple[int, Resources]:
         if tile > for_tiles:
             raise _NoRoom(needs.room_for(tile))
 
-    reserve(min(needs.tile, SURVEY))
+    reserve(min(needs.tile, ESTIMATING))
     return for_files, Resources(share.threads, for_tiles, task.budget.tile_memory, reserve=reserve)
 
 
