@@ -7,6 +7,7 @@ BIN := $(VENV)/bin
 
 demo: $(VENV)/has-plots  ## Blur a photograph, restore it, and show both in demo/
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python examples/demo.py demo
+	@echo "The command is $(BIN)/mapctl. To put it on your PATH: . $(BIN)/activate"
 
 test: $(VENV)/has-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4
@@ -22,9 +23,10 @@ format: $(VENV)/has-dev
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
 
-docs: demo  ## Remake the generated parts of the manual
+docs: demo $(VENV)/has-dev  ## Remake the generated parts of the manual
 	$(BIN)/python -m tools.reference
-	cp demo/before-after.jpg docs/before-after.jpg
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python examples/walkthroughs.py demo
+	cp demo/before-after.jpg demo/walkthrough-*.jpg docs/
 
 train: $(VENV)/has-train  ## Remake mapctl/priors/learned.onnx, in an hour or two
 	$(BIN)/python -m tools.training.train

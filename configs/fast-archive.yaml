@@ -1,4 +1,4 @@
-# A large archive from one instrument, when time matters more than the last decibel.
+# A large archive from one instrument, when time matters more than the best picture.
 #   mapctl restore scans/ -o restored/ -c configs/fast-archive.yaml
 version: 1
 

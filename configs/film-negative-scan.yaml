@@ -6,13 +6,14 @@ version: 1
 # auto takes the curve from the file's ICC profile, and linear if it has none.
 scan: auto
 
-# The film's curve. Its data sheet's is better: curve:FILE.csv, of log10 exposure and density.
+# The film's curve. Better: copy it from the data sheet, and give curve:FILE.csv.
 response: film:gamma=0.65,dmin=0.1,dmax=2.6
 
 # Grain grows with density. Its level is estimated.
 noise: grain
 
-# The blur of the camera's lens, in pixels of the scan. Replace it with yours, or with auto.
+# The blur of the camera's lens, in pixels of the scan. Replace it with yours or with auto, or
+# add --refine to fit it to each scan.
 psf: gaussian:sigma=1.5
 
 # recorded gives a negative scan again, and intensity a positive.

@@ -7,7 +7,8 @@ version: 1
 psf: auto
 model: stars
 
-# Photon noise over read noise. What is left out of gain=,read=,offset= is estimated.
+# Photon noise and the camera's read noise. Both are measured. If you know them, write
+# poisson:gain=,read=,offset= with your camera's figures.
 response: linear
 noise: poisson
 

@@ -10,6 +10,8 @@ import pytest
 import tifffile
 from PIL import Image
 
+from examples.walkthroughs import PAGE as WALKTHROUGHS
+from examples.walkthroughs import make_inputs
 from tests.cli.harness import ROOT, with_mapctl_on_path
 from tests.scenes import DISK, as_bytes, case
 
@@ -36,6 +38,8 @@ def desk(tmp_path):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "sh")], ids=lambda page: page.name)
 def test_the_commands_on_a_page_run_in_order(page, desk):
+    if page.name == WALKTHROUGHS.name:
+        make_inputs(desk, side=128)
     script = "set -euxo pipefail\n" + "".join(blocks(page, "sh"))
     ran = subprocess.run(
         ["bash", "-c", script], cwd=desk, env=with_mapctl_on_path(), capture_output=True, text=True

@@ -54,7 +54,9 @@ def test_the_crontab_line_is_silent_and_takes_a_busy_folder_for_no_failure(mapct
     cron = {"HOME": str(tmp_path), "PATH": f"{BIN}:{path.removeprefix('PATH=')}"}
     Path("archive/restored").mkdir()
     with locked(Path("archive/restored"), Shard()):
-        assert shell(command, **cron).returncode == 0
+        busy = shell(command, **cron)
+    assert busy.returncode == 0
+    assert "another run is writing" in busy.stderr  # which cron mails, as the manual says
     assert listing("archive/restored") == []
     ran = shell(command, **cron)
     assert (ran.returncode, ran.stdout, ran.stderr) == (0, "", "")

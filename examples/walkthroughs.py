@@ -1,0 +1,103 @@
+"""Make the pictures of docs/walkthroughs.md, by running the commands on that page.
+
+    python examples/walkthroughs.py FOLDER
+
+The inputs are simulated. The rocket is SpaceX's photograph of the DSCOVR launch, which comes with
+scikit-image. The portrait is the US Navy's of Grace Hopper, which comes with Matplotlib. Both are
+in the public domain, and the learned prior was trained on neither.
+"""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import tifffile
+from astropy.io import fits
+from PIL import Image, ImageDraw, ImageFont
+from skimage import data
+
+import mapctl
+from mapctl.bench.pictures import shake
+
+PAGE = Path(__file__).parents[1] / "docs" / "walkthroughs.md"
+SIDE = 420
+SKY = 300  # photons a pixel
+
+
+def shaken_photograph(side: int) -> np.ndarray:
+    """An 8-bit sRGB picture, blurred by a hand's drift."""
+    sharp = data.rocket()[-side:, 320 - side // 2 :][:, :side]
+    return mapctl.degrade(sharp, shake(21, seed=4), response="srgb", noise="0.7%")
+
+
+def film_scan(side: int) -> np.ndarray:
+    """A linear 16-bit scan of a grainy negative, with a black film holder down its left edge."""
+    portrait = Image.open(Path(matplotlib.get_data_path(), "sample_data", "grace_hopper.jpg"))
+    grey = np.asarray(portrait.convert("L").crop((26, 20, 486, 480)).resize((side, side))) / 255
+    exposure = np.float32(0.02 + grey**2.2)
+    density = mapctl.degrade(
+        exposure, "disk:radius=3.5", response="film", scene="intensity", noise="grain:k=0.012"
+    )
+    transmittance = 10.0**-density
+    transmittance[:, : side // 20] = 0.0005
+    return np.rint(65535 * transmittance).astype(np.uint16)
+
+
+def star_field(side: int) -> np.ndarray:
+    """Photon counts of a cluster and the stars round it, through the atmosphere."""
+    rng, count = np.random.default_rng(1), side**2 // 900
+    field, cluster = rng.uniform(0, side, (2, count)), rng.normal(side / 2, side / 12, (2, count))
+    rows, columns = np.hstack([field, cluster]).clip(0, side - 1).astype(int)
+    scene = np.full((side, side), SKY, np.float32)
+    np.add.at(scene, (rows, columns), 3000 * rng.uniform(0.004, 1, 2 * count) ** -0.9)
+    return mapctl.degrade(scene, "moffat:fwhm=4.5,beta=3", noise="poisson:gain=1,read=5")
+
+
+def make_inputs(folder: Path, side: int = SIDE) -> None:
+    Image.fromarray(shaken_photograph(side)).save(folder / "shaken.jpg", quality=95)
+    tifffile.imwrite(folder / "negative.tif", film_scan(side))
+    fits.writeto(folder / "cluster.fits", star_field(side), overwrite=True)
+
+
+def as_print(scan: np.ndarray) -> np.ndarray:
+    """A negative's density, shown as a positive."""
+    density = -np.log10(scan.clip(1) / 65535)
+    return 255 * ((density - 0.48) / 1.15).clip(0, 1)
+
+
+def stretched(counts: np.ndarray) -> np.ndarray:
+    """Faint stars are lifted by an asinh curve, and the sky is dark grey so that pits show."""
+    return 30 + 225 * np.arcsinh((counts - SKY) / 150) / np.arcsinh(40)
+
+
+def save_panels(target: Path, panels: dict[str, np.ndarray]) -> None:
+    sheet = Image.new("RGB", (len(panels) * (SIDE + 6) - 6, SIDE), "white")
+    draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(18)
+    for index, (label, pixels) in enumerate(panels.items()):
+        left = index * (SIDE + 6)
+        sheet.paste(Image.fromarray(pixels.clip(0, 255).astype(np.uint8)), (left, 0))
+        draw.text((left + 10, 8), label, "white", font, stroke_width=2, stroke_fill="black")
+    sheet.save(target, quality=88, subsampling=0)
+
+
+def main(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    make_inputs(folder)
+    if not (folder / "configs").exists():
+        (folder / "configs").symlink_to(PAGE.parents[1].resolve() / "configs")
+    commands = re.findall(r"^```sh\n(.*?)^```", PAGE.read_text("utf-8"), re.M | re.S)
+    subprocess.run(["sh", "-exc", "".join(commands)], cwd=folder, check=True)
+    pictures = {
+        "shaken": (lambda path: np.asarray(Image.open(path)), "shaken.jpg", "steady.png"),
+        "film": (lambda path: as_print(tifffile.imread(path)), "negative.tif", "sharper.tif"),
+        "stars": (lambda path: stretched(fits.getdata(path)), "cluster.fits", "resolved.fits"),
+    }
+    for name, (shown, *files) in pictures.items():
+        save_panels(folder / f"walkthrough-{name}.jpg", {f: shown(folder / f) for f in files})
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1] if sys.argv[1:] else "demo"))
