@@ -4,6 +4,7 @@ import warnings
 from functools import cache
 
 import numpy as np
+from PIL import Image, ImageDraw, ImageFont
 from scipy import signal
 
 import mapctl
@@ -65,3 +66,22 @@ def with_outcome(image, psf, resources=None, extras=None, **options):
     setup = Setup.of(settings, Assets({"kernel": psf}))
     output = Output(pixels, picture.samples)
     return pixels, restore.restore(picture, setup, output, extras, resources or Resources(1))
+
+
+def page(side=128, seed=0):
+    """Dark print on light paper, as sharp as its pixels allow."""
+    rng = np.random.default_rng(seed)
+    sheet, top = Image.new("L", (4 * side, 4 * side), 235), 12
+    while top < 4 * side - 50:
+        size, text = 4 * int(rng.integers(12, 22)), "".join(rng.choice(list("aeinrst 15.,"), 30))
+        ImageDraw.Draw(sheet).text((16, top), text, 25, ImageFont.load_default(size))
+        top += int(1.4 * size)
+    return np.asarray(sheet.resize((side, side), Image.Resampling.BOX), float)
+
+
+def star_field(side=128, count=60, seed=0):
+    """Points on a sky of 200 counts, of which most are faint."""
+    rng, sky = np.random.default_rng(seed), np.full((side, side), 200.0)
+    fluxes = np.minimum(300 / rng.random(count), 2e5)
+    np.add.at(sky, tuple(rng.integers(0, side, (2, count))), fluxes)
+    return sky

@@ -22,7 +22,7 @@ _ERASED_WIDELY_AT_BEST = (0.6, 1.2)  # the same, if the PSF's error is already a
 # rough. The priors were made for white noise, so under any other they get less benefit of doubt.
 _PLAIN, _ROUGHER = (1.1, 1.6), (2.5, 5.0)
 _PLAIN_IF_COLOURED, _ROUGHER_IF_COLOURED = (2.0, 4.0), (1.0, 2.5)
-_WIDE_PASSES = 4
+_WIDE_PASSES = 4  # of smoothing over the cells, which reach about 60 pixels
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,7 @@ def tolerance_for(tile: Tile, estimates: Estimates, recording: Recording) -> Tol
     unseen = 0 if estimates.is_starry else (_UNSEEN * scale) ** 2
     smoothing = max(estimates.settings.strength, 1) ** 2  # the user asked for it
     gain = roughness_gain(*GRID)
-    residual = smoothing * _MARGIN * variance * spectrum.mean() + unseen
+    residual = smoothing * _MARGIN * variance * spectrum.mean() * estimates.edge_noise + unseen
     roughness = gain.mean() * (variance * spectrum.mean(gain) + 0.05 * unseen)
     return Tolerance(residual.astype(np.float32), roughness.astype(np.float32), spectrum.is_white)
 

@@ -23,7 +23,7 @@ from mapctl.model.holes import filled
 from mapctl.model.samples import Samples
 
 _SIDE = 768  # fixed, since each tile draws its own noise
-_BYTES_PER_SAMPLE = 100
+_BYTES_PER_SAMPLE = 100  # the peak working memory
 _MANY_PHOTONS = 1e12  # past this a Poisson count is drawn as a normal one
 
 

@@ -10,7 +10,7 @@ from mapctl.engine.outcome import Quality
 from mapctl.engine.tiles import cut
 from mapctl.engine.windows import strips, whole
 
-_SSIM_REACH = 5
+_SSIM_REACH = 5  # SSIM's window is 11 pixels wide
 
 
 def quality_of(restored: Picture, observed: Picture, reference: Picture) -> Quality:

@@ -54,7 +54,9 @@ class Recording:
                 "Give one of the same size."
             )
         if colour and (colours[0] if colours else 1) != channels:
-            raise ImageError(f"one of {name} and the image is grey. Give two of the same kind.")
+            raise ImageError(
+                f"{name} and the image must both be grey, or both in colour. Convert one."
+            )
 
     def read(
         self, window: Window, unit: float = 1, dtype: DTypeLike = np.float32

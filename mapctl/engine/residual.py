@@ -17,7 +17,7 @@ from mapctl.engine.tiles import Placement, cut, fitting_side, work_on
 from mapctl.engine.windows import whole, wrapped
 from mapctl.methods.problem import Estimates, Tile
 
-_BYTES_PER_SAMPLE = 80
+_BYTES_PER_SAMPLE = 80  # the peak working memory
 _SHOWN = 8  # an integer picture of the residual runs over ± so many deviations of the noise
 
 

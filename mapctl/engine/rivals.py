@@ -83,10 +83,9 @@ def find_rival(
         trial = _tried(other, its, plan_for(its), place)
         distance = trial.distance_of(stated.restored) / (trial.distance_of(stated.recorded) + 1e-30)
         is_bell = not (has_zeros(estimates.convolution) and has_zeros(its.convolution))
+        is_better = trial.beats(stated, is_sure=is_sure, is_bell=is_bell and "psf" in options)
         # Fine texture passes for noise, so a stated level is only doubted if it does harm.
-        if distance > (1 if "noise" in options else _FAR) and trial.beats(
-            stated, is_sure=is_sure, is_bell=is_bell
-        ):
+        if is_better and distance > (1 if "noise" in options else _FAR):
             shares = best_shares(stated.recorded, stated.restored, trial.restored)
             # Beside a gross error, the rival's own is enough to make the shares harmful.
             rivals.append(
@@ -128,7 +127,7 @@ def _hypotheses(
         )
     elif recording.picture.samples.is_integer and not recording.scan:
         name, response = ("srgb", Srgb()) if shows_srgb(recording, psf) else ("linear", Linear())
-        if response != recording.response and (name == "srgb" or setup.response is not None):
+        if response != recording.response and recording.picture.response is None:
             other = replace(setup, response=response)
             yield {"response": name}, Recording(recording.picture, other), psf, False
 

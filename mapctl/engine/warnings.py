@@ -36,7 +36,7 @@ def _advice(verdict: Verdict, recording: Recording, estimates: Estimates) -> str
         case [("psf", "none")]:
             return "The picture seems sharp already. Try --psf none."
         case [("psf", str(value))] if value.startswith("matrix"):
-            return "The PSF fits better turned by 180°. Turn it round."
+            return "The PSF fits better turned by 180°. Rotate the PSF file."
         case [("psf", value)]:
             return f"Try --psf {value}, which fits better, or add --refine."
         case [(option, value)]:
@@ -55,7 +55,7 @@ def fit_warnings(outcome: Outcome, recording: Recording, estimates: Estimates) -
     elif (
         has_notable_misfit(recording, estimates) and not estimates.is_starry
     ):  # no PSF fits a bright star to within its noise
-        effect = "is softer for it" if setup.noise.is_estimated else "may ring"
+        effect = "was smoothed more" if setup.noise.is_estimated else "may ring"
         warnings.append(
             f"the PSF or the response does not fit well: it leaves an error of about "
             f"{misfit * unit:.2g}, where the noise is {noise * unit:.2g}. The result {effect}. "

@@ -83,9 +83,10 @@ def measure_spectrum(
         usual = float(white[order[:count]].mean())
         found = _noise_in(plainest, next_plainest, rounding / usual)
         # An even texture, such as gravel, is most of its picture. Noise is a little of it.
-        contrast = power[:, -1].mean() / found[-1]
-        is_faint = NoiseSpectrum(found[None]).mean() * usual < _STRONGEST**2
-        if (is_faint and contrast > _CONTRAST) or is_plain:
+        # A spectrum that stays level to the coarsest band is no scene's, so it may be stronger.
+        leeway = 4 if plainest[-1] < 2 * found[-1] else 1
+        is_faint = NoiseSpectrum(found[None]).mean() * usual < leeway * _STRONGEST**2
+        if is_plain or (is_faint and leeway * power[:, -1].mean() > _CONTRAST * found[-1]):
             gains[channel] = found
     return NoiseSpectrum(gains)
 

@@ -15,7 +15,7 @@ from mapctl.model.patch import Patch
 from mapctl.model.psf import core_width, extent
 
 _MOST_PIXELS = 16 * 128**2  # more blocks than hold these would add time and no accuracy
-_CLEAN_BLOCKS = 3
+_CLEAN_BLOCKS = 3  # with fewer that have no pixel missing, smaller blocks are tried
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ _GRADIENT = (
     0.04  # of full scale: a photograph's usual one, which sets the quick restoration's prior
 )
 _DEPTH = 0.06  # a lower value looks only at deeper zeros, which hold less scene and less signal
-_ROUNDS = 4  # of guessing what lies past the frame
+_ROUNDS = 4  # of guessing what lies past the frame. Fewer leave rings there, and more cost time.
 _SIGNIFICANT = 8.0  # deviations of the matched filter. Fewer would call more linear pictures sRGB.
 
 

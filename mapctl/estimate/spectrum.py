@@ -11,20 +11,25 @@ from mapctl.arrays import Array, Image, Mask
 from mapctl.estimate.periodogram import Periodogram, windowed_gain
 from mapctl.model import fourier
 
-_PIVOT = 0.1  # cycles a pixel
+_PIVOT = 0.1  # cycles a pixel: the frequency that the spectrum's slope turns about
 _LOWEST = 0.01  # below this frequency the spectrum levels off
-# What photographs are like, and how far they stray, for each term of `_terms`.
+# What photographs are like, and how far they stray, for each term of `_terms`. Wider spreads suit
+# more scenes, and let the scene's spectrum absorb more of a wrong PSF.
 _USUAL = np.array([0, -2.7, -0.1, 0, 0, 0, 0])
 _SPREAD = np.array([1e3, 0.7, 0.1, 0.5, 0.5, 0.4, 0.4])
-_EVIDENCE = 600  # how many independent measures a periodogram is taken to be worth
-_FULL_PIXELS = 100_000  # in its blocks, for it to be worth that
-_PEAK = 4  # a frequency with more than this times its expected power counts as having that much
+# A periodogram of so many pixels counts as so many independent measures. With more, the fit
+# follows the picture more closely and the usual spectrum less.
+_FULL_PIXELS, _EVIDENCE = 100_000, 600
+_PEAK = 4  # times its expected power, at most, for any frequency. More lets stripes sway the fit.
 _COLOURS = (0.12, 0.2, 0.33)  # where the spectra of correlated noise and JPEG error fall to 1/e
-_DOUBT = 1.5  # the log-likelihood that misfit must gain to raise the noise's variance e-fold
+# The log likelihood that misfit must gain to raise the noise's variance e-fold. Less finds smaller
+# errors, and smooths more pictures whose model is right.
+_DOUBT = 1.5
 _VALLEY = 0.005  # the |H|² at which a restoring filter amplifies the most
-# Misfit gathers at edges, where it makes rings, so it harms more than even noise of its power.
+# Misfit gathers at edges, where it makes rings, so it counts as this much more than noise of its
+# power. A larger factor gives fewer rings and a softer picture.
 _HARM = 2.2
-_AMPLE = 0.6  # of the frequencies, to lie in valleys
+_AMPLE = 0.6  # with a smaller share of the frequencies in valleys, the misfit is believed less
 
 
 def _terms(down: Image, across: Image) -> list[Image]:
@@ -92,7 +97,7 @@ def fit_spectrum(observed: Periodogram, psf: Image) -> tuple[PowerSpectrum, Arra
         _fit(bins, power[bins.used], gain[bins.used].astype(np.float32), float(noise) + 1e-10)
         for power, gain, noise in zip(observed.power, gains, observed.noise, strict=True)
     ]
-    # A clipped lamp is no blur of anything, and would pass for a misfit of the whole picture.
+    # A saturated region is no blur of anything, and would pass for a misfit of the whole picture.
     misfit = np.array([extra for _, extra in fits]) * observed.is_clean
     return PowerSpectrum(np.array([theta for theta, _ in fits])), misfit
 

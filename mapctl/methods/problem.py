@@ -56,6 +56,9 @@ class Estimates:
     light_sigma: Image  # sigma as it appears in s⁻¹(g)
     measured_noise: Noise  # as it was stated or measured, without the model's error
     noise_spectrum: NoiseSpectrum  # its power at each frequency, over that of `measured_noise`
+    edge_noise: (
+        float  # how many times stronger its variance is at edges, after a camera's processing
+    )
     measured_sigma: float  # its root mean square
     noise_shortfall: float  # how many times the stated noise's deviation the measured one is
     misfit_sigma: float  # that of the model's error, whether or not `noise` includes it

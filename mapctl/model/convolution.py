@@ -21,6 +21,11 @@ class Convolution:
         self._blurs: dict[tuple[object, ...], Blur] = {}
         self._lock = threading.Lock()
 
+    @property
+    def key(self) -> tuple[tuple[int, ...], str, bytes]:
+        """Equal for equal operators, for use in a cache."""
+        return self.kernels.shape, self.kernels.dtype.str, self.kernels.tobytes()
+
     def on(
         self, frame_shape: Sequence[int], edges: str | Edges = "unknown", slack: int = 0
     ) -> Blur:

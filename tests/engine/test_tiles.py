@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mapctl.engine.tiles import cut
-from mapctl.engine.windows import wrapped
+from mapctl.engine.windows import size_of, spread_windows, whole, wrapped
 
 
 @settings(derandomize=True, max_examples=300, deadline=None)
@@ -33,3 +33,16 @@ def test_a_window_past_the_edge_comes_in_at_the_other():
     window = slice(-5, 6), slice(3, 7)
     expected = np.tile(picture, (1, 5, 2))[:, 3:14, 3:7]
     np.testing.assert_array_equal(wrapped(lambda w: picture[:, *w], (4, 5), window), expected)
+
+
+def test_a_volume_is_cut_and_sampled_as_a_plane_is():
+    shape = (1, 30, 41, 52)
+    area, covered = whole(shape, 3), np.zeros(shape[1:], int)
+    for tile in cut(shape, area, 20, 4, "unknown"):
+        covered[tile.core] += 1
+        assert np.zeros((1, *tile.shape))[tile.kept].shape[1:] == size_of(tile.core)
+    assert (covered == 1).all()
+    assert [size_of(window) for window in spread_windows(area, 15, 2)] == [(15, 15, 15)] * 8
+    volume, window = np.arange(24).reshape(1, 2, 3, 4), (slice(-1, 2), slice(0, 3), slice(2, 6))
+    expected = np.tile(volume, (1, 2, 1, 2))[:, 1:4, :, 2:6]
+    np.testing.assert_array_equal(wrapped(lambda w: volume[:, *w], (2, 3, 4), window), expected)

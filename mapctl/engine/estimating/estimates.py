@@ -14,6 +14,7 @@ from mapctl.engine.estimating.units import working_units
 from mapctl.engine.reading import as_working_light, tile_of
 from mapctl.engine.recording import Recording
 from mapctl.engine.windows import spread_windows, whole
+from mapctl.estimate.edge_noise import edge_factor
 from mapctl.estimate.noise import is_skewed
 from mapctl.estimate.noise_spectrum import GRID
 from mapctl.estimate.periodogram import periodogram
@@ -30,7 +31,9 @@ from mapctl.model.units import Units
 
 _LEAST_SIGMA = 4e-4  # of the span: no PSF is known well enough to trust an image further
 _VALLEY = 0.01  # the |H|² at which a restoring filter amplifies the most
-_PEAKY = 3  # how many times the picture's usual range its peaks rise, in a star field
+# Peaks that rise so many times the picture's usual range are restored as points. Less would treat
+# more ordinary highlights so.
+_PEAKY = 3
 
 
 def estimate(recording: Recording, psf: Image, *, drop_outliers: bool = False) -> Estimates:
@@ -44,7 +47,10 @@ def estimate(recording: Recording, psf: Image, *, drop_outliers: bool = False) -
     measured_sigma = math.sqrt(np.mean(variance * noise_spectrum.mean())) or 1e-3
     measured, convolution = measured.in_units_of(units.sign), Convolution(psf)
     # The methods take the noise as white, so they get the white noise that would do as much harm.
-    colour = noise_spectrum.mean(1 if noise_spectrum.is_white else _harm(convolution))
+    colour, at_edges = noise_spectrum.mean(), 1.0
+    if not noise_spectrum.is_white:
+        at_edges = edge_factor([patch.values for patch in patches], convolution)
+        colour = noise_spectrum.mean(_harm(convolution)) * at_edges
     noise, variance = measured.times(colour), variance * colour
 
     peak, lowest = (
@@ -88,6 +94,7 @@ def estimate(recording: Recording, psf: Image, *, drop_outliers: bool = False) -
         light_sigma=np.sqrt(variance / steepness).astype(np.float32),
         measured_noise=measured,
         noise_spectrum=noise_spectrum,
+        edge_noise=at_edges,
         measured_sigma=measured_sigma,
         noise_shortfall=shortfall(recording, patches, measured_sigma),
         misfit_sigma=misfit_sigma,

@@ -45,7 +45,7 @@ def measure_levels(recording: Recording, area: Window) -> Levels:
         ends[1].append(_pile(values, high, values >= high.item() - near))
     if not ends[0]:
         raise ImageError(
-            "every pixel is NaN or masked. --mask should be white only where to ignore."
+            "every pixel is NaN or masked. --mask should be white only at the pixels to ignore."
         )
     found = []
     for extreme, piles in zip((min, max), ends, strict=True):

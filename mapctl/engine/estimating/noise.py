@@ -23,7 +23,7 @@ from mapctl.model.noise import Noise, NoiseRequest
 from mapctl.model.patch import Patch
 from mapctl.model.units import Units
 
-_FEWEST_BLOCKS = 16
+_FEWEST_BLOCKS = 16  # fewer give too unsteady a measure, and inpainted pixels too low a one
 
 
 def stated_law(request: NoiseRequest, recording: Recording, levels: Levels, unit: float) -> Law:

@@ -31,7 +31,7 @@ def take_patches(
         windows = spread_windows(area, side, 3 if side < 400 else 2 if side < 800 else 1)
     read = [recording.read(window, rough) for window in windows]
     known = np.concatenate([_thinned(values, missing) for values, missing in read])
-    # A few stars or lamps far above the rest should not set the scale of the whole picture.
+    # A few stars or highlights far above the rest should not set the scale of the whole picture.
     least = 0.02 * ((levels.peak - levels.low) / rough or 1)
     known.sort()
     rare = len(known) // 1000

@@ -60,7 +60,9 @@ def with_refined_psf(picture: Picture, setup: Setup, outcome: Outcome) -> Setup:
             for i, one in enumerate(pictures)
         ]
     except ImageError:
-        outcome.warnings.append("it shows too little to refine the PSF by, so --psf is as stated.")
+        outcome.warnings.append(
+            "it has too little detail for --refine, so --psf was used as given."
+        )
         return setup
     first = found[0]
     outcome.estimated["psf"] = {
@@ -74,10 +76,10 @@ def with_refined_psf(picture: Picture, setup: Setup, outcome: Outcome) -> Setup:
 
 def _refined(patches: Sequence[GreyPatch], text: str, kernel: Image) -> Candidate:
     parameters = parameters_of(text)
-    if is_skewed([Patch(patch.light) for patch in patches]):
-        stars = fit_stars(patches)
-        if stars and stars.count >= _FEWEST_STARS and stars.lit < 0.6:
-            return shape_like(text, stars.candidate.kernel) if parameters else stars.candidate
+    stars = fit_stars(patches)
+    is_crowded = is_skewed([Patch(patch.light) for patch in patches])
+    if stars and (stars.is_field or (is_crowded and stars.count >= _FEWEST_STARS)):
+        return shape_like(text, stars.candidate.kernel) if parameters else stars.candidate
     if not parameters:
         from mapctl.blind.refine import refined_kernel
 

@@ -13,9 +13,10 @@ from mapctl.model.response import Response, Scaled
 from mapctl.model.units import Units
 
 _DARKEST = 1e-7  # of the brightest light: float32 holds no wider range
-_LIGHT_LIMIT = 1e20
-_LEEWAY = 0.1  # of a curve's range, for its toe and shoulder and for noise
-_MOST_OUTSIDE = 0.25  # of the samples
+_LIGHT_LIMIT = 1e20  # float32 cannot square more, or less than one over it
+# An image is refused if more than this share of it lies further outside the curve's range than
+# this share of that range. Looser limits refuse fewer odd scans, and let more come out flat.
+_MOST_OUTSIDE, _LEEWAY = 0.25, 0.1
 
 
 def working_units(

@@ -12,10 +12,11 @@ from mapctl.estimate.psf.kernels import centred, widths
 from mapctl.estimate.psf.views import GreyPatch, enlarged
 from mapctl.model.holes import grown
 
-_MOST = 60  # sources that are averaged
-_GROUND_CELL = 48
-_LIKENESS = 0.2  # how far a source may differ from the typical one, beyond its noise
-_FAINTEST = 8  # times the noise, at a source's peak
+_MOST = 60  # sources that are averaged. More would be fainter, and add little but time.
+_GROUND_CELL = 48  # pixels. Smaller cells follow an uneven sky better, and take in more starlight.
+# How far a source may differ from the typical one, beyond its noise. More lets in close doubles.
+_LIKENESS = 0.2
+_FAINTEST = 8  # times the noise, at a source's peak. A fainter one cannot be centred well.
 
 
 @dataclass(frozen=True)

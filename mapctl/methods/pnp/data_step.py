@@ -9,13 +9,13 @@ from mapctl.methods.shared.cg import Operator, conjugate_gradients, spectral_dot
 from mapctl.model import fourier
 from mapctl.model.blur import Blur
 
-_TOLERANCE = 1e-3
-# Where the scale varies, a filter as sharp as 1/(|H|² + ρ) would leak one area into another.
-_SOFTENING = 0.005
-_LOCAL_SHARE = 3
+_TOLERANCE = 1e-3  # of the first residual. A smaller one takes more steps, and gains nothing.
+# These two shape the preconditioner, so they change how fast the steps converge, and not where to.
+_SOFTENING = 0.005  # with less, the filter leaks a bright area into a dark one beside it
+_LOCAL_SHARE = 3  # more moves saturated regions faster, and fine detail more slowly
 
 
-def even_step(
+def uniform_step(
     blur: Blur, misfit: Image, weight: Image | None, coupling: Image, steps: int
 ) -> Image:
     """For R = ρ and W ≤ 1. The search stays among frequencies if it can: one FFT pair a step."""
@@ -42,7 +42,7 @@ def even_step(
     return fourier.inverse(_taken(search, steps), shape, overwrite=True)
 
 
-def uneven_step(
+def weighted_step(
     blur: Blur,
     misfit: Image,
     weight: Image,
@@ -54,7 +54,7 @@ def uneven_step(
     """For R = ρ·slope², and a smooth `scale` near √W.
 
     The preconditioner is (scale·(HᵀH + ρ)·scale)⁻¹ plus the inverse of a diagonal that bounds the
-    system. Without that, a lamp under clipped pixels hardly moves, and its light makes rings.
+    system. Without that, the light under a saturated region hardly moves, and makes rings.
     """
     inverse, shrink = 1 / (blur.gain + (coupling + _SOFTENING)), 1 / scale
     freedom, stiffness = slope**-2, coupling * slope**2

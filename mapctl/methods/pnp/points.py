@@ -42,7 +42,7 @@ class Points:
         low, middle, high = np.quantile(np.concatenate(backgrounds), [0.01, 0.5, 0.999])
         if estimates.peak - high < high - low:
             return None
-        # Against a sky, faint things are points too. In a lamplit photograph they are detail.
+        # Against a sky, faint things are points too. In an ordinary photograph they are detail.
         filling = (middle - low) / (high - low + 1e-12)
         threshold = float((high - low) * np.clip((filling / 0.3) ** 2, 0.1, 1))
         misfit = min(estimates.misfit_sigma / estimates.measured_sigma / 4, 1)

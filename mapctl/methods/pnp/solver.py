@@ -1,7 +1,8 @@
-"""Hunt's MAP equation, solved again and again with a better prior mean.
+"""Plug-and-play half-quadratic splitting: Hunt's MAP equation, solved with a better prior mean
+each round (Geman and Yang, 1995; Venkatakrishnan, Bouman and Wohlberg, 2013; Zhang et al., 2021).
 
 Each round linearises s about b = Hf̄, minimises ‖√W (y − Hf)‖² + ‖√R (f − f̄)‖², and denoises f to
-make the next f̄, while the prior's deviation τ falls. This is half-quadratic splitting.
+make the next f̄, while the prior's deviation τ falls. This is `--solver newton`.
 """
 
 import math
@@ -13,10 +14,10 @@ import numpy as np
 
 from mapctl.arrays import Image
 from mapctl.estimate.noise import coherence
-from mapctl.methods.pnp.data_step import even_step, uneven_step
+from mapctl.methods.pnp.data_step import uniform_step, weighted_step
 from mapctl.methods.pnp.glare import without_dark_lines
 from mapctl.methods.pnp.points import Points
-from mapctl.methods.pnp.stabilising import EvenScale
+from mapctl.methods.pnp.stabilising import Stabiliser
 from mapctl.methods.pnp.weights import DataWeights, WeightedData
 from mapctl.methods.problem import Estimates, Plan, Solution, Tile
 from mapctl.model.blur import ALIGNMENT, Blur
@@ -25,19 +26,23 @@ from mapctl.model.noise import Noise
 from mapctl.priors.denoiser import Denoiser, Round, denoised, denoiser_named
 
 _COUPLING = 0.23  # ρ = this·σ²/τ². Half of it loses several dB to ringing, and twice about one.
-_AT_EDGES = 0.4  # the share of the model's error that is left for the data weights to put at edges
-_MISFIT_COHERENCE = 2  # of 1 to 3: the channels share much of the model's error, and not all
+# The share of the model's error that is put at edges, by the data weights. The rest counts as
+# noise everywhere. A larger share keeps more faint texture, and lets more rings through.
+_AT_EDGES = 0.4
+# The channels share much of the model's error. 1 would be none, and 3 all, which smooths the most.
+_MISFIT_COHERENCE = 2
 _MOST_BESIDE_POINTS = 9  # times the noise's variance. More would erase faint stars.
-_QUIET = 0.01  # of the span: with less noise, more steps are taken
-_SLOWEST = 3  # times as many, at most
-_SMALL_TILE = 600
+# With less noise than this share of the span, up to so many times the steps are taken. They cost
+# time, and without them the frame's edges ring.
+_QUIET, _SLOWEST = 0.01, 3
+_SMALL_TILE = 600  # a tile of under this side takes one more step, so that no seam shows
 _LEAST_SIGMA = 2e-4  # of the span, so that --noise 0 leaves a system that float32 can solve
 
 
 @dataclass(frozen=True)
 class _Effort:
     rounds: int
-    first_steps: int  # of conjugate gradients. Twice as many are taken on an uneven scale.
+    first_steps: int  # of conjugate gradients. Twice as many are taken if the noise is not uniform.
     steps: int
     views: int  # turns and flips of the picture, whose solutions are averaged
 
@@ -54,8 +59,8 @@ class _Recipe:
     prior: Denoiser
     effort: _Effort
     rounds: list[Round]
-    even: EvenScale
-    variance: Image  # of the noise on the even scale, by channel
+    stabiliser: Stabiliser
+    variance: Image  # of the stabilised noise, by channel
     view: int = 0
 
     def coupling(self, stage: Round) -> Image:
@@ -80,18 +85,20 @@ def plan(estimates: Estimates) -> Plan:
     prior, effort = denoiser_named(str(settings.prior)), _PRESETS[settings.preset]
     noise = _allowed_noise(estimates, settings.strength * prior.CAUTION)
     recorded = np.concatenate([tile.recorded[:, ::4, ::4] for tile in estimates.samples], axis=1)
-    even = EvenScale.fitted(estimates.response, noise, recorded)
-    variance = noise.variance(recorded) * even.of_recorded(recorded)[1] ** 2
+    stabiliser = Stabiliser.fitted(estimates.response, noise, recorded)
+    variance = noise.variance(recorded) * stabiliser.of_recorded(recorded)[1] ** 2
     variance = variance.mean((1, 2), keepdims=True)
     sigma = math.sqrt(variance.mean())
-    # Only a prior that was trained for two rounds does well in two, and only on an even scale.
-    count = max(effort.rounds, 2 if settings.prior == "learned" and even.is_identity else 3)
+    # Only a prior that was trained for two rounds does well in two, and only in white noise.
+    count = max(effort.rounds, 2 if settings.prior == "learned" and stabiliser.is_identity else 3)
     count = min(count, settings.iterations or count)
     levels = np.geomspace(*prior.level_range(sigma, count)[::-1], count)[::-1]
     rounds = [Round(index, count, float(level), sigma) for index, level in enumerate(levels)]
     return Plan(
         partial(
-            _solve, _Recipe(prior, effort, rounds, even, variance), DataWeights(estimates, points)
+            _solve,
+            _Recipe(prior, effort, rounds, stabiliser, variance),
+            DataWeights(estimates, points),
         ),
         reach=24 + estimates.convolution.extent,
         bytes_per_sample=220,
@@ -119,7 +126,8 @@ def _solve(recipe: _Recipe, weigh: DataWeights, tile: Tile) -> Solution:
         # Its cut edges are a larger share of it, and they hold the search back.
         recipe = replace(recipe, effort=replace(recipe.effort, steps=recipe.effort.steps + 1))
     blur, data, views = tile.model.blur, weigh(tile), recipe.effort.views
-    rounds = _even_rounds if recipe.even.is_identity and not data.has_saturation else _uneven_rounds
+    is_uniform = recipe.stabiliser.is_identity and not data.has_saturation
+    rounds = _uniform_rounds if is_uniform else _weighted_rounds
     scene = np.zeros((len(tile.recorded), *blur.scene_shape), np.float32)
     for view in range(views):
         history = []
@@ -136,44 +144,48 @@ def _solve(recipe: _Recipe, weigh: DataWeights, tile: Tile) -> Solution:
     return Solution(scene, "rounds", history, fitted=fitted)
 
 
-def _even_rounds(recipe: _Recipe, blur: Blur, data: WeightedData) -> Iterator[tuple[Image, Image]]:
+def _uniform_rounds(
+    recipe: _Recipe, blur: Blur, data: WeightedData
+) -> Iterator[tuple[Image, Image]]:
     """f̄ and g − Hf̄ after each round, where s is linear and the noise white: y = g and R = ρ."""
     mean = blur.extend(data.recorded)
     misfit = data.recorded - blur(mean)
     for stage in recipe.rounds:
-        change = even_step(blur, misfit, data.weights, recipe.coupling(stage), recipe.steps(stage))
+        change = uniform_step(
+            blur, misfit, data.weights, recipe.coupling(stage), recipe.steps(stage)
+        )
         mean = np.maximum(recipe.denoised(mean, change, stage), data.darkest)
         misfit = data.recorded - blur(mean)
         yield mean, misfit
 
 
-def _uneven_rounds(
+def _weighted_rounds(
     recipe: _Recipe, blur: Blur, data: WeightedData
 ) -> Iterator[tuple[Image, Image]]:
     """f̄ and g − s(Hf̄) after each round. y = b + (g − s(b))/s′(b), W = s′(b)²/var(n), R = ρ·d².
 
-    The denoiser works on the even scale t, and d is a slope between t′(g) and t′(f̄).
+    The denoiser works after the stabilising transform t, and d is a slope between t′(g) and t′(f̄).
     """
-    even, recorded = recipe.even, data.recorded
-    response, weights = even.response, 1 if data.weights is None else data.weights
+    stabiliser, recorded = recipe.stabiliser, data.recorded
+    response, weights = stabiliser.response, 1 if data.weights is None else data.weights
     light = response.inverse(recorded)
     mean = blur.extend(light)
     # Blurring the data again gives a poor b, so the first round takes y and W from the data.
     fitted = smoothed(recorded)
     around = response.inverse(fitted)
     slope, target = response.slope(around), light - blur(mean)
-    outer = blur.extend(even(around)[1])
+    outer = blur.extend(stabiliser(around)[1])
     scale = np.cbrt(smoothed(outer**3, 3))
     for stage in recipe.rounds:
-        weight = slope**2 * (weights * recipe.variance / even.noise.variance(fitted))
-        level, inner = even(mean)
+        weight = slope**2 * (weights * recipe.variance / stabiliser.noise.variance(fitted))
+        level, inner = stabiliser(mean)
         local = outer * np.minimum((inner / outer) ** 0.7, 2)
         steps = 2 * recipe.steps(stage)
-        change = uneven_step(blur, target, weight, recipe.coupling(stage), local, scale, steps)
+        change = weighted_step(blur, target, weight, recipe.coupling(stage), local, scale, steps)
         cleaned = recipe.denoised(level, local * change, stage)
         # A straight step down could pass through black, so it follows the curve instead.
         mean = np.maximum(
-            mean + (cleaned - level) / local, even.inverse(np.minimum(cleaned, level))
+            mean + (cleaned - level) / local, stabiliser.inverse(np.minimum(cleaned, level))
         )
         mean = np.maximum(mean, data.darkest)
         blurred = blur(mean)

@@ -1,4 +1,4 @@
-"""t: a scale of brightness on which the noise is about even, and a picture looks like a picture."""
+"""t: the variance-stabilising transform, after which the noise is about the same everywhere."""
 
 from dataclasses import dataclass
 
@@ -8,12 +8,12 @@ from mapctl.arrays import Image
 from mapctl.model.noise import Noise
 from mapctl.model.response import Response
 
-_LEAST_KNEE = 1e-3  # of the span
+_LEAST_KNEE = 1e-3  # of the span. A lower knee evens out darker noise, and makes t steeper there.
 
 
 @dataclass(frozen=True)
-class EvenScale:
-    """t(f) = scale·V(s(f)), where V′ = (1 + signal/knee)^(−exponent/2) evens the noise.
+class Stabiliser:
+    """t(f) = scale·V(s(f)), where V′ = (1 + signal/knee)^(−exponent/2) makes the noise uniform.
 
     For photon noise V is the generalised Anscombe transform. For white noise it is the identity.
     """
@@ -24,7 +24,7 @@ class EvenScale:
     scale: float = 1.0
 
     @classmethod
-    def fitted(cls, response: Response, noise: Noise, recorded: Image) -> "EvenScale":
+    def fitted(cls, response: Response, noise: Noise, recorded: Image) -> "Stabiliser":
         """Scaled so that these recorded values span as much after it as they did before."""
         if noise.is_white:
             return cls(response, noise)
@@ -51,19 +51,19 @@ class EvenScale:
         power = self._power
         ratio = 1 + np.maximum(signal, 0) / self.knee
         raised = ratio**power
-        even = self.knee / power * (raised - 1) + np.minimum(signal, 0)
-        return noise.sign * self.scale * even, self.scale * raised / ratio
+        stabilised = self.knee / power * (raised - 1) + np.minimum(signal, 0)
+        return noise.sign * self.scale * stabilised, self.scale * raised / ratio
 
-    def inverse(self, even: Image) -> Image:
+    def inverse(self, stabilised: Image) -> Image:
         noise = self.noise
         if noise.is_white:
-            return self.response.inverse(even)
-        even, power = even / (noise.sign * self.scale), self._power
-        raised = np.maximum(1 + np.maximum(even, 0) * (power / self.knee), 1e-6)
-        signal = self.knee * (raised ** (1 / power) - 1) + np.minimum(even, 0)
+            return self.response.inverse(stabilised)
+        stabilised, power = stabilised / (noise.sign * self.scale), self._power
+        raised = np.maximum(1 + np.maximum(stabilised, 0) * (power / self.knee), 1e-6)
+        signal = self.knee * (raised ** (1 / power) - 1) + np.minimum(stabilised, 0)
         return self.response.inverse(noise.sign * (signal + noise.offset))
 
     def __call__(self, light: Image) -> tuple[Image, Image]:
         """t and its slope."""
-        even, slope = self.of_recorded(self.response(light))
-        return even, self.response.slope(light) * slope
+        stabilised, slope = self.of_recorded(self.response(light))
+        return stabilised, self.response.slope(light) * slope

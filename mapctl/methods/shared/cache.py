@@ -46,7 +46,7 @@ def cached(function: Function) -> Function:
 
 def _hashable(value: Any) -> Any:
     if isinstance(value, Convolution):  # not itself, or the cache would hold its transforms
-        return _hashable(value.kernels)
+        return value.key
     if isinstance(value, np.ndarray):
         return value.shape, value.dtype, value.tobytes()
     return value
@@ -54,7 +54,7 @@ def _hashable(value: Any) -> Any:
 
 def _bytes_in(value: Any) -> int:
     if isinstance(value, Convolution):
-        return value.kernels.nbytes
+        return len(value.key[-1])
     if isinstance(value, tuple):
         return sum(map(_bytes_in, value))
     return value.nbytes if isinstance(value, np.ndarray) else 0

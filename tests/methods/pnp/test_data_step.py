@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from mapctl.methods.pnp.data_step import even_step, uneven_step
-from mapctl.methods.pnp.stabilising import EvenScale
+from mapctl.methods.pnp.data_step import uniform_step, weighted_step
+from mapctl.methods.pnp.stabilising import Stabiliser
 from mapctl.model.blur import Blur
 from mapctl.model.noise import Noise
 from mapctl.model.response import Srgb
@@ -19,10 +19,10 @@ def test_a_data_step_solves_the_dense_normal_equations(boundary, is_even):
     misfit, weight = rng.random((2, 1, 9, 11), np.float32)
     slope = np.ones((1, *blur.scene_shape), np.float32)
     if is_even:
-        change = even_step(blur, misfit, weight, COUPLING, 200)
+        change = uniform_step(blur, misfit, weight, COUPLING, 200)
     else:
         scale, slope = slope, slope + rng.random(slope.shape, np.float32)
-        change = uneven_step(blur, misfit, weight, COUPLING, slope, scale, 200)
+        change = weighted_step(blur, misfit, weight, COUPLING, slope, scale, 200)
     units = np.eye(slope.size, dtype=np.float32).reshape(-1, *slope.shape)
     h = np.array([blur(unit).ravel() for unit in units], float).T
     normal = h.T @ (weight.reshape(-1, 1) * h) + np.diag(0.02 * slope.ravel() ** 2)
@@ -31,10 +31,10 @@ def test_a_data_step_solves_the_dense_normal_equations(boundary, is_even):
     )
 
 
-def test_photon_noise_is_even_on_the_even_scale():
+def test_photon_noise_is_even_on_the_stabiliser():
     noise = Noise(np.full((1, 1, 1), 1e-4), np.full((1, 1, 1), 3e-3))
     light = np.linspace(0.01, 1, 50).reshape(1, 1, -1)
-    even = EvenScale.fitted(Srgb(), noise, light)
+    even = Stabiliser.fitted(Srgb(), noise, light)
     variance = noise.variance(light) * even.of_recorded(light)[1] ** 2
     np.testing.assert_allclose(variance, variance.mean())
     level, slope = even(light)
