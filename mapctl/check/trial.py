@@ -9,9 +9,11 @@ from mapctl.model.local import steepness
 
 # Looser limits accept more rivals, and so make more sound results gentler than they need be.
 _SOUND = 0.05  # the most of the detail that a sound result erases
+_PROOF = 400  # evidence from which a sound result is enough. Scenes themselves reach about 300.
+_WEIGHT = 7e-4  # of each unit of evidence, against a result that is less sparse
 _WORSE_FIT = 1.5  # times the stated model's residual, that a rival may leave
 _PAPER = 0.15  # a picture with a fifth of its pixels this near an end of its range is on paper
-_HALO = 0.02  # of the range: an overshoot of the paper that shows too wide a PSF
+_HALO = 0.04  # of the range: an overshoot of the paper that shows too wide a PSF
 
 
 @dataclass(frozen=True)
@@ -30,16 +32,16 @@ class Trial:
     def distance_of(self, picture: Image) -> float:
         return float(np.square(picture - self.restored).sum())
 
-    def beats(self, stated: "Trial", *, is_sure: bool, is_bell: bool) -> bool:
-        """Whether this trial of a rival is the better one. `is_sure` says that other evidence
-        leaves no doubt, and `is_bell` that one of the two PSFs is bell-shaped."""
+    def beats(self, stated: "Trial", evidence: float, *, is_bell: bool) -> bool:
+        """Whether this trial of a rival is the better one. `evidence` is the spectrum's log
+        likelihood ratio for it, and `is_bell` says that one of the two PSFs is bell-shaped."""
         if self.loss > _SOUND:
             return False
-        if is_sure:
+        if evidence > _PROOF:
             return True
         if self.residual > _WORSE_FIT * stated.residual:
             return False
-        if stated.loss > _SOUND or self.sparsity < stated.sparsity:
+        if stated.loss > _SOUND or self.sparsity < stated.sparsity * (1 + evidence * _WEIGHT):
             return True
         # Too wide a bell-shaped PSF oversharpens, which is sparser than the truth. So only the
         # spectrum can speak against it, and the spectrum of print would do so falsely.

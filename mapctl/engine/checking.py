@@ -63,7 +63,7 @@ def tolerance_for(tile: Tile, estimates: Estimates, recording: Recording) -> Tol
     variance, spectrum = estimates.measured_noise.variance(tile.recorded), estimates.noise_spectrum
     variance = variance * max(estimates.noise_shortfall, 1) ** 2
     scale = 1 / abs(estimates.units.recorded) if recording.unit == 255 else 1
-    unseen = 0 if estimates.is_starry else (_UNSEEN * scale) ** 2
+    unseen = 0 if estimates.is_peaky else (_UNSEEN * scale) ** 2
     smoothing = max(estimates.settings.strength, 1) ** 2  # the user asked for it
     gain = roughness_gain(*GRID)
     residual = smoothing * _MARGIN * variance * spectrum.mean() * estimates.edge_noise + unseen

@@ -37,7 +37,6 @@ _MISFIT = 0.75
 _SMALLEST = 32  # pixels each way. A smaller picture cannot tell one model from another.
 _RIM = 5  # pixels round a saturated region or a hole, whose sharp edge would pass for the scene's
 _EVIDENCE = 25  # the log likelihood ratio from which a rival PSF is tried
-_PROOF = 400  # and from which its result need only be sound. Scenes themselves reach about 300.
 # A rival matters if the stated model's result lies this far from its result, against the input's
 # distance, both squared. A lower limit warns of smaller errors.
 _FAR = 0.2
@@ -78,12 +77,12 @@ def find_rival(
         return None
     place = _trial_place(estimates)
     stated, rivals = _tried(recording, estimates, plan, place), []
-    for options, other, psf, is_sure in hypotheses:
+    for options, other, psf, evidence in hypotheses:
         its = estimate(other, psf)
         trial = _tried(other, its, plan_for(its), place)
         distance = trial.distance_of(stated.restored) / (trial.distance_of(stated.recorded) + 1e-30)
         is_bell = not (has_zeros(estimates.convolution) and has_zeros(its.convolution))
-        is_better = trial.beats(stated, is_sure=is_sure, is_bell=is_bell and "psf" in options)
+        is_better = trial.beats(stated, evidence, is_bell=is_bell and "psf" in options)
         # Fine texture passes for noise, so a stated level is only doubted if it does harm.
         if is_better and distance > (1 if "noise" in options else _FAR):
             shares = best_shares(stated.recorded, stated.restored, trial.restored)
@@ -98,12 +97,12 @@ def find_rival(
 
 def _hypotheses(
     recording: Recording, estimates: Estimates, search: bool
-) -> Iterator[tuple[dict[str, str], Recording, Image, bool]]:
-    """What to type for each, its recording and its PSF, and whether it is beyond doubt."""
+) -> Iterator[tuple[dict[str, str], Recording, Image, float]]:
+    """What to type for each, its recording and its PSF, and the log likelihood ratio for it."""
     setup, psf = recording.setup, estimates.convolution.kernels
     measuring = replace(setup, noise=NoiseRequest("auto"))
     if estimates.noise_shortfall > 1.5:
-        yield {"noise": "auto"}, Recording(recording.picture, measuring), psf, True
+        yield {"noise": "auto"}, Recording(recording.picture, measuring), psf, math.inf
     if setup.is_psf_fitted or (method_of(setup.settings).is_hurried and not search):
         return
     if not (patches := _grey_patches(estimates, 6 if search else 2)):
@@ -111,31 +110,33 @@ def _hypotheses(
     from mapctl.estimate import better_psf
 
     if better_psf.is_upside_down(patches, psf.mean(0)):
-        yield {"psf": as_text(psf.mean(0)[::-1, ::-1])}, recording, psf[:, ::-1, ::-1], False
+        yield {"psf": as_text(psf.mean(0)[::-1, ::-1])}, recording, psf[:, ::-1, ::-1], 0
     if not search:
         return
     from mapctl.estimate.psf.whittle import Spectrum
 
     shape, evidence = better_psf.best_shape(Spectrum(patches), setup.settings.psf[0], psf.mean(0))
-    evidence += _EVIDENCE / 2 * has_notable_misfit(recording, estimates)  # a second witness
-    if evidence > _EVIDENCE and max(shape.kernel.shape) <= min(recording.shape[1:]):
+    has_second_witness = estimates.misfit_sigma > _MISFIT * estimates.measured_sigma
+    if evidence > _EVIDENCE / (1 + 1.5 * has_second_witness) and max(shape.kernel.shape) <= min(
+        recording.shape[1:]
+    ):
         yield (
             {"psf": shape.psf},
             Recording(recording.picture, measuring),
             shape.kernel[None],
-            evidence > _PROOF,
+            evidence,
         )
     elif recording.picture.samples.is_integer and not recording.scan:
         name, response = ("srgb", Srgb()) if shows_srgb(recording, psf) else ("linear", Linear())
         if response != recording.response and recording.picture.response is None:
             other = replace(setup, response=response)
-            yield {"response": name}, Recording(recording.picture, other), psf, False
+            yield {"response": name}, Recording(recording.picture, other), psf, 0
 
 
 def _grey_patches(estimates: Estimates, count: int) -> list[GreyPatch]:
     """None for stars, whose spectrum is not a photograph's, or if the picture is too small."""
     sides = (min(tile.recorded.shape[1:]) for tile in estimates.samples)
-    if estimates.is_starry or min(sides) < max(64, 2 * estimates.convolution.extent):
+    if estimates.is_peaky or min(sides) < max(64, 2 * estimates.convolution.extent):
         return []
     sigma, patches = float(estimates.light_sigma.mean()), []
     sigma *= estimates.measured_sigma / float(estimates.sigma.mean() + 1e-30)

@@ -43,7 +43,7 @@ def _advice(verdict: Verdict, recording: Recording, estimates: Estimates) -> str
             return f"Try --{option} {value}, which fits better."
     if recording.setup.is_psf_fitted:
         return "The blur may differ across the picture. Try --region, or another --psf or --model."
-    return f"Try --refine, or --psf auto{' --model stars' * estimates.is_starry}."
+    return f"Try --refine, or --psf auto{' --model stars' * estimates.is_peaky}."
 
 
 def fit_warnings(outcome: Outcome, recording: Recording, estimates: Estimates) -> list[str]:
@@ -53,7 +53,7 @@ def fit_warnings(outcome: Outcome, recording: Recording, estimates: Estimates) -
     if outcome.check and not outcome.check.passed:
         warnings.append(check_warning(outcome.check, recording, estimates))
     elif (
-        has_notable_misfit(recording, estimates) and not estimates.is_starry
+        has_notable_misfit(recording, estimates) and not estimates.is_peaky
     ):  # no PSF fits a bright star to within its noise
         effect = "was smoothed more" if setup.noise.is_estimated else "may ring"
         warnings.append(

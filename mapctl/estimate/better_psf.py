@@ -50,12 +50,13 @@ def is_suspect(spectrum: Spectrum, kernel: Image, *, is_typed: bool) -> bool:
 
 def best_shape(spectrum: Spectrum, text: str, kernel: Image) -> tuple[Candidate, float]:
     """The shape that fits best, and its log likelihood ratio over the stated PSF."""
-    found = [fit(spectrum) for fit in (shapes.fit_disk, shapes.fit_motion, shapes.fit_gaussian)] + [
-        Candidate.shaped("none")
-    ]
+    largest = max(min(spectrum.shape), 8 * max(kernel.shape))  # more has too few zeros to show
+    found = [fit(spectrum) for fit in (shapes.fit_disk, shapes.fit_motion, shapes.fit_gaussian)]
+    found.append(Candidate.shaped("none"))
     if parameters := parameters_of(text):
         kernel_of, start = shape_family(name_of(text), parameters)
         found.append(kernel_of(spectrum.fit(lambda x: kernel_of(x).kernel, start).parameters))
+    found = [shape for shape in found if 4 * max(shape.kernel.shape) <= largest]
     stated, own = spectrum.fit_kernel(kernel).cost, None if is_psf_file(text) else name_of(text)
     gains = [
         stated - spectrum.fit_kernel(shape.kernel).cost - _OTHER_SHAPE * (shape.model != own)

@@ -108,8 +108,12 @@ def plainest_blocks(patches: Sequence[Patch]) -> Blocks:
 
 def is_skewed(patches: Sequence[Patch]) -> bool:
     """Whether the fine detail is mostly peaks, as stars are."""
-    ripples = np.concatenate([_ripples(patch.values) for patch in patches])
-    return len(ripples) >= 500 and ranked(ripples, 0.98) > _SKEWED * -ranked(ripples, 0.02)
+    planes = [patch.values for patch in patches]
+    for views in (planes, [plane.T for plane in planes]):  # a trailed star is level along its trail
+        ripples = np.concatenate([_ripples(values) for values in views])
+        if len(ripples) >= 500 and ranked(ripples, 0.98) > _SKEWED * -ranked(ripples, 0.02):
+            return True
+    return False
 
 
 def _ripples(values: Image) -> Array:
