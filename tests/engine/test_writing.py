@@ -5,7 +5,7 @@ from scipy import ndimage
 import mapctl
 from mapctl.errors import ImageError
 from mapctl.model.response import Srgb
-from tests.scenes import DISK, as_bytes, case, noisy, quietly, rms, star_field
+from tests.scenes import DISK, as_bytes, blurred, case, gain, noisy, quietly, rms, star_field
 
 PSF = "gaussian:sigma=1.5"
 
@@ -61,3 +61,14 @@ def test_a_crowded_field_keeps_its_stars_and_its_flux(typed):
     assert np.median(heights) > (2 if typed == 0.8 else 0.99)
     assert restored.sum() == pytest.approx(observed.sum(), rel=0.01)
     assert restored.min() > 200 - 5 * 14
+
+
+def test_filaments_beside_bright_beads_are_not_broken_into_beads():
+    down, across = np.indices((128, 128))
+    waves = (down - 16 * k - 6 * np.sin(across / 15 + k) for k in range(1, 8))
+    scene = 20 + sum(300 * np.exp(-(wave**2)) for wave in waves)
+    scene[[8, 72], [30, 100]] += 2e5
+    light, truth = blurred(scene, DISK)
+    observed = np.random.default_rng(0).poisson(light).astype(np.float32)
+    away = ~ndimage.binary_dilation(truth > 1e5, iterations=9)
+    assert gain(quietly(observed, DISK, noise="poisson")[away], observed[away], truth[away]) > 5

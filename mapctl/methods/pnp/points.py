@@ -6,11 +6,12 @@ steps, which keep their flux. The usual solver restores the rest, which may not 
 local sky.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from mapctl.arrays import Image
+from mapctl.arrays import Image, ranked
 from mapctl.methods.problem import Estimates, Tile
 from mapctl.model.holes import either, filled, grown
 from mapctl.model.local import highest_within, smoothed
@@ -21,6 +22,7 @@ _LEAST_SIGMA = 1e-4  # of the span, so that --noise 0 divides by nothing
 # More steps make sharper stars, and break them up if the PSF is a little wrong.
 _MOST_STEPS, _FEWEST_STEPS = 64, 8
 _MOST_LEAP = 0.5  # of the momentum, in the log of the light. Longer leaps overshoot.
+_ROUND = 0.05  # less round peaks are filaments, which these steps would break into beads
 _UNEXPLAINED = 0.05  # the share of a point's light that its own layer may get wrong
 
 
@@ -37,13 +39,14 @@ class Points:
     def of(cls, estimates: Estimates) -> "Points | None":
         """None where the brightest things are not points, as in a picture of a planet."""
         length, samples = 2 * estimates.convolution.core_width(0.1) + 1, estimates.samples
-        is_starry = estimates.is_starry
+        has_filaments = estimates.convolution.is_round and _roundness(samples) < _ROUND
+        is_starry = estimates.is_starry and not has_filaments
         backgrounds = [_opened(smoothed(t.recorded), length, is_starry).ravel() for t in samples]
         low, middle, high = np.quantile(np.concatenate(backgrounds), [0.01, 0.5, 0.999])
         if estimates.peak - high < high - low:
             return None
-        # Against a sky, faint things are points too. In an ordinary photograph they are detail.
-        filling = (middle - low) / (high - low + 1e-12)
+        # Against a sky, faint things are points too. In a photograph or a cell they are detail.
+        filling = 1 if has_filaments else (middle - low) / (high - low + 1e-12)
         threshold = float((high - low) * np.clip((filling / 0.3) ** 2, 0.1, 1))
         misfit = min(estimates.misfit_sigma / estimates.measured_sigma / 4, 1)
         steps = _MOST_STEPS / estimates.settings.strength / (1 + 7 * misfit**2)
@@ -104,6 +107,23 @@ class Points:
         passes = max(self.length.bit_length() - 2, 1)
         error = smoothed(clear * (rest - background), passes) / (smoothed(clear, passes) + 0.02)
         return smoothed(filled(background + error, hidden))
+
+
+def _roundness(samples: Sequence[Tile]) -> float:
+    """On the picture's crests, its lesser curvature over its greater: near 1 on points, and 0 on
+    ridges. The sharper half of the crests count, each alike, so no bright point decides it."""
+    pairs = []
+    for tile in samples:
+        blur = tile.model.blur
+        down, across = np.gradient(blur(blur.extend(tile.recorded)).mean(0))
+        (a, b), (_, c) = np.gradient(down), np.gradient(across)
+        spread, mean = np.hypot((a - c) / 2, b), -(a + c) / 2
+        is_crest = np.hypot(down, across) < 0.7 * (mean + spread)
+        pairs.append([(mean + spread)[is_crest], (mean - spread)[is_crest]])
+    greater, lesser = np.concatenate(pairs, 1)
+    if not greater.size:
+        return 1.0
+    return ranked((lesser / greater)[greater >= ranked(greater, 0.6)])
 
 
 def _opened(image: Image, length: int, is_starry: bool) -> Image:
