@@ -18,6 +18,9 @@ from PIL import Image, ImageDraw, ImageFont
 
 from mapctl.bench.pictures import shake
 
+MODEL = "--psf psf.txt --response srgb"
+DEGRADE = f"degrade sharp.png -o blurred.png {MODEL} --noise 1%"
+
 
 def mapctl(command: str, folder: Path) -> None:
     print(f"$ mapctl {command}", flush=True)
@@ -38,15 +41,19 @@ def side_by_side(panels: dict[str, Path], target: Path) -> None:
     sheet.save(target, quality=92, subsampling=0)
 
 
-def main(folder: Path) -> None:
-    folder.mkdir(exist_ok=True)
+def write_scene(folder: Path) -> None:
+    """The sharp photograph, and the shake that will blur it."""
     portrait = Path(matplotlib.get_data_path(), "sample_data", "grace_hopper.jpg")
     Image.open(portrait).crop((16, 20, 496, 500)).save(folder / "sharp.png")
     np.savetxt(folder / "psf.txt", shake(27, seed=4), "%.6f")
-    model = "--psf psf.txt --response srgb"
-    mapctl(f"degrade sharp.png -o blurred.png {model} --noise 1%", folder)
+
+
+def main(folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    write_scene(folder)
+    mapctl(DEGRADE, folder)
     extras = "--reference sharp.png --html report.html"
-    mapctl(f"restore blurred.png -o restored.png {model} {extras}", folder)
+    mapctl(f"restore blurred.png -o restored.png {MODEL} {extras}", folder)
     panels = {"Shaken, with 1% noise": folder / "blurred.png", "Restored": folder / "restored.png"}
     side_by_side(panels, folder / "before-after.jpg")
     [plane] = json.loads((folder / "restored.png.json").read_text())["planes"]

@@ -13,7 +13,7 @@ from mapctl.blind.score import working_sigma
 from mapctl.estimate.psf.kernels import area, framed, without_specks
 from mapctl.model.psf import extent
 
-_FAINT = 0.1  # of a kernel's usual brightness. More clears more haze, and cuts a fast stroke.
+_FAINT = 0.12  # of a kernel's usual brightness. More clears more haze, and cuts a fast stroke.
 _USUAL_AREA = 60  # in pixels. A broader kernel is fitted smoother, and a thinner one less so.
 _LEARNED_ROUNDS = 2  # more gain little, and each costs as much as ten with a cartoon
 _CAUTION = 2.5  # times the noise, for the learned prior. With less, f explains away h's errors.
@@ -31,19 +31,29 @@ class Recipe:
     is_lit: bool = False  # whether lamps are kept, with saturated pixels as lower bounds
     thinning: float = 0  # more clears the haze from about a path, and cuts its faint parts
     smoothness: float = 0  # more hides noise in a kernel, and thickens it
+    balance: float = 0.6  # more trusts edges of a rare direction, and the noise in them
     rounds: int = 5
 
     def cleaning(self) -> "Recipe":
         """The recipe for a kernel whose path is known. Used earlier, it would leave a point."""
-        least_edge = min(self.least_edge, 1)
+        sparsity, least_edge = min(self.sparsity, 0.7), min(self.least_edge, 1)
         return replace(
-            self, least_edge=least_edge, ridge=0.03, thinning=0.2, smoothness=0.04, rounds=4
+            self,
+            sparsity=sparsity,
+            least_edge=least_edge,
+            ridge=0.03,
+            thinning=0.2,
+            smoothness=0.04,
+            balance=0.3,
+            rounds=4,
         )
 
     def polishing(self) -> "Recipe":
         """The recipe for a kernel that is right but for its finest detail."""
-        sparsity = max(self.sparsity, 0.5)
-        return replace(self.cleaning(), sparsity=sparsity, ridge=0.01, thinning=0.07, rounds=3)
+        sparsity = min(max(self.sparsity, 0.5), 0.7)
+        return replace(
+            self.cleaning(), sparsity=sparsity, ridge=0.01, thinning=0.07, balance=0.15, rounds=3
+        )
 
 
 def room_for(kernel: Image) -> int:
@@ -59,7 +69,9 @@ def with_cartoon(canvas: Canvas, kernel: Image, recipe: Recipe) -> Image:
         scene, recorded = cartoon(canvas, transfer, recorded, sparsity, is_ink=recipe.is_ink)
         edges = strong(gradients(scene), recipe.least_edge)
         ridge = recipe.ridge + recipe.smoothness * area(kernel) / _USUAL_AREA * canvas.roughness
-        kernel = fitted_kernel(canvas, recorded, edges, kernel, ridge, recipe.thinning)
+        kernel = fitted_kernel(
+            canvas, recorded, edges, kernel, ridge, recipe.thinning, recipe.balance
+        )
         kernel = _tidied(kernel, is_smooth=bool(recipe.smoothness))
     return kernel
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from mapctl.arrays import Array, Image
 from mapctl.estimate.psf.views import GreyPatch, best_tiles
 from mapctl.model import fourier
 
+DIRECTIONS = 36  # sectors of the spectrum
 _TILES_SIDE = 4  # times the kernel's. Smaller tiles find more detail, but are mostly border.
 _SMALLEST_TILE = 224
 
@@ -48,6 +50,12 @@ class Canvas:
         side = max(int(math.sqrt(pixels / count)), 5 * kernel_side // 2)
         held = math.prod(min(side, length) for length in views[0].light.shape)
         return cls(best_tiles(views, side, max(round(pixels / held), 1)), kernel_side)
+
+    @cached_property
+    def directions(self) -> Array:
+        """The sector that each frequency lies in."""
+        angles = np.arctan2(*fourier.frequencies(self.shape))
+        return np.asarray(np.floor(angles / np.pi * DIRECTIONS).astype(np.intp) % DIRECTIONS)
 
     def forward(self, values: Image) -> Array:
         return fourier.forward(values, self.shape)

@@ -8,14 +8,14 @@ from mapctl.blind.alternation import Recipe, room_for, with_cartoon, with_learne
 from mapctl.blind.canvas import Canvas
 from mapctl.blind.pyramid import STEP, Pyramid, Readings
 from mapctl.blind.score import Scorer
-from mapctl.estimate.psf.kernels import framed, rescaled
+from mapctl.estimate.psf.kernels import centred, framed, rescaled
 from mapctl.model.psf import extent
 
 # The side of the area that is fitted. A larger one gives a less noisy kernel, and takes longer.
 SEARCH_SIDE, FINAL_SIDE = 224, 420
 _LEARNED_SIDE = 340
 _LARGEST = 240  # pixels. A larger kernel is only enlarged, which bounds the time.
-_LARGEST_LEARNED = 100  # likewise, for the rounds with the learned prior
+_LARGEST_LEARNED = 100  # likewise, for the last rounds at full size
 _SCORING_SIDE = 350  # of the picture. At a coarser scale a kernel gains by copying the scene.
 
 
@@ -46,7 +46,7 @@ def improved(
 ) -> Found:
     """The kernel brought to a level and fitted there, in a square of at least `room` pixels."""
     pyramid, kernel = _reading(readings, recipe), found.at(level)
-    widest = max(0.4 * pyramid.shorter_side / STEP**level, 5)
+    widest = max(0.5 * pyramid.shorter_side / STEP**level, 5)
     side = int(min(max(room_for(kernel), room), widest)) | 1
     views = pyramid.views(level, is_ink=recipe.is_ink)
     canvas = Canvas.of(views, side, _pixels(kernel, area_side))
@@ -67,7 +67,12 @@ def finished(readings: Readings, found: Found) -> Image:
         found = improved(readings, found, found.level - 1, found.recipe.polishing(), FINAL_SIDE)
     if found.level or extent(found.kernel) > _LARGEST_LEARNED:
         return found.at(0)
-    views, kernel = _reading(readings, found.recipe).parts, found.kernel
+    # The faint parts of a path are the last to settle, and they decide where its centroid lies.
+    found = replace(found, kernel=centred(found.kernel))
+    kernel = improved(
+        readings, found, 0, replace(found.recipe.polishing(), rounds=4), FINAL_SIDE
+    ).kernel
+    views = _reading(readings, found.recipe).parts
     canvas = Canvas.of(views, len(kernel), _pixels(kernel, _LEARNED_SIDE))
     kernels = [kernel, with_learned_prior(canvas, kernel)]
     return kernels[int(Scorer.of(views, kernels).scores(kernels).argmin())]
@@ -75,7 +80,7 @@ def finished(readings: Readings, found: Found) -> Image:
 
 def _pixels(kernel: Image, area_side: int) -> float:
     """A wide kernel needs a wide area, or most of that would be border."""
-    return max(area_side, 3.5 * extent(kernel)) ** 2
+    return max(area_side, area_side / 120 * extent(kernel)) ** 2
 
 
 def _reading(readings: Readings, recipe: Recipe) -> Pyramid:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mapctl.arrays import Array, Image
-from mapctl.blind.canvas import Canvas, gradients
+from mapctl.blind.canvas import DIRECTIONS, Canvas, gradients
 from mapctl.model import fourier
 
 _MATRIX_SIDE = 57  # up to this, a transform is faster as a matrix product than as an FFT
@@ -19,12 +19,14 @@ def fitted_kernel(
     kernel: Image,
     ridge: float | Image,
     thinning: float = 0,
+    balance: float = 0,
 ) -> Image:
     """The square h ≥ 0 with the least ‖∇g − h∗edges‖² + ridge·‖h‖², scaled to sum to 1.
 
     `ridge` is a share of the edges' power, and may vary with frequency. `thinning` adds a cost for
-    light that lies away from the bright parts of `kernel`, by reweighted ℓ₁. Where nothing was
-    recorded, the picture is taken to be as `kernel` predicts.
+    light that lies away from the bright parts of `kernel`, by reweighted ℓ₁. `balance`, from 0 to
+    1, evens out the weight of the edges' directions. Where nothing was recorded, the picture is
+    taken to be as `kernel` predicts.
     """
     spectrum, transfer = canvas.forward(edges), canvas.transfer(kernel)
     power = fourier.power(spectrum).sum((0, 1))
@@ -33,8 +35,10 @@ def fitted_kernel(
     misfit = canvas.inverse(spectrum * transfer)
     misfit -= gradients(recorded)
     misfit *= canvas.seen_gradients
+    weight = _direction_weights(canvas, power) ** balance if balance else 1
+    power *= weight
     penalty = power.mean() * ridge
-    slope = (canvas.forward(misfit) * spectrum.conj()).sum((0, 1)) + penalty * transfer
+    slope = (canvas.forward(misfit) * spectrum.conj()).sum((0, 1)) * weight + penalty * transfer
     lags = np.arange(len(kernel)) - len(kernel) // 2
     slope = canvas.inverse(slope)[np.ix_(lags, lags)]
     if thinning:
@@ -42,6 +46,22 @@ def fitted_kernel(
     correlation = canvas.inverse((power + penalty).astype(np.complex64))
     found = least_positive(kernel.astype(np.float32), slope, correlation)
     return np.asarray(found / found.sum()) if found.any() else kernel
+
+
+def _direction_weights(canvas: Canvas, power: Image) -> Image:
+    """For each frequency, 1 over the power of the edges that run the same way.
+
+    An edge says nothing of the blur along it. So where most edges run one way, as in a building or
+    a horizon, the kernel would spread along them unless the few others counted for more.
+    """
+    from scipy import ndimage
+
+    sectors = canvas.directions
+    is_fine = canvas.roughness > 0.1  # the lowest frequencies are too few to have a direction
+    counts = np.bincount(sectors[is_fine], minlength=DIRECTIONS).clip(1)
+    means = np.bincount(sectors[is_fine], power[is_fine], DIRECTIONS) / counts
+    means = ndimage.gaussian_filter1d(means, 1, mode="wrap")
+    return np.asarray(1 / (means / (means.mean() or 1) + 0.05), np.float32)[sectors]
 
 
 def _haze_cost(kernel: Image) -> Image:

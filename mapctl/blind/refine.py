@@ -14,7 +14,7 @@ from mapctl.model.psf import centroid, extent
 
 _RECIPE = Recipe(0.5, 1, 0.15)
 _COARSEST = 10  # pixels across. A path that is out of place can move only where it is so small.
-_MARGIN = 0.1  # by which the score must fall. With less, true kernels are replaced too.
+_MARGIN = 0.05  # by which the score must fall. With less, true kernels are replaced too.
 
 
 def refined_kernel(patches: Sequence[GreyPatch], kernel: Image) -> Image:

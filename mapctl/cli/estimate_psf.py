@@ -6,6 +6,8 @@ from mapctl.cli.options import Request, inputs_argument, table_command
 from mapctl.cli.terminal import emit, say
 from mapctl.settings.spec import is_psf_file, name_of
 
+_NO_BLUR = {"sharp": "none: the picture is sharp", "unknown": "none: no blur was found"}
+
 
 @table_command("estimate-psf")
 @inputs_argument
@@ -42,7 +44,8 @@ def command(request: Request) -> int:
         for warning in estimate.warnings:
             say(f"warning: {warning}")
         rows, columns = estimate.kernel.shape
-        say(f"{estimate.model}, {columns}×{rows} pixels, confidence {estimate.confidence:.2f}")
+        what = _NO_BLUR.get(estimate.verdict, f"{estimate.model}, {columns}×{rows} pixels")
+        say(f"{what}, confidence {estimate.confidence:.2f}")
     if not settings.json:
         emit(value)
         return 0
@@ -52,6 +55,7 @@ def command(request: Request) -> int:
         "output": target,
         "parameters": estimate.parameters,
         "confidence": estimate.confidence,
+        "verdict": estimate.verdict,
         "warnings": estimate.warnings,
     }
     for path in paths:

@@ -25,3 +25,8 @@ def test_the_true_kernel_is_handed_back():
 def test_a_kernel_that_the_picture_is_too_small_to_judge_is_handed_back():
     kernel = analytic_psf("disk:radius=50")
     assert refined_kernel([SHAKEN], kernel) is kernel
+
+
+def test_a_kernel_that_is_only_a_little_soft_is_sharpened():
+    soft = ndimage.gaussian_filter(shake(), 0.9)
+    assert likeness(refined_kernel([SHAKEN], soft), shake()) > likeness(soft, shake()) + 0.03

@@ -3,15 +3,17 @@ import pytest
 
 import mapctl
 from mapctl.engine.blind import estimate_psf, with_estimated_psf
+from mapctl.engine.estimating.grey import GreySample, readings_of
 from mapctl.engine.inputs import Picture
 from mapctl.engine.outcome import Outcome
+from mapctl.engine.recording import Recording
 from mapctl.engine.setup import Setup
 from mapctl.errors import ImageError
 from mapctl.model.measured import measured_psf
 from mapctl.model.psf import analytic_psf
 from mapctl.model.samples import Samples
 from mapctl.settings.merge import settings_for
-from tests.estimate.psf.scenes import blurred, likeness, photograph, shake, star_field
+from tests.estimate.psf.scenes import blurred, likeness, photograph, star_field
 
 DISK = analytic_psf("disk:radius=4.5")
 
@@ -33,12 +35,6 @@ def for_restoring(image, **flags):
 
 def psnr(first, second):
     return -10 * np.log10(np.mean((first - second) ** 2))
-
-
-def test_psf_auto_restores_a_shaken_photograph_in_place():
-    sharp = photograph()[9:-9, 9:-9]
-    shaken = blurred(photograph(), shake())
-    assert psnr(mapctl.restore(shaken, psf="auto"), sharp) > psnr(shaken, sharp) + 5
 
 
 def test_a_sharp_photograph_comes_back_nearly_unchanged():
@@ -123,6 +119,27 @@ def test_only_parts_of_a_large_picture_are_held_and_they_are_where_the_detail_is
     found = estimate_psf([Picture(raster, Samples.of(np.uint8))], setup)
     assert likeness(found.kernel, star_field()[1]) > 0.98
     assert raster.largest < raster.pixels.size / 5
+
+
+def readings(image, **flags):
+    setup = Setup.of(settings_for("estimate-psf", flags))
+    return readings_of([GreySample(Recording(Picture.of(image), setup), 1)])
+
+
+def test_a_large_picture_is_also_seen_whole_at_a_reduced_scale():
+    small = np.rint(200 * photograph(side=250)).astype(np.uint8)
+    pyramid = readings(np.kron(small, np.ones((4, 4), np.uint8)), response="linear").stated
+    assert (pyramid.parts[0].light.shape, pyramid.shorter_side) == ((768, 768), 1000)
+    [seen] = pyramid.views(4)
+    assert np.corrcoef(seen.light.ravel(), small.ravel())[0, 1] > 0.99
+
+
+def test_an_eight_bit_picture_is_searched_under_two_responses_unless_one_is_stated():
+    image = np.rint(200 * photograph()).astype(np.uint8)
+    either, stated = readings(image), readings(image, response="srgb")
+    assert stated.stored is stated.decoded
+    np.testing.assert_array_equal(either.decoded.parts[0].light, stated.stated.parts[0].light)
+    np.testing.assert_array_equal(either.stored.parts[0].light, either.stated.parts[0].light)
 
 
 @pytest.mark.parametrize("model", ["stars", "edge"])

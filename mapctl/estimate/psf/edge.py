@@ -1,4 +1,4 @@
-"""A round PSF from the picture's edges. Davarian, .6.7.
+"""A round PSF from the picture's edges. Davarian, §6.7.
 
 Across a blurred step, dg/dx is the PSF summed along the edge. Clean steps are found, aligned and
 averaged, and the PSF is the sum of rings, none negative, that blurs a step into that average.

@@ -1,0 +1,43 @@
+"""The steps that the search is made of, each against dense linear algebra."""
+
+import numpy as np
+import pytest
+from scipy import ndimage, optimize, signal
+
+from mapctl.blind import kernel_step
+from mapctl.blind.canvas import Canvas, gradients, gradients_adjoint
+from mapctl.blind.restoration import data_step
+from mapctl.estimate.psf.views import GreyPatch
+
+
+@pytest.mark.parametrize("matrix_side", [0, 99], ids=["by FFT", "by matrices"])
+def test_the_kernel_step_agrees_with_dense_non_negative_least_squares(matrix_side, monkeypatch):
+    monkeypatch.setattr(kernel_step, "_MATRIX_SIDE", matrix_side)
+    rng = np.random.default_rng(0)
+    edges, target = rng.normal(size=(12, 12)), rng.normal(size=16 * 16)
+    matrix = np.array([signal.convolve2d(edges, k).ravel() for k in np.eye(25).reshape(-1, 5, 5)]).T
+    correlation = np.fft.irfft2(np.abs(np.fft.rfft2(edges, (32, 32))) ** 2)
+    start = np.full((5, 5), 0.04)
+    slope = (matrix.T @ (matrix @ start.ravel() - target)).reshape(5, 5)
+    found = kernel_step.least_positive(start, slope, correlation, steps=300)
+    np.testing.assert_allclose(found.ravel(), optimize.nnls(matrix, target)[0], atol=1e-6)
+
+
+def test_the_gradient_and_its_adjoint_pass_the_dot_test():
+    rng = np.random.default_rng(0)
+    picture, field = rng.normal(size=(2, 5, 7)), rng.normal(size=(2, 2, 5, 7))
+    expected = np.vdot(picture, gradients_adjoint(field))
+    assert np.vdot(gradients(picture), field) == pytest.approx(expected)
+
+
+def test_the_data_step_agrees_with_a_dense_solve_that_leaves_out_missing_pixels():
+    rng = np.random.default_rng(0)
+    kernel = rng.dirichlet(np.ones(9)).reshape(3, 3)
+    view = GreyPatch(rng.random((8, 8), np.float32), rng.random((8, 8)) > 0.2, 0.01)
+    canvas = Canvas([view], 3)
+    points = np.eye(canvas.light.size).reshape(-1, *canvas.shape)
+    blur = np.array([ndimage.convolve(point, kernel, mode="wrap").ravel() for point in points]).T
+    blur, recorded = blur[canvas.known.ravel()], canvas.light[canvas.known]
+    expected = np.linalg.solve(blur.T @ blur + 0.05 * np.eye(len(points)), blur.T @ recorded)
+    found = data_step(canvas, canvas.transfer(kernel), 0 * canvas.light, 0.05, steps=40)
+    np.testing.assert_allclose(found.ravel(), expected, atol=1e-3)
