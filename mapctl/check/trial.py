@@ -22,6 +22,7 @@ class Trial:
     restored: Image  # s(f)
     residual: float  # the mean square of g − s(Hf)
     loss: float  # the share of g's detail that is erased
+    erased: float  # the share of its area in which that is so
 
     @property
     def sparsity(self) -> float:

@@ -13,7 +13,7 @@ from mapctl.engine.diagnose import fitted_to
 from mapctl.engine.outcome import Verdict
 from mapctl.engine.recording import Recording
 from mapctl.engine.tiles import Placement
-from mapctl.engine.windows import whole
+from mapctl.engine.windows import size_of, whole
 from mapctl.estimate.noise_spectrum import GRID
 from mapctl.methods.problem import Estimates, Solution, Tile
 from mapctl.model.holes import either
@@ -107,10 +107,10 @@ def checked(
     recorded, restored = tile.recorded, tile.model.response(solution.scene)
     fitted, unseen = fitted_to(tile, solution)
     faults = faults_in(tile, restored, fitted, unseen, estimates, tolerance)
-    given_up, frame = faults.given_up, recorded.shape[1:]
-    kept = (1 - given_up) * (1 if shares is None else shares.mean())
+    lost, frame = faults.given_up, recorded.shape[1:]
+    kept = (1 - lost) * (1 if shares is None else shares.mean())
     findings = Findings.of(faults, place.kept[1:], kept)
-    if shares is None and not given_up.any() and not faults.rings.any():
+    if shares is None and not lost.any() and not faults.rings.any():
         return solution, findings
     if faults.rings.any():  # a plain area holds only noise, so it is best a little smoothed
         restored = restored + spread(smoothed(faults.rings), frame) * (
@@ -119,11 +119,19 @@ def checked(
     if shares is not None:
         restored = blended(recorded, restored, shares)
     if tile.with_outliers is not None:  # where the model fails, so does its idea of an outlier
-        is_doubted = spread(given_up, frame) > 0.5 if shares is None or shares.any() else True
+        is_doubted = spread(lost, frame) > 0.5
         recorded = np.where(is_doubted, tile.with_outliers, recorded)
         restored = np.where(is_doubted, recorded + restored - tile.recorded, restored)
-    gentler = restored + spread(given_up, frame) * (recorded - restored)
+    gentler = restored + spread(lost, frame) * (recorded - restored)
     return replace(solution, scene=tile.model.response.inverse(gentler), fitted=None), findings
+
+
+def given_up(tile: Tile, place: Placement, erased: float) -> tuple[Solution, Findings]:
+    """The input itself. `erased` is the share of a trial in which solving erased detail."""
+    recorded = tile.recorded if tile.with_outliers is None else tile.with_outliers
+    cells = math.ceil(math.prod(size_of(place.core)) / CELL**2)
+    solution = Solution(tile.model.response.inverse(recorded), "check")
+    return solution, Findings(cells, erased=round(erased * cells))
 
 
 def inspected(

@@ -10,7 +10,7 @@ import numpy as np
 
 from mapctl.arrays import Sink, Window
 from mapctl.engine import tiles, writing
-from mapctl.engine.checking import Findings, checked, inspected, verdict_of
+from mapctl.engine.checking import Findings, checked, given_up, inspected, verdict_of
 from mapctl.engine.diagnose import Sums, middle_of, residual_of, sums_in
 from mapctl.engine.estimating.estimates import estimate
 from mapctl.engine.estimating.noise import describe_measured_noise
@@ -28,6 +28,10 @@ from mapctl.engine.windows import region_window, whole
 from mapctl.errors import ImageError
 from mapctl.methods.problem import Estimates, Plan, Solution
 from mapctl.methods.table import method_of, plan_for
+
+_NOT_FINITE = (
+    "the result is not finite. Check --psf and --response, or raise --noise or --strength."
+)
 
 
 @dataclass(frozen=True)
@@ -129,14 +133,16 @@ def _restore_tile(
     extras: Extras,
 ) -> _TileReport:
     tile = read_tile(recording, estimates, place, plan.slack)
-    solution = plan.solve(tile)
-    if not np.isfinite(solution.scene[place.kept]).all():
-        raise ImageError(
-            "the result is not finite. Check --psf and --response, or raise --noise or --strength."
-        )
-    if falls_back := method_of(estimates.settings).falls_back:
-        shares = rival.shares if rival else None
-        solution, findings = checked(tile, solution, place, recording, estimates, shares)
+    falls_back = method_of(estimates.settings).falls_back
+    if falls_back and rival and not rival.shares.any():  # solving it would only take time
+        solution, findings = given_up(tile, place, rival.erased)
+    else:
+        solution = plan.solve(tile)
+        if not np.isfinite(solution.scene[place.kept]).all():
+            raise ImageError(_NOT_FINITE)
+        if falls_back:
+            shares = rival.shares if rival else None
+            solution, findings = checked(tile, solution, place, recording, estimates, shares)
     middle, scene = middle_of(tile, solution.scene, place, estimates)
     residual, counted = residual_of(middle.model, middle.recorded, scene)
     if not falls_back:

@@ -48,6 +48,7 @@ _RUINED = 0.2  # nor is it if it erases this much of the detail, and no rival is
 class Rival:
     options: dict[str, str]  # what to type for it, by the option's name
     shares: Array  # of the stated model's change to the picture, at each scale, that it bears out
+    erased: float  # the share of the trial's area in which the stated model erased detail
 
 
 def is_worth_a_search(recording: Recording, estimates: Estimates) -> bool:
@@ -87,12 +88,11 @@ def find_rival(
         if is_better and distance > (1 if "noise" in options else _FAR):
             shares = best_shares(stated.recorded, stated.restored, trial.restored)
             # Beside a gross error, the rival's own is enough to make the shares harmful.
-            rivals.append(
-                (distance, Rival(options, shares * (distance < _GROSS and stated.loss < _RUINED)))
-            )
+            shares *= distance < _GROSS and stated.loss < _RUINED
+            rivals.append((distance, Rival(options, shares, stated.erased)))
     if rivals:
         return max(rivals, key=lambda pair: pair[0])[1]
-    return Rival({}, np.zeros(SCALES)) if stated.loss > _RUINED else None
+    return Rival({}, np.zeros(SCALES), stated.erased) if stated.loss > _RUINED else None
 
 
 def _hypotheses(
@@ -171,12 +171,14 @@ def _tried(recording: Recording, estimates: Estimates, plan: Plan, place: tiles.
     restored = estimates.response(solution.scene)
     fitted, unseen = fitted_to(tile, solution)
     tolerance = replace(tolerance_for(tile, estimates, recording), roughness=None)
-    loss = faults_in(tile, restored, fitted, unseen, estimates, tolerance).loss
+    faults = faults_in(tile, restored, fitted, unseen, estimates, tolerance)
     ignored = either(either(tile.missing, tile.saturated), unseen)
     if (level := estimates.pixel_rule.clip_level) is not None:
         restored = np.minimum(restored, level)
     residual = np.where(False if ignored is None else ignored, 0, tile.recorded - fitted)
     unit = np.float64(estimates.units.recorded)
-    return Trial(
-        tile.recorded * unit, restored * unit, float(np.mean((residual * unit) ** 2)), loss
+    mean_square, erased = (
+        float(np.mean((residual * unit) ** 2)),
+        float(np.mean(faults.erased > 0.5)),
     )
+    return Trial(tile.recorded * unit, restored * unit, mean_square, faults.loss, erased)

@@ -5,7 +5,6 @@ from mapctl.engine.inputs import Output, Picture
 from mapctl.engine.outcome import Outcome, Verdict
 from mapctl.engine.recording import Recording
 from mapctl.methods.problem import Estimates
-from mapctl.methods.table import method_of
 
 # Lower limits warn of smaller faults, and of more pictures that look fine.
 _MUCH_CLIPPED = 0.05  # of the samples
@@ -26,7 +25,9 @@ def check_warning(
     text += f": restoring {' and '.join(faults)}." if faults else "."
     if not is_written:
         text += " With --strict, no output is written."
-    elif method_of(estimates.settings).falls_back and verdict.kept < 0.995:
+    elif verdict.kept < 0.005:
+        text += " The picture was left as it was."
+    elif verdict.kept < 0.995:
         text += f" The result was made gentler, and keeps {verdict.kept:.0%} of the change."
     return f"{text} {_advice(verdict, recording, estimates)}"
 

@@ -142,3 +142,13 @@ def test_a_phones_grain_is_not_etched():
     restored, plain = quietly(observed, SHAKE, response="srgb"), np.s_[:, :70]
     assert restored[plain].std() < 0.85 * observed[plain].std()
     assert gain(restored[:, 110:], observed[:, 110:], truth[:, 110:]) > 2
+
+
+def test_rounds_that_run_away_under_a_steep_curve_fail_the_check_and_not_the_image():
+    bars = as_bytes(np.indices((32, 32))[0] // 4 % 2 * np.linspace(0, 255, 32))
+    bars = np.dstack([bars, bars.T, 255 - bars])
+    restored, outcome = with_outcome(
+        bars, analytic_psf("gaussian:sigma=1"), response="power:gamma=2.5"
+    )
+    assert not outcome.check.passed
+    assert rms(restored, bars) < 10

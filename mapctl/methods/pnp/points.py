@@ -23,6 +23,7 @@ _LEAST_SIGMA = 1e-4  # of the span, so that --noise 0 divides by nothing
 _MOST_STEPS, _FEWEST_STEPS = 64, 8
 _MOST_LEAP = 0.5  # of the momentum, in the log of the light. Longer leaps overshoot.
 _ROUND = 0.05  # less round peaks are filaments, which these steps would break into beads
+_LIFT = 0.3  # a higher floor leaves fewer pits in a nebula, and sharpens its dark lanes less
 _UNEXPLAINED = 0.05  # the share of a point's light that its own layer may get wrong
 
 
@@ -31,6 +32,7 @@ class Points:
     length: int  # of a line that no blurred point can cover
     core: int  # the width of a point at half its height
     is_starry: bool  # whether most of the fine detail is points
+    lift: float  # of the floor, from the darkest pixel close by toward the pixel itself
     threshold: float  # how far a point must rise above the background, whatever the noise
     noise: Noise
     steps: int
@@ -52,8 +54,11 @@ class Points:
         steps = _MOST_STEPS / estimates.settings.strength / (1 + 7 * misfit**2)
         noise = estimates.measured_noise.plus(_LEAST_SIGMA**2)
         steps = int(np.clip(steps, _FEWEST_STEPS, 2 * _MOST_STEPS))
+        lift = 0 if has_filaments or is_starry or not estimates.convolution.is_round else _LIFT
         core = estimates.convolution.core_width(0.5) | 1
-        return cls(length, max(core, 3), is_starry, 0 if is_starry else threshold, noise, steps)
+        return cls(
+            length, max(core, 3), is_starry, lift, 0 if is_starry else threshold, noise, steps
+        )
 
     def split(self, tile: Tile) -> tuple[Image, Image | None]:
         """What the tile would have recorded without its points, and the points as a scene."""
@@ -97,8 +102,20 @@ class Points:
     def sky_floor(self, tile: Tile) -> Image:
         """The least light of the scene: a little under the darkest sky close by."""
         sky = -highest_within(-tile.recorded, self.core)
+        sky += self.lift * (smoothed(tile.recorded) - sky)
         sky = np.minimum(smoothed(sky), sky + np.sqrt(self.noise.variance(sky)))
         return tile.model.blur.extend(sky - np.sqrt(self.noise.variance(sky)))
+
+    def with_flux_kept(self, tile: Tile, scene: Image) -> tuple[Image, Image]:
+        """The scene and Hf, with the sky moved by up to the noise so that no light is gained or
+        lost over some tens of pixels. The floor adds a little, and the split may drop some."""
+        fitted = tile.model.blur(scene)
+        residual = tile.recorded - fitted
+        if (left_out := either(tile.missing, tile.saturated)) is not None:
+            residual[left_out] = 0
+        sigma = np.sqrt(self.noise.variance(smoothed(tile.recorded, 3)))
+        shift = smoothed(residual, 5).clip(-sigma, sigma)
+        return scene + tile.model.blur.extend(shift), fitted + shift
 
     def _background_under(self, rest: Image, brightness: Image, background: Image) -> Image:
         """It is corrected where the points hardly light it, and inpainted where they do."""

@@ -36,6 +36,9 @@ _MOST_BESIDE_POINTS = 9  # times the noise's variance. More would erase faint st
 # time, and without them the frame's edges ring.
 _QUIET, _SLOWEST = 0.01, 3
 _SMALL_TILE = 600  # a tile of under this side takes one more step, so that no seam shows
+# No result lies so many spans above the input, or is this bright. Past them the rounds have run
+# away under a steep curve, and would overflow.
+_HEADROOM, _BRIGHTEST = 1e5, 1e8
 _LEAST_SIGMA = 2e-4  # of the span, so that --noise 0 leaves a system that float32 can solve
 
 
@@ -136,9 +139,9 @@ def _solve(recipe: _Recipe, weigh: DataWeights, tile: Tile) -> Solution:
             history.append({"residual": math.sqrt(square.mean())})
             if len(history) == len(recipe.rounds):
                 scene += mean / views
-    if data.points is not None:
-        scene += data.points
-        return Solution(blur.crop(scene), "rounds", history, fitted=tile.model(scene))
+    if weigh.points and data.points is not None:
+        scene, fitted = weigh.points.with_flux_kept(tile, scene + data.points)
+        return Solution(blur.crop(scene), "rounds", history, fitted=fitted)
     fitted = tile.recorded - misfit if views == 1 else tile.model(scene)
     scene = without_dark_lines(blur.crop(scene), tile, weigh.estimates)
     return Solution(scene, "rounds", history, fitted=fitted)
@@ -169,7 +172,8 @@ def _weighted_rounds(
     stabiliser, recorded = recipe.stabiliser, data.recorded
     response, weights = stabiliser.response, 1 if data.weights is None else data.weights
     light = response.inverse(recorded)
-    mean = blur.extend(light)
+    mean, ceiling = blur.extend(light), response.inverse(recorded.max() + np.array([_HEADROOM]))
+    brightest = min(ceiling.item(), _BRIGHTEST)
     # Blurring the data again gives a poor b, so the first round takes y and W from the data.
     fitted = smoothed(recorded)
     around = response.inverse(fitted)
@@ -187,7 +191,7 @@ def _weighted_rounds(
         mean = np.maximum(
             mean + (cleaned - level) / local, stabiliser.inverse(np.minimum(cleaned, level))
         )
-        mean = np.maximum(mean, data.darkest)
+        mean = mean.clip(data.darkest, brightest)
         blurred = blur(mean)
         fitted, slope = response(blurred), response.slope(blurred)
         misfit = recorded - fitted
