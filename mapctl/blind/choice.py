@@ -11,6 +11,7 @@ import numpy as np
 
 from mapctl.blind.confidence import Evidence
 from mapctl.blind.descent import finished, scoring_level
+from mapctl.blind.focus import has_sharp_part
 from mapctl.blind.pyramid import STEP, Readings
 from mapctl.blind.score import Scorer
 from mapctl.blind.search import search
@@ -28,8 +29,8 @@ _SHAPES = {"motion": shapes.fit_motion, "disk": shapes.fit_disk, "box": shapes.f
 # Taken off a shape's log likelihood. A scene's own lines favour a motion, and upright ones a box.
 _PENALTIES = {"gaussian": 0, "disk": 2, "motion": 20, "box": 30}
 _SCORED_SIDE = 24  # pixels. Wider kernels are compared at a coarser scale, with less noise.
-_SHARP = 0.8  # a PSF of a smaller deviation, in pixels, is no more than any good lens has
-_SHARP_EDGES = 0.7  # the width of edges that no round blur worth undoing would leave
+_SHARP = 0.8  # a PSF or an edge of a smaller deviation, in pixels, is what any good lens gives
+_FAIRLY_SHARP = 1.05  # the width of the edges in a sharp picture of soft things, such as fur
 _OWN_WIDTH = 0.75  # that the scene's edges lend to a free kernel
 _PIXEL = 0.4  # the softness of a sharp photograph, which is not counted in a Gaussian
 _GUESS = 0.25  # with less confidence than this, `auto` leaves the picture alone
@@ -60,7 +61,7 @@ def choose(readings: Readings, model: str) -> Choice:
     if model == "gaussian":
         return soft
     best, evidence = _best(readings, spectrum, gaussian, model)
-    if edges and edges.width < _SHARP_EDGES:
+    if edges and edges.width < _SHARP:
         evidence = replace(evidence, has_sharp_edges=True)
     confidence = 0 if best is gaussian or _is_slight(best) else evidence.confidence
     # A disk as wide as the Gaussian claims no more blur, and needs only to fit a little better.
@@ -68,9 +69,14 @@ def choose(readings: Readings, model: str) -> Choice:
     if best.model == "disk" and is_modest and evidence.likelihood > 0 and not _is_slight(best):
         confidence = max(confidence, soft.confidence)
     if confidence >= _GUESS or (model != "auto" and not _is_slight(best)):
-        return Choice(best, confidence)
-    soft = replace(soft, confidence=soft.confidence * evidence.room_for_gaussian)
-    return _sharp_or_soft(soft, edges, model)
+        choice = Choice(best, confidence)
+    else:
+        soft = replace(soft, confidence=soft.confidence * evidence.room_for_gaussian)
+        choice = _sharp_or_soft(soft, edges, model)
+    is_claimed = model == "auto" and choice.verdict == "blurred"
+    if is_claimed and has_sharp_part(readings, choice.candidate.kernel):
+        return Choice(Candidate.shaped("none"), 0.7, "sharp")
+    return choice
 
 
 def _best(
@@ -114,11 +120,11 @@ def _is_slight(candidate: Candidate) -> bool:
 def _sharp_or_soft(soft: Choice, edges: Edges | None, model: str) -> Choice:
     """For a picture in which no model with zeros has found a blur."""
     none = Candidate.shaped("none")
-    if edges and edges.width < _SHARP_EDGES:
+    if edges and edges.width < _SHARP:
         return Choice(none, 0.95, "sharp")
     if _is_slight(soft.candidate):
         # A long, thin shake leaves much fine detail too, but it leaves no narrow edges.
-        if not edges or edges.width < 1.5 * _SHARP_EDGES:
+        if not edges or edges.width < _FAIRLY_SHARP:
             return Choice(none, 0.7, "sharp")
     elif model == "auto" and soft.confidence >= _GUESS:
         return soft

@@ -4,6 +4,7 @@ import pytest
 from mapctl.blind import search
 from mapctl.blind.choice import choose
 from mapctl.blind.confidence import Evidence
+from mapctl.blind.focus import has_sharp_part
 from mapctl.blind.pyramid import Pyramid, Readings
 from mapctl.errors import ImageError
 from mapctl.estimate.psf import shapes
@@ -76,3 +77,11 @@ def test_a_model_that_finds_nothing_to_measure_says_so(model):
     waves = np.tile(np.sin(np.arange(100) / 1.5), (100, 1))
     with pytest.raises(ImageError, match=r"was found\. Give a --region"):
         chosen(view_of(waves, np.ones((1, 1))), model)
+
+
+def test_a_sharp_subject_before_a_blurred_background_counts_against_the_backgrounds_blur():
+    disk = analytic_psf("disk:radius=5")
+    view = view_of(photograph(side=256), disk)
+    assert not has_sharp_part(Readings.of(Pyramid([view])), disk)
+    view.light[120:220, 20:120] = photograph("astronaut", 100)
+    assert has_sharp_part(Readings.of(Pyramid([view])), disk)

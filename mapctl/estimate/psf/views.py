@@ -1,6 +1,6 @@
 """The parts of pictures that a PSF is estimated from, and the choice of their best tiles."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -109,11 +109,16 @@ def best_corners(
     return found
 
 
-def best_tiles(views: Sequence[GreyPatch], side: int, count: int) -> list[GreyPatch]:
+def best_tiles(
+    views: Sequence[GreyPatch],
+    side: int,
+    count: int,
+    measure: Callable[[Image, Mask, int], Image] = detail,
+) -> list[GreyPatch]:
     """Up to `count` tiles of one shape, at most `side` each way, where there is most detail."""
     cell = 4
     rows, columns = (min(side, *(view.light.shape[axis] for view in views)) for axis in (0, 1))
-    worth = [detail(view.light, view.usable, cell) for view in views]
+    worth = [measure(view.light, view.usable, cell) for view in views]
     tiles = []
     for index, top, left in best_corners(worth, (rows // cell, columns // cell), count):
         view = views[index]
