@@ -26,6 +26,7 @@ _UNSEEN = 0.008  # of the picture's span, or of 8 bits' full scale: fainter mark
 # The shares of a picture that may have faults. They are mended either way, so lower limits would
 # only warn of more pictures.
 _MOST_ERASED, _MOST_RINGS = 0.02, 0.2
+_FILTERED_AWAY = 0.2  # of the detail. A linear filter with the right model may lose less.
 _NOTABLE_MISFIT = (
     0.0075  # of the picture's span. Less would suspect more PSFs that are good enough.
 )
@@ -142,14 +143,17 @@ def inspected(
     recording: Recording,
     estimates: Estimates,
 ) -> Findings:
-    """For the papers' methods, which are not changed. Rings are in their nature, and an iteration
-    that was cut short has not yet put back what it seems to have erased."""
-    if solution.stop == "iterations":
-        return Findings()
+    """For the papers' methods, which are not changed. Rings and some loss of detail are in their
+    nature, so only the loss of much of it counts. And an iteration that was cut short has not yet
+    put back what it seems to have erased."""
+    noise = _MARGIN * estimates.measured_sigma**2
+    if solution.stop == "iterations" or np.mean(np.square(residual) * counted) < 2 * noise:
+        return Findings(cells := math.ceil(counted[0].size / CELL**2), kept=cells)
     tolerance = replace(tolerance_for(tile, estimates, recording), roughness=None)
     recorded = tile.recorded
     faults = faults_in(tile, recorded, recorded - residual, ~counted, estimates, tolerance)
-    return Findings.of(faults, whole(recorded.shape), None)
+    found = Findings.of(faults, whole(recorded.shape), None)
+    return found if faults.loss > _FILTERED_AWAY else replace(found, erased=0)
 
 
 def verdict_of(

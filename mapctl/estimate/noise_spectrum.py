@@ -70,14 +70,17 @@ def measure_spectrum(
     """The patches span about 1. `noise` is what their finest detail shows, and `rounding` is the
     variance that storing them as integers has added. `is_plain` says that they hold no scene."""
     gains = NoiseSpectrum.white(len(patches[0].values)).gains
+    if _is_surely_white(patches[len(patches) // 2].channel(len(gains) // 2), rounding):
+        return NoiseSpectrum(gains)
+    size = sum(patch.values[0].size for patch in patches)
+    stride = next((s for s in (_SIDE, _SIDE // 2) if size >= _ENOUGH_BLOCKS * s**2), _SIDE // 4)
     for channel in range(len(gains)):
-        blocks = _blocks([patch.channel(channel) for patch in patches])
+        blocks = _blocks([patch.channel(channel) for patch in patches], stride)
         if len(blocks) < 2 / _PLAIN:
             continue
         means = np.broadcast_to(blocks.mean((1, 2)), (len(gains), 1, len(blocks)))
         white = np.broadcast_to(noise.variance(means), means.shape)[channel, 0] + 1e-20
-        coefficients = fft.dctn(blocks, axes=(1, 2), norm="ortho").reshape(len(blocks), -1)
-        power = np.square(coefficients) @ _bands() / white[:, None]
+        power = _power(blocks) / white[:, None]
         order, count = np.argsort(power[:, 3:].mean(1)), round(_PLAIN * len(power))
         plainest, next_plainest = (_middle(power[order[i : i + count]]) for i in (0, count))
         usual = float(white[order[:count]].mean())
@@ -89,6 +92,25 @@ def measure_spectrum(
         if is_plain or (is_faint and leeway * power[:, -1].mean() > _CONTRAST * found[-1]):
             gains[channel] = found
     return NoiseSpectrum(gains)
+
+
+def _is_surely_white(patch: Patch, rounding: float) -> bool:
+    """A quick look at one corner of a patch, which is all that most pictures need."""
+    corner = np.s_[: 4 * _SIDE, : 4 * _SIDE]
+    missing, clipped = (
+        None if mask is None else mask[corner] for mask in (patch.missing, patch.clipped)
+    )
+    blocks = _blocks([Patch(patch.values[corner], missing, clipped)], _SIDE)
+    if len(blocks) < 8:
+        return False
+    finest, finer = _middle(_power(blocks))[:2]
+    return bool(finer < 1.15 * finest and finest > 2.5 * rounding)
+
+
+def _power(blocks: Image) -> Array:
+    """Of each block, in each band."""
+    coefficients = fft.dctn(blocks, axes=(1, 2), norm="ortho").reshape(len(blocks), -1)
+    return np.asarray(np.square(coefficients) @ _bands())
 
 
 def _noise_in(plainest: Array, next_plainest: Array, rounding: float) -> Array:
@@ -113,10 +135,8 @@ def _noise_in(plainest: Array, next_plainest: Array, rounding: float) -> Array:
     return np.asarray(found)
 
 
-def _blocks(patches: Sequence[Patch]) -> Image:
+def _blocks(patches: Sequence[Patch], stride: int) -> Image:
     """Those with no pixel missing or clipped, and that are not all one value."""
-    size = sum(patch.values.size for patch in patches)
-    stride = next((s for s in (_SIDE, _SIDE // 2) if size >= _ENOUGH_BLOCKS * s**2), _SIDE // 4)
 
     def cut(values: Array) -> Array:
         every = sliding_window_view(values, (_SIDE, _SIDE))[::stride, ::stride]

@@ -26,20 +26,27 @@ _WIDEST = 40  # pixels. A longer mark is part of the picture: a caption, or some
 
 def hot_pixels(recorded: Image, psf: Image, noise: Noise) -> Mask | None:
     """Single pixels that stand further above or below all eight neighbours than a point could."""
-    point = np.pad(psf, ((0, 0), (2, 2), (2, 2)))
-    highest, lowest = _extremes(point)
-    bright = point > 0.3 * point.max((1, 2), keepdims=True)
-    prominence = float(((point - highest) / (highest - lowest + 1e-9))[bright].max())
-    if prominence > _SHARPEST or min(recorded.shape[1:]) < 3:
+    if min(recorded.shape[1:]) < 3:
         return None
-    # Only pixels that stand out along their row are looked at closely, which is far quicker.
+    # Only pixels that stand out from their row and column are looked at closely, which is far quicker.
     least = max(_DEVIATIONS * math.sqrt(noise.floor.min()), _FAINTEST)
-    padded = np.pad(recorded, ((0, 0), (1, 1), (1, 1)), "reflect")
-    steps = np.diff(padded[:, 1:-1])
-    flat = np.flatnonzero(steps[..., :-1] * steps[..., 1:] < -(least**2))
+    steps = np.diff(recorded.ravel())
+    up, down = steps > least, steps < -least
+    flat = np.flatnonzero((up[:-1] & down[1:]) | (down[:-1] & up[1:])) + 1
+    values, width = recorded.ravel(), recorded.shape[2]
+    above, below = (
+        values[flat] - values.take(flat + step, mode="wrap") for step in (-width, width)
+    )
+    flat = flat[(above * below > least**2) | (flat < width) | (flat >= values.size - width)]
+    if not flat.size or (prominence := _prominence(psf)) > _SHARPEST:
+        return None
     channel, row, column = place = np.unravel_index(flat, recorded.shape)
+    rows, columns = (  # before, at and after each, mirrored at the frame
+        length - 1 - np.abs(length - 1 - np.abs(index + np.arange(-1, 2)[:, None]))
+        for index, length in zip((row, column), recorded.shape[1:], strict=True)
+    )
     sides, corners = (
-        np.array([padded[channel, row + down, column + across] for down, across in ring])
+        np.array([recorded[channel, rows[y], columns[x]] for y, x in ring])
         for ring in (((0, 1), (1, 0), (1, 2), (2, 1)), ((0, 0), (0, 2), (2, 0), (2, 2)))
     )
     ring, value = np.concatenate([sides, corners]), recorded[place]
@@ -56,6 +63,14 @@ def hot_pixels(recorded: Image, psf: Image, noise: Noise) -> Mask | None:
     found = np.zeros(recorded.shape, bool)
     found.flat[flat[is_hot]] = True
     return found
+
+
+def _prominence(psf: Image) -> float:
+    """How far a point's image stands above its neighbours, over the range among those."""
+    point = np.pad(psf, ((0, 0), (2, 2), (2, 2)))
+    highest, lowest = _extremes(point)
+    bright = point > 0.3 * point.max((1, 2), keepdims=True)
+    return float(((point - highest) / (highest - lowest + 1e-9))[bright].max())
 
 
 def _extremes(image: Image) -> tuple[Image, Image]:

@@ -61,9 +61,16 @@ def estimate(recording: Recording, psf: Image, *, drop_outliers: bool = False) -
     is_peaky = response.is_linear and _is_peaky(patches, peak, measured_sigma)
     # A star that is sharper than the stated PSF would pass for a speck of dust.
     drop_dust = drop_outliers and not is_peaky and not method_of(setup.settings).is_hurried
+    too_low = shortfall(recording, patches, measured_sigma)
     clip_level = _clip_level(levels, units)
     rule = PixelRule(
-        convolution, response, noise, clip_level, least_light, drop_outliers, drop_dust
+        convolution,
+        response,
+        noise.times(max(too_low, 1) ** 2),
+        clip_level,
+        least_light,
+        drop_outliers,
+        drop_dust,
     )
     samples = []
     for patch in patches:
@@ -87,7 +94,7 @@ def estimate(recording: Recording, psf: Image, *, drop_outliers: bool = False) -
         shape=recording.shape,
         convolution=convolution,
         units=units,
-        pixel_rule=replace(rule, noise=noise),
+        pixel_rule=replace(rule, noise=noise) if setup.noise.is_estimated else rule,
         noise=noise,
         sigma=np.sqrt(variance).astype(np.float32),
         misfit=(misfit / (variance + 1e-30)).astype(np.float32),
@@ -96,7 +103,7 @@ def estimate(recording: Recording, psf: Image, *, drop_outliers: bool = False) -
         noise_spectrum=noise_spectrum,
         edge_noise=at_edges,
         measured_sigma=measured_sigma,
-        noise_shortfall=shortfall(recording, patches, measured_sigma),
+        noise_shortfall=too_low,
         misfit_sigma=misfit_sigma,
         spectrum=spectrum,
         samples=[replace(t, model=replace(t.model, noise=noise)) for t in samples],

@@ -80,11 +80,13 @@ def spectrum_of(
     recording: Recording, patches: Sequence[Patch], noise: Noise, span: float, *, is_plain: bool
 ) -> NoiseSpectrum:
     """Noise whose level was stated is white. So is that among stars, which pass for grain."""
-    if not recording.setup.noise.is_estimated or is_skewed([p.channel(0) for p in patches]):
-        return NoiseSpectrum.white(recording.shape[0])
+    white = NoiseSpectrum.white(recording.shape[0])
+    if not recording.setup.noise.is_estimated:
+        return white
     is_rounded = recording.picture.samples.is_integer and not recording.scan
     rounding = is_rounded / 12 / (recording.unit * span) ** 2
-    return measure_spectrum(patches, noise, rounding, is_plain=is_plain)
+    found = measure_spectrum(patches, noise, rounding, is_plain=is_plain)
+    return white if found.is_white or is_skewed([p.channel(0) for p in patches]) else found
 
 
 def shortfall(recording: Recording, patches: Sequence[Patch], stated_sigma: float) -> float:

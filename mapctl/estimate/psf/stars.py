@@ -76,7 +76,8 @@ def fit_stars(views: Sequence[GreyPatch]) -> Stars | None:
     mean = (weight * stack).sum(0) / total
     # In a crowded field, faint neighbours leave more in the mean than the noise does.
     ripple = 1.48 * float(np.median(np.abs(mean - np.median(mean[~core]))[~core]))
-    kernel = _above_noise(mean, max(float(np.median(total)) ** -0.5, 2 * ripple))
+    left = float(np.median(total)) ** -0.5
+    kernel = _above_noise(mean, 2 * ripple if ripple > 2 * left else left)
     count = int(alike.sum())
     fwhm = round(2 * math.sqrt(np.sum(kernel >= kernel.max() / 2) / math.pi), 2)
     return Stars(
