@@ -1,19 +1,21 @@
 """Restore one picture: open it, estimate, plan, solve its tiles, check them, and write them."""
 
+import copy
 import math
 import time
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from mapctl.arrays import Sink, Window
 from mapctl.engine import tiles, writing
-from mapctl.engine.checking import Findings, checked, given_up, inspected, verdict_of
-from mapctl.engine.diagnose import Sums, middle_of, residual_of, sums_in
+from mapctl.engine.checking.hypotheses import is_worth_a_search
+from mapctl.engine.checking.results import checked, given_up, inspected, verdict_of
+from mapctl.engine.checking.rivals import Rival, find_rival
+from mapctl.engine.diagnose import middle_of, residual_of, sums_in
 from mapctl.engine.estimating.estimates import estimate
-from mapctl.engine.estimating.noise import describe_measured_noise
 from mapctl.engine.inputs import Output, Picture, Resources
 from mapctl.engine.opening import opened
 from mapctl.engine.outcome import Outcome
@@ -21,8 +23,8 @@ from mapctl.engine.quality import quality_of
 from mapctl.engine.reading import read_tile
 from mapctl.engine.recording import Recording
 from mapctl.engine.residual import write_residual
-from mapctl.engine.rivals import Rival, find_rival, is_worth_a_search
 from mapctl.engine.setup import Setup
+from mapctl.engine.summary import TileReport, summarise
 from mapctl.engine.warnings import check_warning, clipping_warnings, fit_warnings
 from mapctl.engine.windows import region_window, whole
 from mapctl.errors import ImageError
@@ -44,12 +46,24 @@ class Extras:
 
 
 @dataclass(frozen=True)
-class _TileReport:
-    solution: Solution  # without its arrays
-    sums: Sums
-    findings: Findings
-    clipped: int
-    outliers: int
+class Prepared:
+    """A picture that is opened, estimated and planned."""
+
+    recording: Recording
+    estimates: Estimates
+    plan: Plan
+    rival: Rival | None
+    may_search: bool  # whether a search for a better PSF is still to be made
+    outcome: Outcome  # so far
+
+    def replanned(self, **options: Any) -> "Prepared":
+        """The same estimates under other options of the method, such as `strength`."""
+        settings = replace(self.estimates.settings, **options)
+        recording = Recording(
+            self.recording.picture, replace(self.recording.setup, settings=settings)
+        )
+        estimates = replace(self.estimates, settings=settings)
+        return replace(self, recording=recording, estimates=estimates, plan=_plan(estimates))
 
 
 def restore(
@@ -60,47 +74,54 @@ def restore(
     resources: Resources | None = None,
 ) -> Outcome:
     """Fill `output` with the restored picture. An ImageError does not name the file."""
-    extras, resources, started = extras or Extras(), resources or Resources(), time.perf_counter()
+    extras, resources = extras or Extras(), resources or Resources()
     if extras.reference:
         Recording(picture, setup).check_matches(extras.reference, "--reference")
-    area = region_window(picture.pixels.shape[:2], setup.settings.region)
-    outcome = Outcome(np.ones((1, 1, 1)))
+    return solve(prepare(picture, setup, resources), output, extras, resources)
+
+
+def prepare(picture: Picture, setup: Setup, resources: Resources) -> Prepared:
+    outcome, started = Outcome(np.ones((1, 1, 1))), time.perf_counter()
     recording = opened(picture, setup, outcome, resources)
-    outcome.psf = psf = recording.setup.psf_for(picture)
-
-    estimates = estimate(recording, psf, drop_outliers=not setup.settings.keep_outliers)
-    plan = _constant() if estimates.is_constant else plan_for(estimates)
+    outcome.psf = recording.setup.psf_for(picture)
+    estimates = estimate(recording, outcome.psf, drop_outliers=not setup.settings.keep_outliers)
+    plan = _plan(estimates)
     is_stated = not (recording.setup.is_psf_fitted or estimates.is_constant)
-    searched = is_stated and is_worth_a_search(recording, estimates)
-    rival = None if estimates.is_constant else find_rival(recording, estimates, plan, searched)
-    planned = time.perf_counter()
+    searches = is_stated and is_worth_a_search(recording, estimates)
+    rival = None if estimates.is_constant else find_rival(recording, estimates, plan, searches)
+    outcome.timings["estimate"] = time.perf_counter() - started
+    return Prepared(recording, estimates, plan, rival, is_stated and not searches, outcome)
 
+
+def solve(prepared: Prepared, output: Output, extras: Extras, resources: Resources) -> Outcome:
+    recording, estimates, plan = prepared.recording, prepared.estimates, prepared.plan
+    outcome, rival, started = copy.deepcopy(prepared.outcome), prepared.rival, time.perf_counter()
+    settings, picture = estimates.settings, recording.picture
+    area = region_window(recording.shape, settings.region)
     if area != whole(recording.shape):
         writing.copy_input(recording, output, extras.residual, extras.iteration_map)
-    places, tile_bytes = _placements(recording, area, plan, max(psf.shape[1:]), resources)
-    reports = tiles.work_on(
-        places,
-        lambda place: _restore_tile(place, recording, estimates, plan, rival, output, extras),
-        tile_bytes,
-        resources,
-    )
+    places, tile_bytes = _placements(recording, area, plan, max(outcome.psf.shape[1:]), resources)
+    work = partial(_restore_tile, prepared, output, extras)
+    reports = tiles.work_on(places, work, tile_bytes, resources)
 
     findings = [report.findings for report in reports]
-    if is_stated and not (searched or rival or verdict_of(findings, {}).passed):
+    if prepared.may_search and not (rival or verdict_of(findings, {}).passed):
         rival = find_rival(recording, estimates, plan, True)  # only to say what to type
     outcome.check = verdict_of(findings, rival.options if rival else {}, is_given_up=bool(rival))
-    if not outcome.check.passed and setup.settings.strict:
+    if not outcome.check.passed and settings.strict:
         raise ImageError(check_warning(outcome.check, recording, estimates, is_written=False))
-    _describe(outcome, reports, recording, estimates, plan)
+    summarise(outcome, reports, recording, estimates, plan)
     outcome.warnings += fit_warnings(outcome, recording, estimates)
     outcome.warnings += clipping_warnings(outcome, picture, output, estimates.clipped)
     if extras.reference:
         outcome.quality = quality_of(Picture(*output), picture, extras.reference)
-    outcome.timings = {"estimate": planned - started, "solve": time.perf_counter() - planned}
+    outcome.timings["solve"] = time.perf_counter() - started
     return outcome
 
 
-def _constant() -> Plan:
+def _plan(estimates: Estimates) -> Plan:
+    if not estimates.is_constant:
+        return plan_for(estimates)
     return Plan(
         lambda tile: Solution(tile.model.response.inverse(tile.recorded), "constant"), 0, 16
     )
@@ -124,14 +145,10 @@ def _placements(
 
 
 def _restore_tile(
-    place: tiles.Placement,
-    recording: Recording,
-    estimates: Estimates,
-    plan: Plan,
-    rival: Rival | None,
-    output: Output,
-    extras: Extras,
-) -> _TileReport:
+    prepared: Prepared, output: Output, extras: Extras, place: tiles.Placement
+) -> TileReport:
+    recording, estimates = prepared.recording, prepared.estimates
+    plan, rival = prepared.plan, prepared.rival
     tile = read_tile(recording, estimates, place, plan.slack)
     falls_back = method_of(estimates.settings).falls_back
     if falls_back and rival and not rival.shares.any():  # solving it would only take time
@@ -154,48 +171,10 @@ def _restore_tile(
         write_residual(extras.residual, place, values, tile, estimates)
     if extras.iteration_map is not None:
         writing.write_iterations(extras.iteration_map, place, solution)
-    return _TileReport(
+    return TileReport(
         replace(solution, scene=np.empty(0), fitted=None, iterations=None),
         sums_in(middle, residual, counted, estimates),
         findings,
         clipped,
         0 if tile.outliers is None else int(np.count_nonzero(tile.outliers[place.kept])),
     )
-
-
-def _describe(
-    outcome: Outcome,
-    reports: Sequence[_TileReport],
-    recording: Recording,
-    estimates: Estimates,
-    plan: Plan,
-) -> None:
-    unit, size = estimates.units.user, math.prod(recording.shape)
-    effective = float(np.sqrt(np.mean(estimates.sigma**2))) * abs(unit)
-    outcome.estimated |= {
-        "psf": recording.setup.describe_psf(outcome.psf) | outcome.estimated.get("psf", {}),
-        "response": recording.response_name,
-        "noise": describe_measured_noise(estimates, recording) | {"effective": effective},
-        "outliers": sum(report.outliers for report in reports) / size,
-        "method": dict(plan.parameters),
-    }
-    solutions = [report.solution for report in reports]
-    outcome.history = _mean_history(solutions, abs(unit))
-    outcome.stop = Counter(solution.stop for solution in solutions).most_common(1)[0][0]
-    outcome.tiles = len(reports)
-    outcome.residual = sum((report.sums for report in reports), Sums()).statistics(unit)
-    outcome.clipped = sum(report.clipped for report in reports) / size
-    outcome.warnings += dict.fromkeys(text for solution in solutions for text in solution.warnings)
-
-
-def _mean_history(solutions: Sequence[Solution], unit: float) -> list[dict[str, float]]:
-    """A tile that stopped early counts as it was at its end."""
-    histories, mean = [solution.history for solution in solutions if solution.history], []
-    for index in range(max(map(len, histories), default=0)):
-        steps = [history[min(index, len(history) - 1)] for history in histories]
-        entry = {key: float(np.mean([s[key] for s in steps if key in s])) for key in steps[0]}
-        if "residual" in entry:
-            entry["residual"] *= unit
-        finite = {key: value for key, value in entry.items() if math.isfinite(value)}
-        mean.append(finite | {"iteration": index + 1})
-    return mean

@@ -1,6 +1,6 @@
 """What a user should be told of a result that was written all the same."""
 
-from mapctl.engine.checking import has_notable_misfit
+from mapctl.engine.checking.results import has_notable_misfit
 from mapctl.engine.inputs import Output, Picture
 from mapctl.engine.outcome import Outcome, Verdict
 from mapctl.engine.recording import Recording

@@ -42,6 +42,17 @@ def region_window(shape: Sequence[int], region: Sequence[int] | None, axes: int 
     return (*whole(shape, axes)[:-2], slice(top, top + height), slice(left, left + width))
 
 
+def widened(window: Window, side: int, area: Window) -> Window:
+    """A window that is at least this side each way, if there is room for it in the area."""
+
+    def along(part: slice, of: slice) -> slice:
+        size = min(max(part.stop - part.start, side), of.stop - of.start)
+        start = min(max((part.start + part.stop - size) // 2, of.start), of.stop - size)
+        return slice(start, start + size)
+
+    return tuple(map(along, window, area))
+
+
 def strips(area: Window) -> Iterator[Window]:
     """An area, cut across its first axis into pieces that are small enough to hold."""
     first, *rest = area

@@ -28,7 +28,7 @@ def hot_pixels(recorded: Image, psf: Image, noise: Noise) -> Mask | None:
     """Single pixels that stand further above or below all eight neighbours than a point could."""
     if min(recorded.shape[1:]) < 3:
         return None
-    # Only pixels that stand out from their row and column are looked at closely, which is far quicker.
+    # Only pixels that stand out from their row and column are looked at closely, to save time.
     least = max(_DEVIATIONS * math.sqrt(noise.floor.min()), _FAINTEST)
     steps = np.diff(recorded.ravel())
     up, down = steps > least, steps < -least

@@ -13,7 +13,7 @@ from mapctl.engine.estimating.patches import take_patches
 from mapctl.engine.estimating.units import working_units
 from mapctl.engine.reading import as_working_light, tile_of
 from mapctl.engine.recording import Recording
-from mapctl.engine.windows import spread_windows, whole
+from mapctl.engine.windows import region_window, spread_windows, whole, widened
 from mapctl.estimate.edge_noise import edge_factor
 from mapctl.estimate.noise import is_skewed
 from mapctl.estimate.noise_spectrum import GRID
@@ -30,6 +30,7 @@ from mapctl.model.response import Response
 from mapctl.model.units import Units
 
 _LEAST_SIGMA = 4e-4  # of the span: no PSF is known well enough to trust an image further
+_LEAST_REGION = 96  # pixels each way. Less shows too little noise, and more too much of the rest.
 _VALLEY = 0.01  # the |H|² at which a restoring filter amplifies the most
 # Peaks that rise so many times the picture's usual range are restored as points. Less would treat
 # more ordinary highlights so.
@@ -39,7 +40,10 @@ _PEAKY = 3
 def estimate(recording: Recording, psf: Image, *, drop_outliers: bool = False) -> Estimates:
     setup, area = recording.setup, whole(recording.shape)
     levels = measure_levels(recording, area)
-    patches, span = take_patches(recording, area, levels, max(psf.shape[1:]))
+    # The rest of the image may be blurred in another way than its --region.
+    region = region_window(recording.shape, setup.settings.region)
+    sampled = widened(region, max(_LEAST_REGION, 3 * max(psf.shape[1:])), area)
+    patches, span = take_patches(recording, sampled, levels, max(psf.shape[1:]))
     units = working_units(recording, levels, patches, span)
     response, measured = units.response, noise_of(recording, levels, patches, span)
     noise_spectrum = spectrum_of(recording, patches, measured, span, is_plain=False)
@@ -53,10 +57,8 @@ def estimate(recording: Recording, psf: Image, *, drop_outliers: bool = False) -
         colour = noise_spectrum.mean(_harm(convolution)) * at_edges
     noise, variance = measured.times(colour), variance * colour
 
-    peak, lowest = (
-        levels.peak / units.recorded,
-        min(np.divide((levels.low, levels.high), units.recorded)),
-    )
+    peak = levels.peak / units.recorded
+    lowest = min(levels.low / units.recorded, levels.high / units.recorded)
     least_light = float(response.inverse(np.array([lowest]))[0])
     is_peaky = response.is_linear and _is_peaky(patches, peak, measured_sigma)
     # A star that is sharper than the stated PSF would pass for a speck of dust.

@@ -152,3 +152,13 @@ def test_rounds_that_run_away_under_a_steep_curve_fail_the_check_and_not_the_ima
     )
     assert not outcome.check.passed
     assert rms(restored, bars) < 10
+
+
+def test_a_blurred_region_of_a_sharp_picture_is_judged_by_itself():
+    observed, truth = case(DISK, side=300)
+    subject = np.s_[60:200, 80:220]
+    picture = noisy(truth, 2)
+    picture[50:210, 70:230] = observed[50:210, 70:230]
+    restored, outcome = with_outcome(picture, DISK, region=(80, 60, 140, 140))
+    assert outcome.check.better == {}
+    assert gain(restored[subject], picture[subject], truth[subject]) > 3
