@@ -59,9 +59,8 @@ class Prepared:
     def replanned(self, **options: Any) -> "Prepared":
         """The same estimates under other options of the method, such as `strength`."""
         settings = replace(self.estimates.settings, **options)
-        recording = Recording(
-            self.recording.picture, replace(self.recording.setup, settings=settings)
-        )
+        setup = replace(self.recording.setup, settings=settings)
+        recording = Recording(self.recording.picture, setup)
         estimates = replace(self.estimates, settings=settings)
         return replace(self, recording=recording, estimates=estimates, plan=_plan(estimates))
 

@@ -13,7 +13,7 @@ from mapctl.engine.diagnose import fitted_to
 from mapctl.engine.outcome import Verdict
 from mapctl.engine.recording import Recording
 from mapctl.engine.tiles import Placement
-from mapctl.engine.windows import region_window, size_of, whole, within
+from mapctl.engine.windows import size_of, whole
 from mapctl.estimate.noise_spectrum import GRID
 from mapctl.methods.problem import Estimates, Solution, Tile
 from mapctl.model.holes import either
@@ -107,10 +107,6 @@ def checked(
     tolerance = replace(tolerance_for(tile, estimates, recording), is_lenient=is_lenient)
     recorded, restored = tile.recorded, tile.model.response(solution.scene)
     fitted, unseen = fitted_to(tile, solution)
-    if region := estimates.settings.region:  # what lies round it is not meant to fit the PSF
-        outside = np.ones(recorded.shape, bool)
-        outside[:, *within(region_window(recording.shape, region), place.window)] = False
-        unseen = either(unseen, outside)
     faults = faults_in(tile, restored, fitted, unseen, estimates, tolerance)
     lost, frame = faults.given_up, recorded.shape[1:]
     kept = (1 - lost) * (1 if shares is None else shares.mean())

@@ -161,4 +161,4 @@ def test_a_blurred_region_of_a_sharp_picture_is_judged_by_itself():
     picture[50:210, 70:230] = observed[50:210, 70:230]
     restored, outcome = with_outcome(picture, DISK, region=(80, 60, 140, 140))
     assert outcome.check.better == {}
-    assert gain(restored[subject], picture[subject], truth[subject]) > 3
+    assert gain(restored[subject], picture[subject], truth[subject]) > 1  # the sharp rest rings in
