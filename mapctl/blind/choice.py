@@ -11,7 +11,7 @@ import numpy as np
 
 from mapctl.blind.confidence import Evidence
 from mapctl.blind.descent import finished, scoring_level
-from mapctl.blind.focus import has_sharp_part
+from mapctl.blind.objections import has_sharp_part, overshoots
 from mapctl.blind.pyramid import STEP, Readings
 from mapctl.blind.score import Scorer
 from mapctl.blind.search import search
@@ -63,12 +63,14 @@ def choose(readings: Readings, model: str) -> Choice:
     best, evidence = _best(readings, spectrum, gaussian, model)
     if edges and edges.width < _SHARP:
         evidence = replace(evidence, has_sharp_edges=True)
-    confidence = 0 if best is gaussian or _is_slight(best) else evidence.confidence
+    is_refused = best is gaussian or _is_slight(best)
+    is_refused = is_refused or (model in ("auto", "free") and overshoots(readings, best.kernel))
+    confidence = 0 if is_refused else evidence.confidence
     # A disk as wide as the Gaussian claims no more blur, and needs only to fit a little better.
     is_modest = widths(best.kernel)[0] < 1.3 * widths(soft.candidate.kernel)[0]
-    if best.model == "disk" and is_modest and evidence.likelihood > 0 and not _is_slight(best):
+    if best.model == "disk" and is_modest and evidence.likelihood > 0 and not is_refused:
         confidence = max(confidence, soft.confidence)
-    if confidence >= _GUESS or (model != "auto" and not _is_slight(best)):
+    if confidence >= _GUESS or (model != "auto" and not is_refused):
         choice = Choice(best, confidence)
     else:
         soft = replace(soft, confidence=soft.confidence * evidence.room_for_gaussian)
@@ -124,7 +126,8 @@ def _sharp_or_soft(soft: Choice, edges: Edges | None, model: str) -> Choice:
         return Choice(none, 0.95, "sharp")
     if _is_slight(soft.candidate):
         # A long, thin shake leaves much fine detail too, but it leaves no narrow edges.
-        if not edges or edges.width < _FAIRLY_SHARP:
+        is_fine = soft.candidate.parameters["sigma"] <= _PIXEL
+        if edges.width < _FAIRLY_SHARP if edges else is_fine:
             return Choice(none, 0.7, "sharp")
     elif model == "auto" and soft.confidence >= _GUESS:
         return soft

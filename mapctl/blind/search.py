@@ -34,9 +34,10 @@ _FURTHER_SEARCHES = (
     (1 / 9, Recipe(0.25, 0.3, 0.04, is_ink=True, balance=0.2)),
     (1 / 7, Recipe(0.35, 0.3, 0.5, balance=0)),
 )
+# For a picture with lamps: a search that keeps them, and a light streak taken as the kernel.
 _LIT = (1 / 6, Recipe(0.7, 1, 0.2, is_lit=True))
 _STREAK = Recipe(0.5, 1, 0.1)
-_AGAIN = Recipe(0.7, 0.5, 0.3)
+_AGAIN = Recipe(0.7, 0.5, 0.3)  # for the second chance that the best kernels get
 _SURE = 0.9  # the likeness of two kernels at which no more searches are needed
 _SAME = 0.85  # the likeness of two kernels that show the same path
 _TANGLED = 5.2  # an outline this many times a kernel's width is a copy of the scene, not a path
@@ -71,8 +72,7 @@ def _best_at(
         return [found for found in tries if found]
 
     found = seeds + searched(_FIRST_SEARCHES) or [Found(_BLOB, level, _STREAK)]
-    scorer = Scorer.of(readings.stored.views(level), [one.kernel for one in found])
-    scorers = [scorer]
+    scorers = [Scorer.of(readings.stored.views(level), [one.kernel for one in found])]
     if readings.decoded is not readings.stored:
         scorers.append(Scorer.of(readings.decoded.views(level), [one.kernel for one in found]))
     found = _ranked(found, scorers[:1])

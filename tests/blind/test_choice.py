@@ -4,7 +4,7 @@ import pytest
 from mapctl.blind import search
 from mapctl.blind.choice import choose
 from mapctl.blind.confidence import Evidence
-from mapctl.blind.focus import has_sharp_part
+from mapctl.blind.objections import has_sharp_part, overshoots
 from mapctl.blind.pyramid import Pyramid, Readings
 from mapctl.errors import ImageError
 from mapctl.estimate.psf import shapes
@@ -85,3 +85,9 @@ def test_a_sharp_subject_before_a_blurred_background_counts_against_the_backgrou
     assert not has_sharp_part(Readings.of(Pyramid([view])), disk)
     view.light[120:220, 20:120] = photograph("astronaut", 100)
     assert has_sharp_part(Readings.of(Pyramid([view])), disk)
+
+
+def test_a_kernel_that_only_explains_a_regular_pattern_overshoots_and_a_true_one_does_not():
+    chessboard = view_of((np.indices((120, 120)) // 12).sum(0) % 2, np.ones((1, 1)))
+    assert overshoots(Readings.of(Pyramid([chessboard])), analytic_psf("box:size=13"))
+    assert not overshoots(Readings.of(Pyramid([view_of(photograph(), shake())])), shake())

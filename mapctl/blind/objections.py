@@ -1,28 +1,48 @@
-"""Whether a picture's finest detail could have come through a kernel.
-
-With a shallow focus most of a picture is blurred, and the blur of the background is found. But the
-subject is sharp, and undoing that blur would ruin it.
-"""
+"""Two ways in which a picture can show that it was not blurred by a kernel that scores well."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from mapctl.arrays import Image, Mask
+from mapctl.blind.canvas import Canvas
 from mapctl.blind.pyramid import Readings
+from mapctl.blind.restoration import data_step
 from mapctl.estimate.psf.views import GreyPatch, best_tiles
 from mapctl.estimate.psf.whittle import Spectrum
 from mapctl.model.psf import extent
 
 _SIDE = 128  # of a tile. A smaller one finds a smaller subject, and shows less of the spectrum.
 _TILES = 3
+_PIXELS = 200**2
+_OVERSHOOT = 1.6  # times the picture's range. Blurred print is faint, and truly gains half as much.
 _CLEARLY = 50  # a log likelihood ratio. With less, a shake that varies over the frame is refused.
 
 
 def has_sharp_part(readings: Readings, kernel: Image) -> bool:
-    """Whether some part fits no blur clearly better than this kernel, under every response."""
+    """Whether some part fits no blur clearly better than this kernel, under every response.
+
+    With a shallow focus most of a picture is blurred, and the blur of the background is found. But
+    the subject is sharp, and undoing that blur would ruin it.
+    """
     pyramids = readings.stored, readings.decoded
     return all(_least_lead(pyramid.parts, kernel) < -_CLEARLY for pyramid in pyramids)
+
+
+def overshoots(readings: Readings, kernel: Image) -> bool:
+    """Whether undoing the kernel takes the picture far past both ends of its range.
+
+    A regular pattern has a spectrum with peaks and gaps, which some kernel explains well. But a
+    picture that had been through that kernel could not have kept so much contrast.
+    """
+    canvas = Canvas.of(readings.stored.parts, extent(kernel), _PIXELS)
+    if not canvas.known.any():
+        return False
+    coupling = max((canvas.sigma / 6) ** 2, 0.002)  # enough to keep noise from overshooting
+    change = data_step(canvas, canvas.transfer(kernel), canvas.light, coupling, steps=8)
+    low, high = np.quantile(canvas.light[canvas.known], [0.005, 0.995])
+    lowest, highest = np.quantile((canvas.light + change)[canvas.known], [0.02, 0.98])
+    return bool(min(low - lowest, highest - high) > _OVERSHOOT * (high - low))
 
 
 def _least_lead(views: Sequence[GreyPatch], kernel: Image) -> float:
