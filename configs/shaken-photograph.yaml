@@ -2,7 +2,8 @@
 #   mapctl restore shaken.jpg -o sharp.jpg -c configs/shaken-photograph.yaml
 version: 1
 
-# Each photograph gets its own estimate. A doubtful one gives a gentle result and a warning.
+# Each photograph gets its own estimate. A doubtful one gives a gentle result and a warning,
+# and a sharp photograph is left alone. See docs/finding-the-blur.md.
 psf: auto
 
 # Raise it if the result looks gritty or rings, and lower it if it looks waxy.

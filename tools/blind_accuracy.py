@@ -4,7 +4,8 @@
 
 Each trial is restored with the estimated PSF, by the `fast` preset, and compared with the sharp
 picture at the best shift. A sharp trial counts as right only if it is left alone. Exits 1 if under
-nine in ten of the estimates with a confidence of 0.9 or more are right.
+nine in ten of the estimates with a confidence of 0.9 or more are right. The kind `large`, a shake
+of 200 pixels on 24 megapixels, runs only when it is named, and needs --photos.
 """
 
 import argparse
@@ -26,6 +27,7 @@ from mapctl.engine.setup import Setup
 from mapctl.settings.merge import settings_for
 
 BORDER = 20
+MIDDLE = 1200  # only so much of a larger picture is restored, each way
 BANDS = ((0.9, 1.01), (0.5, 0.9), (0, 0.5))
 
 
@@ -39,15 +41,17 @@ def psnr(picture: Array, sharp: Array) -> float:
 
 
 def gain(case: Trial, found: PsfEstimate) -> float:
-    """In dB over the input. The response is left for mapctl to tell."""
+    """In dB over the input. Only the restoration is told the response."""
+    middle = tuple(slice(max(n - MIDDLE, 0) // 2, (n + MIDDLE) // 2) for n in case.sharp.shape)
+    recorded, sharp = case.recorded[middle], case.sharp[middle]
     with warnings.catch_warnings(action="ignore"):
-        restored = mapctl.restore(case.recorded, psf=found.kernel, preset="fast")
-    return psnr(restored, case.sharp) - psnr(case.recorded, case.sharp)
+        restored = mapctl.restore(recorded, psf=found.kernel, response=case.response, preset="fast")
+    return psnr(restored, sharp) - psnr(recorded, sharp)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("kinds", nargs="*", default=list(KINDS), metavar="KIND")
+    parser.add_argument("kinds", nargs="*", default=list(KINDS[:-1]), metavar="KIND")
     parser.add_argument("--trials", type=int, default=6, help="of each kind")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--photos", type=Path, help="a folder of more sharp photographs")

@@ -15,9 +15,10 @@ from scipy import ndimage, signal
 from mapctl.arrays import Array
 from mapctl.model.psf import analytic_psf
 
-KINDS = ("shake", "long", "camera", "night", "print", "faint", "optics", "sharp")
+KINDS = ("shake", "long", "camera", "night", "print", "faint", "optics", "sharp", "large")
 _BUNDLED = ("astronaut", "camera", "coffee", "chelsea", "rocket", "motorcycle_left")
 _LONGEST = 900  # pixels: a larger photograph is reduced to this
+_LARGE, _LARGE_SHAKE = (6000, 4000), 200  # a full-size camera file, and its shake in pixels
 _FINE = 3  # samples of a path to each pixel, each way
 
 
@@ -38,10 +39,12 @@ def photographs(folder: Path | None = None) -> list[Path]:
 
 def trial(kind: str, index: int, seed: int, sources: Sequence[Path]) -> Trial:
     rng = np.random.default_rng([seed, KINDS.index(kind), index])
+    if kind == "large":  # it is enlarged, so only the biggest photographs will do
+        sources = sorted(sources, key=lambda path: -path.stat().st_size)[:3]
     source = sources[(index + 5 * KINDS.index(kind) + 3 * seed) % len(sources)]
-    scene = _page(rng) if kind == "print" else _photograph(source)
+    scene = _page(rng) if kind == "print" else _photograph(source, kind == "large")
     kernel = _kernel(kind, min(scene.shape), rng)
-    is_srgb = kind in ("camera", "night") or rng.random() < 0.5
+    is_srgb = kind in ("camera", "night", "large") or rng.random() < 0.5
     if kind == "faint":
         scene = rng.uniform(0.2, 0.5) + rng.uniform(0.2, 0.35) * scene
     light = decoded(scene) if is_srgb else scene
@@ -52,7 +55,9 @@ def trial(kind: str, index: int, seed: int, sources: Sequence[Path]) -> Trial:
     sharp = light[top:, left:][: blurred.shape[0], : blurred.shape[1]]
     blurred, sharp = (encoded(v) if is_srgb else v.clip(0, 1) for v in (blurred, sharp))
     noise = rng.normal(0, rng.uniform(0.003, 0.006 if kind == "faint" else 0.012), blurred.shape)
-    if is_jpeg := kind == "camera" or (kind in ("night", "print", "sharp") and index % 2):
+    if is_jpeg := kind in ("camera", "large") or (
+        kind in ("night", "print", "sharp") and index % 2
+    ):
         noise = 2 * ndimage.gaussian_filter(noise, 0.7)
     recorded = np.rint(255 * (blurred + noise)).clip(0, 255).astype(np.uint8)
     if is_jpeg:
@@ -86,6 +91,8 @@ def decoded(values: Array) -> Array:
 def _kernel(kind: str, shorter_side: int, rng: Generator) -> Array:
     if kind == "sharp":
         return np.ones((1, 1))
+    if kind == "large":
+        return shake(_LARGE_SHAKE, rng, softness=1.2)
     if kind == "optics":
         shapes = (
             f"disk:radius={rng.uniform(1.8, 4)}",
@@ -98,8 +105,10 @@ def _kernel(kind: str, shorter_side: int, rng: Generator) -> Array:
     return shake(rng.uniform(*shares) * shorter_side, rng)
 
 
-def _photograph(path: Path) -> Array:
+def _photograph(path: Path, is_large: bool) -> Array:
     picture = Image.open(path)
+    if is_large:
+        return np.asarray(picture.convert("L").resize(_LARGE, Image.Resampling.LANCZOS)) / 255
     picture.draft("L", (_LONGEST, _LONGEST))
     picture = picture.convert("L")
     picture.thumbnail((_LONGEST, _LONGEST), Image.Resampling.LANCZOS)

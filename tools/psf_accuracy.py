@@ -1,6 +1,6 @@
 """Measure how closely PSFs are estimated from synthetically blurred photographs.
 
-    python tools/psf_accuracy.py [--trials 40] [--seed 0] [--auto] [KIND...]
+    python tools/psf_accuracy.py [--trials 40] [--seed 0] [--auto] [--small] [KIND...]
 
 Each trial blurs a crop of a photograph from scikit-image with a random PSF, adds white noise of
 1% of full scale, and rounds to 8 bits. The estimator is told the model, unless --auto is given.
@@ -65,7 +65,10 @@ def main() -> int:
     parser.add_argument("--trials", type=int, default=40, help="of each kind")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--auto", action="store_true", help="let the estimator choose the model")
+    parser.add_argument("--small", action="store_true", help="disks of radius 1.8 to 3.5 only")
     arguments = parser.parse_args()
+    if arguments.small:
+        RANGES["disk"] = {"radius": (1.8, 3.5)}
     if unknown := set(arguments.kinds) - set(RANGES):
         parser.error(f"unknown kind {unknown.pop()}. Choose from {', '.join(RANGES)}.")
     met = True
