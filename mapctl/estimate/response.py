@@ -12,14 +12,20 @@ from mapctl.arrays import Image
 from mapctl.model import fourier
 from mapctl.model.blur import Blur
 from mapctl.model.convolution import Convolution
+from mapctl.model.holes import shrunk
+from mapctl.model.local import highest_within
 from mapctl.model.response import Linear, Response, Srgb
 
 _GRADIENT = (
     0.04  # of full scale: a photograph's usual one, which sets the quick restoration's prior
 )
 _DEPTH = 0.06  # a lower value looks only at deeper zeros, which hold less scene and less signal
+_WHITE = 0.985  # noise leaves some of a saturated region a little under full scale
 _ROUNDS = 4  # of guessing what lies past the frame. Fewer leave rings there, and more cost time.
-_SIGNIFICANT = 8.0  # deviations of the matched filter. Fewer would call more linear pictures sRGB.
+# sRGB's trace must be so many deviations of the matched filter, and lead the other's by so much.
+# Lower limits recognise more sRGB pictures, and mistake more linear ones for them.
+_SIGNIFICANT, _LEAD = 12.0, 0.3
+_MOST = 2.5  # times the expected trace. More than that is a pattern in the scene.
 
 
 def has_zeros(convolution: Convolution) -> bool:
@@ -38,9 +44,9 @@ def looks_srgb(recorded: Image, convolution: Convolution, sigma: float) -> bool:
     roughness = 4 * (np.sin(np.pi * down) ** 2 + np.sin(np.pi * across) ** 2)
     penalty = (max(sigma, 0.003) / _GRADIENT) ** 2 * (roughness + 0.01)
     for_srgb, significance = _trace(recorded, blur, penalty, Linear(), Srgb())
-    if significance < _SIGNIFICANT or for_srgb < 0.25:
+    if significance < _SIGNIFICANT or not _LEAD < for_srgb < _MOST:
         return False
-    return for_srgb > _trace(recorded, blur, penalty, Srgb(), Linear())[0]
+    return for_srgb - _LEAD > _trace(recorded, blur, penalty, Srgb(), Linear())[0]
 
 
 def _trace(
@@ -53,11 +59,13 @@ def _trace(
     for _ in range(_ROUNDS):
         canvas = blur.filter(canvas, wiener * blur.transfer)
         canvas[blur.frame] = light
-    scene = blur.filter(canvas, wiener).clip(0, 1)
+    scene = blur.filter(canvas, wiener).clip(0)
     own, others = assumed(blur(scene)), other(blur(other.inverse(assumed(scene))))
     zeros = np.sqrt(_DEPTH * penalty / (blur.gain + _DEPTH * penalty))
     rows, columns = (slice(before + 2, -after - 2) for before, after in blur.margins)
-    is_clipped = (recorded <= 0) | (recorded >= 1)
+    # Saturation flattens highlights as the curve does, and its trace reaches as far as the PSF.
+    saturated = highest_within(shrunk(recorded >= _WHITE), max(map(sum, blur.margins)) | 1)
+    is_clipped = (recorded <= 0) | (recorded >= 1) | saturated
     residual, trace = (
         blur.crop(blur.filter(blur.extend(np.where(is_clipped, 0, x - own)), zeros))
         for x in (recorded, others)
