@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from mapctl.batch.budget import Budget
 from mapctl.batch.records.stamps import digest
 from mapctl.engine.setup import Setup
 from mapctl.files.assets import load_assets
+from mapctl.settings.method import DENOISING_PRIORS
 from mapctl.settings.table import Settings, key_of
 
 
@@ -23,6 +24,8 @@ class Task:
     """A digest of all that shapes an output, besides its input."""
     config: dict[str, Any]
     """The settings, as a config that is good from any folder."""
+    former_recipe: str
+    """The same, as release 1.0.0 made it. It had --keep-outliers only for the default method."""
     directory: str = ""
     """What relative paths start from, for a worker whose own folder is another."""
 
@@ -30,11 +33,13 @@ class Task:
     def of(cls, command: str, settings: Settings) -> "Task":
         """Raises `UsageError` for whatever is wrong, before any image is opened."""
         # The files are hashed first: one that changes in between then has its outputs redone.
-        recipe = _recipe(command, settings)
+        recipe = former = _recipe(command, settings)
+        if settings.keep_outliers and not {*DENOISING_PRIORS} & {*settings.chosen}:
+            former = _recipe(command, replace(settings, keep_outliers=False))
         setup = Setup.of(settings, load_assets(settings))
         config = settings.with_paths(os.path.abspath).as_config(command)
         config |= {key: value for key in ("format", "memory") if (value := getattr(settings, key))}
-        return cls(command, setup, Budget.of(setup), recipe, config)
+        return cls(command, setup, Budget.of(setup), recipe, config, former)
 
     @property
     def settings(self) -> Settings:

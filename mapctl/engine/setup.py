@@ -9,7 +9,7 @@ from mapctl.arrays import Image
 from mapctl.engine.inputs import Assets, Picture
 from mapctl.errors import ImageError, UsageError
 from mapctl.model.curves import tabulated
-from mapctl.model.measured import measured_psf
+from mapctl.model.kernels.measured import measured_psf
 from mapctl.model.named import named_response
 from mapctl.model.noise import NoiseRequest
 from mapctl.model.psf import analytic_psf, stacked

@@ -16,9 +16,9 @@ from mapctl.estimate.psf.views import GreyPatch
 from mapctl.estimate.psf.whittle import Spectrum
 from mapctl.model import fourier
 from mapctl.model.blur import Blur
+from mapctl.model.kernels.shapes import SHAPES
 from mapctl.model.local import smoothed, steepness
 from mapctl.model.psf import stacked
-from mapctl.model.shapes import SHAPES
 from mapctl.settings.spec import Spec, is_psf_file, name_of
 
 # Log likelihood ratios. Lower ones notice smaller errors, and are more often set off by the scene.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mapctl.arrays import Image
-from mapctl.model.shapes import SHAPES
+from mapctl.model.kernels.shapes import SHAPES
 from mapctl.settings.spec import Spec
 
 
@@ -14,7 +14,7 @@ def analytic_psf(text: str) -> Image:
     spec = Spec.parse("--psf", text, {name: keys for name, (_, keys) in SHAPES.items()})
     kernel = SHAPES[spec.name][0](spec)
     if "quadrature" in spec.values:
-        from mapctl.model.quadrature import weighted
+        from mapctl.model.kernels.quadrature import weighted
 
         kernel = weighted(trimmed(kernel), spec)
     return trimmed(kernel / kernel.sum())

@@ -2,7 +2,6 @@
 
 import math
 import textwrap
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,9 +12,7 @@ from PIL import Image, ImageDraw, ImageFont
 from mapctl.arrays import Array, Window
 from mapctl.batch.task import Task
 from mapctl.engine.inputs import Output, Picture, Resources
-from mapctl.engine.opening import opened
-from mapctl.engine.outcome import Outcome
-from mapctl.engine.restore import restore
+from mapctl.engine.restore import Extras, prepare, solve
 from mapctl.engine.setup import Setup
 from mapctl.engine.windows import region_window, size_of, within
 from mapctl.errors import ImageError, UsageError
@@ -83,10 +80,10 @@ def _panels(
     """The crop by strength, the original under None, and what to say beneath them."""
     settings, shape = setup.settings, picture.pixels.shape
     area = region_window(shape[:2], settings.region)
-    estimate = Outcome(np.ones((1, 1, 1)))
-    model = opened(picture, setup, estimate, resources)
-    picture, setup, warnings = model.picture, model.setup, estimate.warnings
-    text = estimate.estimated.get("psf", {}).get("psf")
+    prepared = prepare(picture, setup, resources)
+    model, warnings = prepared.recording, []
+    picture, setup = model.picture, model.setup
+    text = prepared.outcome.estimated.get("psf", {}).get("psf")
     found = f" Estimated PSF: {text if len(text) < 80 else 'free-form'}." if text else ""
     side = min(max(_SIDE, 5 * extent(setup.psf_for(picture))), _PANEL)
     view = reduced(picture, 512, partial(as_floats, picture), area)
@@ -99,14 +96,14 @@ def _panels(
     panels: dict[float | None, Array] = {None: tones(before)}
     for strength in strengths_around(settings.strength):
         crop = _Crop(shape, samples.dtype, window)
-        trial = replace(
-            setup, settings=replace(settings, strength=strength, region=region, strict=False)
-        )
-        outcome = restore(picture, trial, Output(crop, samples), resources=resources)
+        # A doubtful estimate of the PSF has raised the strength, and does so in every panel.
+        raised = strength * setup.settings.strength / settings.strength
+        trial = prepared.replanned(strength=raised, region=region, strict=False)
+        outcome = solve(trial, Output(crop, samples), Extras(), resources)
         restored = Picture(crop.values, samples, nodata=picture.nodata)
         panels[strength] = tones(like_input(crop.values, restored, picture, model))
         if strength == settings.strength:
-            warnings = warnings + outcome.warnings
+            warnings = outcome.warnings
     where = f"Region {','.join(map(str, region))} of {shape[1]} x {shape[0]}; {tones}.{found}"
     return panels, [where, *(f"Warning: {text}" for text in dict.fromkeys(warnings))]
 

@@ -9,7 +9,7 @@ from mapctl.engine.outcome import Outcome
 from mapctl.engine.recording import Recording
 from mapctl.engine.setup import Setup
 from mapctl.errors import ImageError
-from mapctl.model.measured import measured_psf
+from mapctl.model.kernels.measured import measured_psf
 from mapctl.model.psf import analytic_psf
 from mapctl.model.samples import Samples
 from mapctl.settings.merge import settings_for

@@ -4,7 +4,7 @@ from scipy import ndimage
 
 from mapctl.bench.pictures import shake
 from mapctl.errors import UsageError
-from mapctl.model.measured import measured_psf
+from mapctl.model.kernels.measured import measured_psf
 from mapctl.model.psf import analytic_psf, as_text, centroid, stacked
 
 SYMMETRIC = [

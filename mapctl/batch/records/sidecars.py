@@ -98,7 +98,10 @@ class Records:
     def _is_like(self, record: Record, job: Job) -> bool:
         """Whether it was made with these settings. In degrade the name seeds the noise."""
         same_name = self._task.command != "degrade" or record.get("name") == job.name
-        return record.get("recipe") == self._task.recipe and same_name
+        settings = record.get("settings")
+        is_former = isinstance(settings, dict) and "keep-outliers" not in settings
+        recipe = self._task.former_recipe if is_former else self._task.recipe
+        return record.get("recipe") == recipe and same_name
 
     def _restamp(self, job: Job, record: Record) -> None:
         """It only saves hashing the files again, so it need not succeed."""

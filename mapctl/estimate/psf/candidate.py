@@ -15,7 +15,7 @@ class Candidate:
 
     @classmethod
     def shaped(cls, model: str, **parameters: float) -> "Candidate":
-        """One of `model.shapes`, with its parameters rounded as they will be reported."""
+        """One of `model.kernels.shapes`, with its parameters rounded as they will be reported."""
         rounded = {key: round(float(value), 2) for key, value in parameters.items()}
         text = shape_text(model, **rounded)
         return cls(model, text, analytic_psf(text), rounded)

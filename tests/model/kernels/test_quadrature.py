@@ -3,8 +3,8 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 from mapctl.errors import UsageError
+from mapctl.model.kernels.quadrature import sard_weights
 from mapctl.model.psf import analytic_psf
-from mapctl.model.quadrature import sard_weights
 
 
 @pytest.mark.parametrize("count", [5, 12, 41, 301])
