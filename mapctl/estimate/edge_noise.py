@@ -16,9 +16,9 @@ from mapctl.model.local import smoothed, steepness
 
 _VALLEY = 0.004  # the |H|² below which the scene puts next to nothing in the image
 _FINE = 0.16  # cycles a pixel. Below it the scene is strong enough to leak into any valley.
-_FEWEST = (
-    0.25  # of the fine frequencies must lie in valleys, or the scene cannot be told from noise
-)
+# Where fewer than this share of the fine frequencies lie that low, the lowest are used, up to this
+# |H|². A higher limit would take more of a sharp scene for noise.
+_FEWEST, _SHALLOWEST = 0.25, 0.06
 _MOST = 36.0  # times the variance. More would leave edges hardly sharpened.
 
 
@@ -28,9 +28,11 @@ def edge_factor(parts: Sequence[Image], convolution: Convolution) -> float:
     for part in parts:
         blur, grey = convolution.on(part.shape[1:]), part.mean(0, keepdims=True)
         is_fine = np.hypot(*fourier.frequencies(blur.canvas_shape)) > _FINE
-        passed = is_fine * _VALLEY / (blur.gain.mean(0) + _VALLEY)
-        if passed.sum() < _FEWEST * is_fine.sum() or min(part.shape[1:]) < 48:
+        gain = blur.gain.mean(0)
+        valley = max(ranked(gain[is_fine], _FEWEST), _VALLEY)
+        if valley > _SHALLOWEST or min(part.shape[1:]) < 48:
             return 1.0
+        passed = is_fine * valley / (gain + valley)
         inner = np.s_[0, 8:-8:2, 8:-8:2]
         powers.append(smoothed(blur.crop(blur.filter(blur.extend(grey), passed)) ** 2, 2)[inner])
         edges.append(smoothed(steepness(smoothed(grey, 2)), 2)[inner])

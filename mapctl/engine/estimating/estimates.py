@@ -54,7 +54,8 @@ def estimate(recording: Recording, psf: Image, *, drop_outliers: bool = False) -
     colour, at_edges = noise_spectrum.mean(), 1.0
     if not noise_spectrum.is_white:
         at_edges = edge_factor([patch.values for patch in patches], convolution)
-        colour = noise_spectrum.mean(_harm(convolution)) * at_edges
+        # The bands that hold most of the amplified noise count most, since that is what shows.
+        colour = noise_spectrum.mean(_harm(convolution) * noise_spectrum.at(*GRID)) * at_edges
     noise, variance = measured.times(colour), variance * colour
 
     peak = levels.peak / units.recorded
