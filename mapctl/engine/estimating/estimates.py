@@ -31,6 +31,7 @@ from mapctl.model.units import Units
 
 _LEAST_SIGMA = 4e-4  # of the span: no PSF is known well enough to trust an image further
 _LEAST_REGION = 96  # pixels each way. Less shows too little noise, and more too much of the rest.
+_MOST_AT_EDGES = 0.06  # of the span. No camera leaves more noise: that is a scene that is sharp.
 _VALLEY = 0.01  # the |H|² at which a restoring filter amplifies the most
 # Peaks that rise so many times the picture's usual range are restored as points. Less would treat
 # more ordinary highlights so.
@@ -53,9 +54,11 @@ def estimate(recording: Recording, psf: Image, *, drop_outliers: bool = False) -
     # The methods take the noise as white, so they get the white noise that would do as much harm.
     colour, at_edges = noise_spectrum.mean(), 1.0
     if not noise_spectrum.is_white:
-        at_edges = edge_factor([patch.values for patch in patches], convolution)
-        # The bands that hold most of the amplified noise count most, since that is what shows.
-        colour = noise_spectrum.mean(_harm(convolution) * noise_spectrum.at(*GRID)) * at_edges
+        # A mild PSF amplifies the finest frequencies, where there is least. The grain still shows.
+        colour = np.maximum(noise_spectrum.mean(_harm(convolution)), colour)
+        most = max(_MOST_AT_EDGES**2 / float(np.mean(variance * colour) + 1e-30), 1)
+        at_edges = min(edge_factor([patch.values for patch in patches], convolution), most)
+        colour = colour * at_edges
     noise, variance = measured.times(colour), variance * colour
 
     peak = levels.peak / units.recorded
