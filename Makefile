@@ -10,7 +10,7 @@ demo: $(VENV)/has-plots  ## Blur a photograph, restore it, and show both in demo
 	@echo "The command is $(BIN)/mapctl. To put it on your PATH: . $(BIN)/activate"
 
 test: $(VENV)/has-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mapctl.arrays import Array, Image
+from mapctl.arrays import Array, Image, ranked
 from mapctl.estimate.psf.views import GreyPatch
 from mapctl.model import fourier
 
@@ -173,14 +173,13 @@ def _plainest_power(tiles: Sequence[GreyPatch], radius: Image) -> Image:
     power = fourier.power(fourier.forward(light * window, (side, side)))
     rings = np.hypot(*fourier.frequencies((side, side)))
     middles = _BENDS[1:-1]
-    levels = [np.quantile(power[:, np.abs(rings - f) < 0.05].mean(1), 0.2) / 0.7 for f in middles]
+    levels = [ranked(power[:, np.abs(rings - f) < 0.05].mean(1), 0.2) / 0.7 for f in middles]
     logs = np.log(np.maximum([*levels, white], white))
     return np.asarray(np.exp(np.interp(radius, _BENDS[1:], logs)))
 
 
 def _taper(known: Array) -> Image:
     """1 inside, and falling smoothly to 0 at the frame and at what is not known."""
-    from scipy import ndimage
 
     def ramp(distance: Array, width: float) -> Array:
         return np.asarray(np.sin(np.pi / 2 * np.minimum(distance / width, 1)) ** 2)
@@ -188,6 +187,8 @@ def _taper(known: Array) -> Image:
     down, across = (ramp(n / 2 - np.abs(np.arange(n) - (n - 1) / 2), n / 6) for n in known.shape)
     taper = np.outer(down, across)
     if not known.all():
+        from scipy import ndimage
+
         taper *= ramp(ndimage.distance_transform_edt(known), 3 if known.mean() < 0.5 else 8)
     return taper.astype(np.float32)
 

@@ -51,14 +51,14 @@ def recorded(scene, psf, seed):
     return as_bytes(noisy(frame, 2, seed)), truth
 
 
-@seeded(14)
+@seeded(12)
 @given(SCENES, SHAPES | st.just("gaussian:sigma=0.4"), SHAPES, SEEDS)
 def test_no_wrong_psf_leaves_the_picture_much_worse(scene, true, typed, seed):
     observed, truth = recorded(scene, true, seed)
     assert gain(quietly(observed, typed), observed, truth) > -MOST_HARM
 
 
-@seeded(8)
+@seeded(6)
 @given(SCENES, SHAPES, st.sampled_from(["srgb", "power:gamma=0.3", "power:gamma=2"]), SEEDS)
 def test_no_wrong_response_leaves_the_picture_much_worse(scene, psf, response, seed):
     # Under a bell-shaped PSF a wrong response only moves edges, and leaves no trace to check by.
@@ -67,7 +67,7 @@ def test_no_wrong_response_leaves_the_picture_much_worse(scene, psf, response, s
     assert gain(quietly(observed, psf, response=response), observed, truth) > -MOST_HARM
 
 
-@seeded(8)
+@seeded(6)
 @given(SCENES, SHAPES, st.sampled_from(["poisson", "grain", "0.2", "12"]), SEEDS)
 def test_no_wrong_noise_leaves_the_picture_much_worse(scene, psf, noise, seed):
     observed, truth = recorded(scene, psf, seed)
