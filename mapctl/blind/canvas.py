@@ -38,8 +38,7 @@ class Canvas:
         self.unit = max(math.sqrt(squares.sum() / max(squares.size, 1)), 1e-6)
         self.light = light / self.unit
         self.sigma = float(np.mean([tile.sigma for tile in tiles])) / self.unit
-        down, across = fourier.frequencies(self.shape)
-        self.roughness = 4 * (np.sin(np.pi * down) ** 2 + np.sin(np.pi * across) ** 2)
+        self.roughness = fourier.roughness(self.shape)
 
     @classmethod
     def of(cls, views: Sequence[GreyPatch], kernel_side: int, pixels: float) -> "Canvas":

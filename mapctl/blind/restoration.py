@@ -6,9 +6,8 @@ from mapctl.arrays import Array, Image
 from mapctl.blind.canvas import Canvas
 from mapctl.model import fourier
 from mapctl.priors import learned
-from mapctl.priors.denoiser import Round
+from mapctl.priors.denoiser import COUPLING, Round
 
-_COUPLING = 0.23  # ρ = this·σ²/τ², as in the solver that the prior was trained in
 _FIRST_STEPS, _STEPS = 8, 4  # of conjugate gradients. Fewer leave rings along the borders.
 
 
@@ -18,7 +17,7 @@ def restored(canvas: Canvas, transfer: Array, sigma: float, rounds: int = 2) -> 
     scene = canvas.light
     for index, level in enumerate(np.geomspace(first, last, rounds).tolist()):
         stage = Round(index, rounds, level / canvas.unit, sigma)
-        coupling = _COUPLING * (sigma / stage.level) ** 2
+        coupling = COUPLING * (sigma / stage.level) ** 2
         change = data_step(canvas, transfer, scene, coupling, _STEPS if index else _FIRST_STEPS)
         scene = np.stack(
             [learned.denoise(f + d, d, stage) for f, d in zip(scene, change, strict=True)]

@@ -7,15 +7,13 @@ import numpy as np
 
 from mapctl.arrays import Image
 from mapctl.blind.choice import choose
-from mapctl.engine.estimating.grey import SMALLEST, GreySample, grey_patches, readings_of
+from mapctl.engine.estimating.grey import SMALLEST, GreySample, readings_of
 from mapctl.engine.inputs import Picture, Resources
 from mapctl.engine.outcome import Outcome
 from mapctl.engine.recording import Recording
 from mapctl.engine.setup import Setup
-from mapctl.engine.windows import region_window
+from mapctl.engine.windows import region_window, size_of, whole, widened
 from mapctl.errors import ImageError
-
-__all__ = ["PsfEstimate", "estimate_psf", "grey_patches", "with_estimated_psf"]
 
 _ENOUGH = 192  # a --region to restore is widened to this, to estimate from
 _PARTS = 3  # of one picture. Several pictures give one each.
@@ -107,9 +105,6 @@ def _widened(
     if region is None:
         return None
     least = SMALLEST if model in ("edge", "stars") else _ENOUGH
-    (top, height), (left, width) = (
-        (min(max((part.start + part.stop - size) // 2, 0), length - size), size)
-        for part, length in zip(region_window(shape, region), shape, strict=True)
-        for size in [min(max(part.stop - part.start, least), length)]
-    )
-    return left, top, width, height
+    rows, columns = window = widened(region_window(shape, region), least, whole(shape))
+    height, width = size_of(window)
+    return columns.start, rows.start, width, height

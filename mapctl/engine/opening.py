@@ -15,7 +15,7 @@ def opened(picture: Picture, setup: Setup, outcome: Outcome, resources: Resource
         from mapctl.engine.blind import with_estimated_psf
 
         setup = with_estimated_psf(picture, setup, outcome, resources).fitted()
-    elif setup.settings.refine and setup.psf[0].size > 1 and not setup.is_psf_fitted:
+    elif setup.settings.refine and setup.psf[0].size > 1:
         from mapctl.engine.estimating.refine import with_refined_psf
 
         setup = with_refined_psf(picture, setup, outcome).fitted()

@@ -12,7 +12,7 @@ from mapctl.arrays import Image
 from mapctl.model import fourier
 from mapctl.model.blur import Blur
 from mapctl.model.convolution import Convolution
-from mapctl.model.holes import shrunk
+from mapctl.model.holes import bridge, shrunk
 from mapctl.model.local import highest_within
 from mapctl.model.response import Linear, Response, Srgb
 
@@ -40,9 +40,7 @@ def looks_srgb(recorded: Image, convolution: Convolution, sigma: float) -> bool:
     if min(recorded.shape[1:]) < 2 * max(convolution.support) + 32:
         return False
     blur = convolution.on(recorded.shape[1:], slack=24)
-    down, across = fourier.frequencies(blur.canvas_shape)
-    roughness = 4 * (np.sin(np.pi * down) ** 2 + np.sin(np.pi * across) ** 2)
-    penalty = (max(sigma, 0.003) / _GRADIENT) ** 2 * (roughness + 0.01)
+    penalty = (max(sigma, 0.003) / _GRADIENT) ** 2 * (fourier.roughness(blur.canvas_shape) + 0.01)
     for_srgb, significance = _trace(recorded, blur, penalty, Linear(), Srgb())
     if significance < _SIGNIFICANT or not _LEAD < for_srgb < _MOST:
         return False
@@ -55,7 +53,8 @@ def _trace(
     """How much of the `other` response's trace there is, from 0 to 1, and its significance."""
     light = assumed.inverse(recorded)
     canvas, wiener = blur.extend(light), blur.conjugate / (blur.gain + penalty)
-    canvas = _faded(canvas, blur)
+    bridge(canvas, blur.frame_slices[0])
+    bridge(canvas.mT, blur.frame_slices[1])
     for _ in range(_ROUNDS):
         canvas = blur.filter(canvas, wiener * blur.transfer)
         canvas[blur.frame] = light
@@ -73,13 +72,3 @@ def _trace(
     residual, trace = residual[:, rows, columns], trace[:, rows, columns]
     match, size = float(np.sum(residual * trace)), float(np.sum(trace**2)) + 1e-20
     return match / size, match / np.sqrt(size * float(np.mean(residual**2)) + 1e-30)
-
-
-def _faded(canvas: Image, blur: Blur) -> Image:
-    """With the margin fading from each edge of the frame to the opposite one."""
-    for axis, frame in zip((-2, -1), blur.frame_slices, strict=True):
-        lines = np.moveaxis(canvas, axis, 0)
-        gap = np.arange(frame.stop, len(lines) + frame.start) % len(lines)
-        share = np.linspace(0, 1, len(gap) + 2, dtype=canvas.dtype)[1:-1, None, None]
-        lines[gap] = lines[frame.stop - 1] * (1 - share) + lines[frame.start] * share
-    return canvas

@@ -43,5 +43,10 @@ def frequencies(shape: Sequence[int]) -> tuple[Image, ...]:
     return np.ix_(*(axis.astype(np.float32) for axis in axes))
 
 
+def roughness(shape: Sequence[int]) -> Image:
+    """|∇|², the power of the differences along all axes, at the frequencies of a transform."""
+    return np.asarray(4 * sum(np.sin(np.pi * cycles) ** 2 for cycles in frequencies(shape)))
+
+
 def power(spectrum: Array) -> Image:
     return np.asarray(spectrum.real**2 + spectrum.imag**2)

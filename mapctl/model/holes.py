@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mapctl.arrays import Image, Mask, ranked
+from mapctl.arrays import Array, Image, Mask, ranked
 from mapctl.model.local import smoothed
 
 
@@ -34,6 +34,19 @@ def inpainted(image: Image, missing: Mask | None) -> Image:
             low, high = ranked(plane[marked], 0.25), ranked(plane[marked], 0.75)
             plane.clip(2 * low - high, 2 * high - low, out=plane)
     return np.where(deep, filled(usual, missing), filled(image, missing))
+
+
+def gap_of(length: int, known: slice) -> Array:
+    """The rows outside `known`, in order from its end round to its start."""
+    return np.arange(known.stop, length + known.start) % length
+
+
+def bridge(canvas: Image, known: slice) -> None:
+    """A first guess at the rows outside `known`: a fade from the last row to the first."""
+    gap = gap_of(canvas.shape[1], known)
+    share = np.linspace(0, 1, len(gap) + 2, dtype=canvas.dtype)[1:-1, None]
+    last, first = canvas[:, known.stop - 1, None], canvas[:, known.start, None]
+    canvas[:, gap] = last + share * (first - last)
 
 
 def inside(missing: Mask) -> Mask:

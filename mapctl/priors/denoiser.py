@@ -12,6 +12,8 @@ import numpy as np
 
 from mapctl.arrays import Image
 
+COUPLING = 0.23  # ρ = this·σ²/τ². Half of it loses several dB to ringing, and twice about one.
+
 # The opponent colour space: brightness and two colour differences. It is orthonormal, so white
 # noise stays white, and it gathers the edges that the channels share into one plane.
 _OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])

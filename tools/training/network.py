@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from tools.training.problems import Batch
 
-COUPLING = 0.23  # ρ = COUPLING·σ²/τ², as in mapctl.methods.pnp.solver
+COUPLING = 0.23  # ρ = COUPLING·σ²/τ², as in mapctl.priors.denoiser
 
 
 class Convolution(nn.Module):

@@ -25,7 +25,7 @@ _SOFT_RIM = 4  # pixels beside a border with a soft edge, which it partly covers
 
 def with_border(recording: Recording) -> Recording:
     """The recording, in which any border counts as missing."""
-    if recording.picture.border or min(recording.shape[1:]) < _SHORTEST:
+    if min(recording.shape[1:]) < _SHORTEST:
         return recording
     border = _border(recording, _lines(recording), recording.setup.psf)
     return Recording(replace(recording.picture, border=border), recording.setup)

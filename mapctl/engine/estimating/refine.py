@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mapctl.arrays import Array, Image, Raster, Window
-from mapctl.engine.blind import grey_patches
+from mapctl.engine.estimating.grey import grey_patches
 from mapctl.engine.estimating.response import with_response
 from mapctl.engine.inputs import Picture
 from mapctl.engine.outcome import Outcome

@@ -23,9 +23,8 @@ from mapctl.methods.problem import Estimates, Plan, Solution, Tile
 from mapctl.model.blur import ALIGNMENT, Blur
 from mapctl.model.local import smoothed
 from mapctl.model.noise import Noise
-from mapctl.priors.denoiser import Denoiser, Round, denoised, denoiser_named
+from mapctl.priors.denoiser import COUPLING, Denoiser, Round, denoised, denoiser_named
 
-_COUPLING = 0.23  # ρ = this·σ²/τ². Half of it loses several dB to ringing, and twice about one.
 # The share of the model's error that is put at edges, by the data weights. The rest counts as
 # noise everywhere. A larger share keeps more faint texture, and lets more rings through.
 _AT_EDGES = 0.4
@@ -67,7 +66,7 @@ class _Recipe:
     view: int = 0
 
     def coupling(self, stage: Round) -> Image:
-        return _COUPLING * self.variance / stage.level**2
+        return COUPLING * self.variance / stage.level**2
 
     def steps(self, stage: Round) -> int:
         """The less noise there is, the weaker ρ is and the more slowly the borders converge."""

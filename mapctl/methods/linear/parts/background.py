@@ -20,6 +20,7 @@ from mapctl.methods.shared.forecast import Forecast, leaking, reach_of
 from mapctl.model import fourier
 from mapctl.model.blur import Blur
 from mapctl.model.convolution import Convolution
+from mapctl.model.holes import bridge, gap_of
 
 _CORRELATION = 0.95  # of neighbouring pixels. It is fixed so that images can share predictors.
 # The SNR and the PSF's error are rounded to powers of this. Coarser steps let more images share a
@@ -60,25 +61,12 @@ class Background:
         canvas = np.empty((len(frame), *blur.canvas_shape), frame.dtype)
         canvas[blur.frame] = frame
         rows, columns = blur.frame_slices
-        _bridge(canvas[:, rows].mT, columns)
-        _bridge(canvas, rows)
+        bridge(canvas[:, rows].mT, columns)
+        bridge(canvas, rows)
         order = min(2 * self.reach // 3, max(_HIGH_ORDER, max(self.convolution.support)))
         _predict(canvas.mT, columns, self.convolution.transposed(), self.snr, self.leak, order)
         _predict(canvas, rows, self.convolution, self.snr, self.leak, order)
         return canvas
-
-
-def gap_of(length: int, known: slice) -> Array:
-    """The rows outside `known`, in order from its end round to its start."""
-    return np.arange(known.stop, length + known.start) % length
-
-
-def _bridge(canvas: Image, known: slice) -> None:
-    """A first guess at the rows outside `known`: a fade from the last row to the first."""
-    gap = gap_of(canvas.shape[1], known)
-    share = np.linspace(0, 1, len(gap) + 2, dtype=canvas.dtype)[1:-1, None]
-    last, first = canvas[:, known.stop - 1, None], canvas[:, known.start, None]
-    canvas[:, gap] = last + share * (first - last)
 
 
 def _predict(

@@ -17,13 +17,14 @@ import numpy as np
 from scipy import fft
 
 from mapctl.arrays import Array, Image
-from mapctl.methods.linear.parts.background import Background, gap_of
+from mapctl.methods.linear.parts.background import Background
 from mapctl.methods.linear.parts.toeplitz import ToeplitzInverse
 from mapctl.methods.problem import Solution
 from mapctl.methods.shared.cg import conjugate_gradients, dot
 from mapctl.methods.shared.observation import Observation
 from mapctl.model import fourier
 from mapctl.model.blur import Blur
+from mapctl.model.holes import gap_of
 
 BYTES_PER_SAMPLE = 130  # the working memory that a tile is allowed
 _MOST_ITERATIONS = 50  # the default limit. Dark and reflecting edges would gain a little from more.
