@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from mapctl.arrays import Array, Raster, Sink
+from mapctl.model.optics import Optics, PsfStack
 from mapctl.model.samples import Samples
 from mapctl.model.table import CurveTable
 
@@ -20,7 +21,7 @@ class Border(NamedTuple):
 
 @dataclass(frozen=True)
 class Picture:
-    """A grey or colour picture as displayed, and what its file says of its samples."""
+    """A grey or colour picture as displayed, or a volume, and what its file says of it."""
 
     pixels: Raster
     samples: Samples
@@ -29,10 +30,15 @@ class Picture:
     nodata: int | None = None  # a value that marks missing samples
     is_untagged: bool = False  # an 8-bit file that declares no curve, and so may well be sRGB
     border: Border | None = None  # once one has been found
+    optics: Optics | None = None  # only a volume has them. Its pixels are (planes, rows, columns).
 
     @classmethod
     def of(cls, pixels: Array) -> "Picture":
         return cls(pixels, Samples.of(pixels.dtype))
+
+    @property
+    def is_volume(self) -> bool:
+        return self.optics is not None
 
 
 class Output(NamedTuple):
@@ -47,6 +53,7 @@ class Assets:
     psfs: Mapping[str, Array] = field(default_factory=dict)
     curves: Mapping[str, CurveTable] = field(default_factory=dict)
     pictures: Mapping[str, Picture] = field(default_factory=dict)
+    stacks: Mapping[str, PsfStack] = field(default_factory=dict)  # the PSFs that have depth
 
 
 def usable_cores() -> int:
