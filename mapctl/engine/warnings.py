@@ -75,11 +75,13 @@ def clipping_warnings(
 ) -> list[str]:
     """`already` is the share of the input that was clipped, which is no news."""
     samples, warnings = output.samples, []
-    if outcome.clipped > _MUCH_CLIPPED + already:
+    if outcome.clipped > _MUCH_CLIPPED + already and samples.span:
+        warnings.append(f"{outcome.clipped:.0%} of the samples lie outside --range. Widen it.")
+    elif outcome.clipped > _MUCH_CLIPPED + already:
         warnings.append(
             f"{outcome.clipped:.0%} of the samples lie beyond what {samples.dtype} holds, and were "
             "clipped. --dtype float32 keeps them."
         )
-    if samples.is_integer and not picture.samples.is_integer:
+    if samples.is_integer and not (picture.samples.is_integer or samples.span):
         warnings.append(f"float values were rounded to {samples.dtype}, and not rescaled.")
     return warnings

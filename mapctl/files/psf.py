@@ -1,5 +1,6 @@
 """Read and write PSF files: an image in any format, or a matrix of numbers as text."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,15 @@ from mapctl.files.atomic import atomic_write
 from mapctl.files.images import formats, icc
 from mapctl.files.images.inputs import ImageFile, Plane, open_image, sniff
 from mapctl.files.images.outputs import page_of, save
-from mapctl.files.images.pages import Document
+from mapctl.files.images.pages import UNNAMED, Document
 from mapctl.files.images.rasters import displayed, whole
 from mapctl.files.text.tables import read_table
+from mapctl.model.kernels.acquisition import UNKNOWN_VOXEL, Voxel
+from mapctl.model.kernels.measured import PsfFile
 
 MAX_SIDE = 2048
 MAX_CHANNELS = 16
+MAX_SAMPLES = 1 << 26
 MAX_TEXT_BYTES = 32 << 20
 MAX_IMAGE_BYTES = 256 << 20
 
@@ -24,14 +28,22 @@ _IMAGE_FORMATS = ("tiff", "npy", "fits", "png")
 
 
 def read_psf(path: Path) -> Array:
-    """(rows, columns) or (rows, columns, channels) in float64, as displayed, not yet cleaned.
+    """The values of a PSF file that has no depth."""
+    psf = read_psf_file(path)
+    if psf.has_depth:
+        raise UsageError(f"{path}: it has {len(psf.values)} planes. Save the one in focus.")
+    return psf.values
 
-    A curve that the file declares is undone, so the values are linear. Every fault is a
-    `UsageError`.
+
+def read_psf_file(path: Path, axes: str | None = None) -> PsfFile:
+    """The values are in float64, as displayed, and not yet cleaned.
+
+    A curve that the file declares is undone, so they are linear. `axes` is the value of `--axes`,
+    which also serves a PSF that does not name its own. Every fault is a `UsageError`.
     """
     try:
         is_image = path.is_file() and (sniff(path) or formats.by_extension(path))
-        return _read_image(path) if is_image else _read_matrix(path)
+        return _read_image(path, axes) if is_image else PsfFile(_read_matrix(path))
     except ImageError as error:
         raise UsageError(str(error)) from error
 
@@ -45,14 +57,19 @@ def check_psf_target(path: Path) -> None:
         raise UsageError(f"{path}: a PSF is saved as .txt, .csv, .tif, .npy, .fits or .png.")
 
 
-def write_psf(path: Path, kernel: Array) -> None:
-    """Write (rows, columns) or (rows, columns, channels) atomically, by the extension.
+def write_psf(
+    path: Path, kernel: Array, *, has_depth: bool = False, voxel: Voxel | None = None
+) -> None:
+    """Write values that are laid out as a `PsfFile`'s, atomically, by the extension.
 
     Text and .npy keep float64, and TIFF and FITS float32. PNG has 16 linear bits, scaled to the
     peak, and loses negative values. Text and FITS hold only a grey PSF.
     """
     check_psf_target(path)
     chosen = formats.by_extension(path)
+    if has_depth:
+        _write_stack(path, kernel, voxel or UNKNOWN_VOXEL)
+        return
     channels = np.atleast_3d(kernel).shape[2]
     if channels != 1 and (chosen is None or chosen.name == "fits" or channels != 3):
         raise UsageError(f"{path}: it cannot hold a PSF of {channels} channels. Save RGB as .tif.")
@@ -67,6 +84,28 @@ def write_psf(path: Path, kernel: Array) -> None:
     else:
         values = kernel.astype(np.float64 if chosen.name == "npy" else np.float32)
     save(path, chosen, Document(pages=[page_of(values)]))
+
+
+def _write_stack(path: Path, kernel: Array, voxel: Voxel) -> None:
+    chosen = formats.by_extension(path)
+    if chosen is None or not chosen.stacks or (kernel.ndim > 3 and chosen.name != "tiff"):
+        raise UsageError(f"{path}: it cannot hold this PSF, which has depth. Save it as .tif.")
+    values = kernel.astype(np.float64 if chosen.name == "npy" else np.float32)
+    if chosen.name != "tiff":
+        save(path, chosen, Document(pages=list(map(page_of, values)), stack=values.shape[:1]))
+        return
+    import tifffile
+
+    depth, height, width = voxel
+    fields = {"axes": "ZCYX", "spacing": depth, "unit": "um" if height and width else None}
+    with atomic_write(path) as stream:
+        tifffile.imwrite(
+            stream,
+            np.moveaxis(values.reshape(*values.shape[:3], -1), -1, 1),
+            imagej=True,
+            resolution=(1 / width, 1 / height) if height and width else None,
+            metadata={key: value for key, value in fields.items() if value},
+        )
 
 
 def _read_matrix(path: Path) -> Array:
@@ -85,37 +124,57 @@ def _read_matrix(path: Path) -> Array:
     return values
 
 
-def _read_image(path: Path) -> Array:
+def _read_image(path: Path, axes: str | None) -> PsfFile:
     if path.stat().st_size > MAX_IMAGE_BYTES:
         raise UsageError(f"{path}: over {MAX_IMAGE_BYTES >> 20} MB, the limit for a PSF. Crop it.")
-    with open_image(path, max_pixels=float("inf")) as image:
+    with open_image(path, max_pixels=float("inf"), axes=_own_axes(path, axes)) as image:
         height, width = image.planes[0].pixels.shape[:2]
         if max(height, width) > MAX_SIDE:
             raise UsageError(
                 f"{path}: the PSF is {width}×{height}, and the limit is {MAX_SIDE} a side. Crop it."
             )
-        values = np.dstack([_linear(plane, _is_declared(image)) for plane in _channels(image)])
-        page = image.document.pages[0]
-        if "A" in page.roles and page.samples.is_integer:
-            # A PSF drawn on a clear ground: what is transparent gives no light.
-            stored = whole(displayed(image.stored(page), page.orientation))
-            values *= stored[:, :, [page.roles.index("A")]] / page.samples.high
-    return values[:, :, 0] if values.shape[2] == 1 else values
+        if image.pixel_count > MAX_SAMPLES:
+            raise UsageError(f"{path}: over {MAX_SAMPLES:,} voxels, the limit for a PSF. Crop it.")
+        slices = [np.dstack([_light(image, plane) for plane in row]) for row in _slices(image)]
+    values = np.stack(slices) if len(slices) > 1 else slices[0]
+    values = values[..., 0] if values.shape[-1] == 1 else values
+    return PsfFile(values, len(slices) > 1, image.planes[0].acquisition.voxel)
 
 
-def _channels(image: ImageFile) -> list[Plane]:
+def _own_axes(path: Path, axes: str | None) -> str | None:
+    """The images' Z and C, if the PSF has as many unnamed axes."""
+    letters = re.sub("T|YX.*", "", axes or "")
+    if not letters:
+        return None
+    with open_image(path, max_pixels=float("inf")) as image:
+        series = image.document.series[0]
+    long = [name for name, length in zip(series.axes, series.shape, strict=True) if length > 1]
+    return f"{letters}YX" if long == [UNNAMED] * len(letters) else None
+
+
+def _slices(image: ImageFile) -> list[list[Plane]]:
+    """For each slice, the plane of each channel."""
     planes = image.planes
     if len(planes) == 1:
-        return planes
-    shapes = {plane.pixels.shape for plane in planes}
-    if len(shapes) == 1 and len(shapes.pop()) == 2 and len(planes) <= MAX_CHANNELS:
-        by_channel = {plane.channel: plane for plane in planes}
-        if set(by_channel) == set(range(len(planes))):
-            return [by_channel[channel] for channel in range(len(planes))]
+        return [planes]
+    placed = {(plane.page.place.depth or 0, plane.channel or 0): plane for plane in planes}
+    depth, channels = (1 + max(indices) for indices in zip(*placed, strict=True))
+    is_alike = len({plane.pixels.shape for plane in planes}) == 1
+    if is_alike and len(planes) == len(placed) == depth * channels and channels <= MAX_CHANNELS:
+        return [[placed[z, channel] for channel in range(channels)] for z in range(depth)]
     raise UsageError(
-        f"{image.name}: it has {len(planes)} planes, and a PSF is one picture, or one for each of "
-        f"up to {MAX_CHANNELS} channels. Save the plane in focus by itself."
+        f"{image.name}: it has {len(planes)} planes, and a PSF is one picture or one Z stack, for "
+        f"each of up to {MAX_CHANNELS} channels. Save one by itself, or name its axes with --axes."
     )
+
+
+def _light(image: ImageFile, plane: Plane) -> Array:
+    values, page = np.atleast_3d(_linear(plane, _is_declared(image))), plane.page
+    if "A" in page.roles and page.samples.is_integer:
+        # A PSF drawn on a clear ground: what is transparent gives no light.
+        stored = whole(displayed(image.stored(page), page.orientation))
+        values *= stored[:, :, [page.roles.index("A")]] / page.samples.high
+    return values
 
 
 def _is_declared(image: ImageFile) -> bool:

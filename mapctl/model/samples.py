@@ -1,13 +1,14 @@
 """How numbers are stored: the sample type and the range that it can hold."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from mapctl.arrays import Array, Image
+from mapctl.errors import ImageError
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,8 @@ class Samples:
     dtype: np.dtype[Any]
     low: float
     high: float
+    span: tuple[float, float] | None = None
+    """`--range`: the values that `store` turns into `low` and `high`."""
 
     @classmethod
     def of(cls, dtype: DTypeLike, high: float | None = None) -> "Samples":
@@ -37,9 +40,21 @@ class Samples:
         """The stored value that a response curve sees as 1."""
         return float(self.high) if self.is_integer else 1.0
 
-    def converted(self, dtype: str) -> "Samples":
-        """The samples that a value of `--dtype` asks for."""
-        return self if dtype == "same" else Samples.of(dtype)
+    def converted(self, dtype: str, span: tuple[float, float] | None = None) -> "Samples":
+        """The samples that values of `--dtype` and `--range` ask for."""
+        samples = self if dtype == "same" else Samples.of(dtype)
+        if span and not samples.is_integer:
+            raise ImageError(
+                "--range scales integers, and the output is float. Add --dtype uint16."
+            )
+        return replace(samples, span=span) if span else samples
+
+    def scaling_from(self, source: "Samples") -> tuple[float, float]:
+        """The gain and the offset with which `store` converts values."""
+        if self.span:
+            gain = (self.high - self.low) / (self.span[1] - self.span[0])
+            return gain, self.low - gain * self.span[0]
+        return self.high / source.high if self.is_integer and source.is_integer else 1.0, 0.0
 
     def store(self, values: Image, source: "Samples") -> tuple[Array, int]:
         """Store values that are in the units of `source`, and count those that were clipped.
@@ -52,8 +67,11 @@ class Samples:
             return (values.clip(-limit, limit) if beyond else values).astype(self.dtype), int(
                 beyond
             )
-        if source.is_integer and source.high != self.high:
-            values = values * (self.high / source.high)
+        gain, offset = self.scaling_from(source)
+        if self.span:
+            values = np.multiply(values, gain, dtype=np.float64) + offset
+        elif gain != 1:
+            values = values * gain
         rounded = np.rint(values, dtype=np.float64 if self.dtype.itemsize > 2 else None)
         # The largest 64-bit integers have no float: the nearest one would wrap.
         high = self.high if self.high < 2**53 else math.nextafter(self.high, 0)

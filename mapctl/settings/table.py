@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from mapctl.settings.filters import FilterSettings
+from mapctl.settings.layout import LayoutSettings
 from mapctl.settings.method import MethodSettings
 from mapctl.settings.model import ModelSettings
 from mapctl.settings.option import Content, Option
@@ -14,7 +15,9 @@ from mapctl.settings.spec import curve_file, is_psf_file
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(RunSettings, SolverSettings, FilterSettings, MethodSettings, ModelSettings):
+class Settings(
+    RunSettings, SolverSettings, FilterSettings, MethodSettings, LayoutSettings, ModelSettings
+):
     """One value for every option. `mapctl.settings.merge.settings_for` makes checked ones."""
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 
 from mapctl.files.images.inputs import open_image
 from mapctl.files.images.outputs import create_image
+from mapctl.files.images.stacks import stacks_of
 
 
 def noise(shape, dtype="uint8", high=None):
@@ -19,10 +20,13 @@ def noise(shape, dtype="uint8", high=None):
     return generator.integers(limits.min, top, shape, dtype.name, endpoint=True).astype(dtype)
 
 
-def copy(source, target, change=None, memory=None, **options):
+def copy(source, target, change=None, memory=None, axes=None, **options):
     """Write `source` again, through `change` if it is given, and return the warnings."""
     top, bottom, left, right = options.get("crop") or (0, 0, 0, 0)
-    with open_image(source, memory=memory) as image, create_image(target, image, **options) as out:
+    with (
+        open_image(source, memory=memory, axes=axes) as image,
+        create_image(target, image, **options) as out,
+    ):
         for plane, result in zip(image.planes, out.planes, strict=True):
             values = plane.read()
             values = values[top : len(values) - bottom, left : values.shape[1] - right]
@@ -32,6 +36,21 @@ def copy(source, target, change=None, memory=None, **options):
                 values = result.samples.store(values.astype(float), plane.samples)[0]
             result.pixels[:, :] = values
     return out.warnings
+
+
+def copy_stacks(source, target, change=lambda stack: stack, axes=None, voxel=None, **options):
+    with (
+        open_image(source, axes=axes, voxel=voxel) as image,
+        create_image(target, image, **options) as out,
+    ):
+        for stack in stacks_of(image):
+            out.stack(stack).pixels[:, :, :] = change(stack.pixels[:, :, :])
+    return out.warnings
+
+
+def stacks(source, **options):
+    with open_image(source, **options) as image:
+        return [stack.pixels[:, :, :] for stack in stacks_of(image)]
 
 
 def planes(source, **options):

@@ -6,7 +6,7 @@ import tifffile
 
 from mapctl.errors import UsageError
 from mapctl.files.images.pictures import write_picture
-from mapctl.files.psf import read_psf, write_psf
+from mapctl.files.psf import read_psf, read_psf_file, write_psf
 from tests.files.making import noise, png
 
 MATRIX = [[0.5, 0.001, -0.25], [1, 2.5, 0]]
@@ -114,13 +114,26 @@ def test_a_transparent_ground_gives_no_light(tmp_path):
     assert read(tmp_path, png(np.array([[[255, 0], [255, 255]]]), 8, 4)).tolist() == [[0, 255]]
 
 
-def test_channels_give_one_psf_each_but_slices_are_refused(tmp_path):
+def test_channels_give_one_psf_each_and_slices_give_depth(tmp_path):
     values = noise((2, 5, 6))
     tifffile.imwrite(tmp_path / "psf.tif", values, imagej=True, metadata={"axes": "CYX"})
     assert np.array_equal(read_psf(tmp_path / "psf.tif"), values.transpose(1, 2, 0))
     tifffile.imwrite(tmp_path / "psf.tif", values, imagej=True, metadata={"axes": "ZYX"})
+    assert read_psf_file(tmp_path / "psf.tif").has_depth
+    tifffile.imwrite(tmp_path / "psf.tif", values, imagej=True, metadata={"axes": "TYX"})
     with pytest.raises(UsageError, match="it has 2 planes"):
         read_psf(tmp_path / "psf.tif")
+
+
+@pytest.mark.parametrize(
+    "name, shape", [("a.tif", (3, 5, 4, 2)), ("a.npy", (3, 5, 6)), ("a.fits", (3, 5, 4))]
+)
+def test_a_psf_with_depth_is_saved_and_read_back(tmp_path, name, shape):
+    values = noise(shape, "f4")
+    write_psf(tmp_path / name, values, has_depth=True, voxel=(0.3, 0.125, 0.1))
+    psf = read_psf_file(tmp_path / name)
+    assert psf.has_depth and np.array_equal(psf.values, values)
+    assert psf.voxel == ((0.3, 0.125, 0.1) if name == "a.tif" else (None, None, None))
 
 
 def test_a_missing_damaged_or_huge_psf_is_a_usage_error(tmp_path):

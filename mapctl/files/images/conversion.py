@@ -1,12 +1,12 @@
 """Decide, before any work, what an output's pages will be and what they will lose."""
 
 from dataclasses import replace
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from mapctl.files.images import exif, icc
 from mapctl.files.images.formats import Format
 from mapctl.files.images.inputs import ImageFile
-from mapctl.files.images.pages import Document, Metadata, Page
+from mapctl.files.images.pages import Document, Metadata, Page, Series
 from mapctl.files.images.rasters import turns
 from mapctl.files.images.source import FormatError
 from mapctl.model.samples import Samples
@@ -14,24 +14,36 @@ from mapctl.model.samples import Samples
 Crop: TypeAlias = tuple[int, int, int, int]
 """Rows off the top and the bottom, and columns off the left and the right."""
 
+_NOTHING_LEFT = "cropping by the PSF's size leaves nothing. Use another --boundary."
 _METADATA_TITLES = {"icc": "ICC profile", "exif": "EXIF", "xmp": "XMP"}
 
 
-def plan(
-    image: ImageFile, target: Format, dtype: str, crop: Crop, linear: bool
-) -> tuple[Document, list[Page]]:
+class Request(NamedTuple):
+    """How an output is to differ from its input. See `outputs.create_image`."""
+
+    dtype: str
+    span: tuple[float, float] | None
+    crop: Crop
+    crop_depth: tuple[int, int]
+    linear: bool
+
+
+def plan(image: ImageFile, target: Format, request: Request) -> tuple[Document, list[Page]]:
     """The output without its pixels, and the input's page that each of its pages comes from."""
     target.codec()
     read = image.document
     same = image.format == target.name
     warnings = list(read.warnings)
     pages, sources = [], []
-    for source in read.pages:
-        page = _cropped(source, crop)
+    kept, series = _cropped_in_depth(read, *request.crop_depth)
+    for source in kept:
+        page = _cropped(source, request.crop)
         if max(page.height, page.width) > target.max_side:
             raise FormatError(f"{target.title} holds {target.max_side:,} pixels a side. Use TIFF.")
-        page = replace(page, samples=_samples(source, target, dtype, same, warnings))
-        if linear and (page.response is not None or page.metadata.icc or target.name == "jpeg"):
+        page = replace(page, samples=_samples(source, target, request, same, warnings))
+        if request.linear and (
+            page.response is not None or page.metadata.icc or target.name == "jpeg"
+        ):
             page = _linear(page)
         if same:
             converted = [_in_own_format(page, source, warnings)]
@@ -45,14 +57,44 @@ def plan(
         raise FormatError("its pages differ in size or type, so they are not one array. Use TIFF.")
     if read.private and not same:
         warnings.append(f"{target.title} cannot hold the input's {read.private}")
+    stack = read.stack
+    if stack and len(kept) < len(read.pages):
+        stack = tuple(length for length in series[0].shape if length > 1)
+    if stack and kept[0].parts and not same:
+        stack = stack[:-1]
     document = Document(
         pages=pages,
-        stack=read.stack if len(pages) == len(read.pages) else None,
+        stack=stack if len(pages) == len(kept) else None,
+        series=series,
         native=read.native if same else None,
-        retyped=dtype != "same",
+        retyped=request.dtype != "same",
         warnings=list(dict.fromkeys(warnings)),
     )
     return document, sources
+
+
+def _cropped_in_depth(read: Document, front: int, back: int) -> tuple[list[Page], list[Series]]:
+    """The pages and the series that remain without so many slices at each end of Z."""
+    if not (front or back):
+        return read.pages, read.series
+    shortened = []
+    for series in read.series:
+        axis, shape = series.depth_axis, list(series.shape)
+        if axis is None or shape[axis] <= front + back:
+            raise FormatError(_NOTHING_LEFT)
+        shape[axis] -= front + back
+        positions = {
+            number: (*at[:axis], at[axis] - front, *at[axis + 1 :])
+            for number, at in series.positions.items()
+            if 0 <= at[axis] - front < shape[axis]
+        }
+        shortened.append(replace(series, shape=tuple(shape), positions=positions))
+    old = sorted(number for series in shortened for number in series.positions)
+    numbers = {number: new for new, number in enumerate(old)}
+    return [read.pages[number] for number in old], [
+        replace(series, positions={numbers[n]: at for n, at in series.positions.items()})
+        for series in shortened
+    ]
 
 
 def _cropped(page: Page, crop: Crop) -> Page:
@@ -63,22 +105,24 @@ def _cropped(page: Page, crop: Crop) -> Page:
         rows, columns = columns, rows
     height, width = page.height - sum(rows), page.width - sum(columns)
     if height < 1 or width < 1:
-        raise FormatError("cropping by the PSF's size leaves nothing. Use another --boundary.")
+        raise FormatError(_NOTHING_LEFT)
     return replace(page, height=height, width=width, corner=(rows[0], columns[0]))
 
 
-def _samples(page: Page, target: Format, dtype: str, same: bool, warnings: list[str]) -> Samples:
-    source = page.samples
+def _samples(
+    page: Page, target: Format, request: Request, same: bool, warnings: list[str]
+) -> Samples:
+    source, dtype = page.samples, request.dtype
     if not page.plane_samples or (same and dtype == "same"):
         return source
     samples = source.converted(dtype)
     if target.dtypes is not None and samples.dtype.name not in target.dtypes:
         if dtype != "same":
             raise FormatError(f"{target.title} cannot hold {dtype}. Use TIFF, or another --dtype.")
-        if source.dtype.kind != "u":
+        if source.dtype.kind != "u" and not request.span:
             raise FormatError(
                 f"{target.title} cannot hold its {source.dtype.name} samples. "
-                f"Use TIFF, or give --dtype {target.dtypes[-1]} to round and clip them."
+                f"Use TIFF, --range to scale them, or --dtype {target.dtypes[-1]} to round them."
             )
         samples = Samples.of(target.dtypes[-1])
     elif target.name == "fits" and samples.dtype.name == "float16":
@@ -86,10 +130,12 @@ def _samples(page: Page, target: Format, dtype: str, same: bool, warnings: list[
     elif not _keeps_depth(page, target):
         samples = Samples.of(samples.dtype)
 
+    if request.span:
+        return samples
     if not source.is_integer and samples.is_integer:
         warnings.append(
             f"{source.dtype.name} values are rounded to whole numbers and clipped to "
-            f"0..{samples.high:.0f}, not stretched"
+            f"0..{samples.high:.0f}, not stretched. --range scales them"
         )
     elif samples.is_integer and source.low < samples.low:
         warnings.append(f"negative values are clipped to 0 in {samples.dtype.name}")

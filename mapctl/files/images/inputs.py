@@ -15,9 +15,11 @@ import numpy as np
 
 from mapctl.arrays import Array, Raster
 from mapctl.files.images import formats
+from mapctl.files.images.axes import arrange
 from mapctl.files.images.pages import Page, check_plane_count
 from mapctl.files.images.rasters import BAND_BYTES, Computed, Scratch, displayed, whole
 from mapctl.files.images.source import FormatError, Source, reading
+from mapctl.model.kernels.acquisition import Acquisition, Voxel
 from mapctl.model.samples import Samples
 from mapctl.model.table import CurveTable
 
@@ -42,6 +44,11 @@ class Plane:
     """Its index along the file's channel axis, if there is one."""
     nodata: int | None
     """The integer that marks missing samples in a GeoTIFF. Missing floats read as NaN."""
+    page: Page
+
+    @property
+    def acquisition(self) -> Acquisition:
+        return self.page.acquisition_of(self.channel)
 
     def read(self) -> Array:
         """All the pixels."""
@@ -51,7 +58,15 @@ class Plane:
 class ImageFile:
     """An open image. Only its headers have been read. Use it in a `with` block."""
 
-    def __init__(self, source: Source, name: str, memory: int | None, scratch: Path | None) -> None:
+    def __init__(
+        self,
+        source: Source,
+        name: str,
+        memory: int | None,
+        scratch: Path | None,
+        axes: str | None,
+        voxel: Voxel | None,
+    ) -> None:
         found = formats.by_content(source.head(formats.SIGNATURE_BYTES))
         if found is None:
             known = ", ".join(entry.title for entry in formats.FORMATS.values())
@@ -61,11 +76,14 @@ class ImageFile:
         self.format = found.name
         self.memory = memory
         self.scratch = scratch
-        self.document = found.read(source)
+        self.document = found.read(source, axes)
+        arrange(self.document, axes, voxel)
         self.planes = [plane for page in self.document.pages for plane in self._planes_of(page)]
         self._in_pieces = found.in_pieces
         self._source = source
         self._loaded: dict[Page, Raster] = {}
+        self._kept: frozenset[Page] = frozenset()
+        self._spill: Scratch | None = None
         self._lock = threading.Lock()
 
     @property
@@ -93,6 +111,15 @@ class ImageFile:
 
         return Computed(page.shape, page.samples.dtype, compute)
 
+    def keep(self, pages: frozenset[Page]) -> None:
+        """Decode these pages only once, until others are kept: a stack's windows cross them all."""
+        with self._lock:
+            if pages is not self._kept:
+                size = sum(page.nbytes for page in pages)
+                fits = self.memory is None or size <= self.memory // 2 or not self._in_pieces
+                self._kept, self._spill = pages, None if fits else Scratch(self.scratch)
+                self._loaded.clear()
+
     def close(self) -> None:
         self._loaded.clear()
         self._source.close()
@@ -111,8 +138,9 @@ class ImageFile:
                 displayed(_brightness(self.stored(page), page, index), page.orientation),
                 page.samples,
                 page.response,
-                number if len(indices) > 1 else page.channel,
+                number if len(indices) > 1 else page.place.channel,
                 nodata,
+                page,
             )
             for number, index in enumerate(indices)
         ]
@@ -125,11 +153,15 @@ class ImageFile:
             if page in self._loaded:
                 return self._loaded[page]
             room = min(_CACHE_BYTES, (self.memory or 4 * _CACHE_BYTES) // 4)
-            if len(self._loaded) >= 64 or sum(p.nbytes for p in (page, *self._loaded)) > room:
-                self._loaded.clear()
+            if page not in self._kept:
+                others = self._loaded.keys() - self._kept
+                if len(others) >= 64 or sum(other.nbytes for other in (page, *others)) > room:
+                    self._loaded = {p: r for p, r in self._loaded.items() if p not in others}
             needed = math.ceil(page.nbytes * page.overhead)
-            if self.memory is None or needed <= self.memory // 2:
-                raster: Raster = _in_memory(page)
+            if self._spill and page in self._kept:
+                raster = page.load(self._spill)
+            elif self.memory is None or needed <= self.memory // 2:
+                raster = _in_memory(page)
             elif self._in_pieces:
                 raster = page.load(Scratch(self.scratch))
             elif needed <= self.memory:
@@ -157,19 +189,22 @@ def open_image(
     memory: int | None = None,
     name: str | None = None,
     scratch: Path | None = None,
+    axes: str | None = None,
+    voxel: Voxel | None = None,
 ) -> ImageFile:
     """Read an image's headers. Every fault, now or in decoding, is an `ImageError`.
 
     `max_pixels` is in pixels, over all planes. `memory` is the bytes that this image and one
     output may hold between them, half each; what does not fit is worked on in pieces, or refused
     if the format does not allow that. `name` is what messages call the image. `scratch` is the
-    folder for a scratch file, by default the output's.
+    folder for a scratch file, by default the output's. `axes` and `voxel` are the values of
+    those options.
     """
     name = name or (str(content) if isinstance(content, Path) else "standard input")
     with reading(name):
         source = Source(content)
         try:
-            image = ImageFile(source, name, memory, scratch)
+            image = ImageFile(source, name, memory, scratch, axes, voxel)
             _check_size(image, max_pixels)
         except BaseException:
             source.close()

@@ -18,12 +18,13 @@ from mapctl.errors import ImageError, MapctlError, UsageError
 from mapctl.files.atomic import atomic_write, write_error
 from mapctl.files.images import formats
 from mapctl.files.images.compose import compose
-from mapctl.files.images.conversion import Crop, plan
+from mapctl.files.images.conversion import Crop, Request, plan
 from mapctl.files.images.formats import Format
 from mapctl.files.images.inputs import PIECES_BYTES, ImageFile, too_large
 from mapctl.files.images.pages import Document, Page
-from mapctl.files.images.rasters import Scratch, scratch_folder
+from mapctl.files.images.rasters import Scratch, sample_of, scratch_folder
 from mapctl.files.images.source import FormatError, one_line
+from mapctl.files.images.stacks import Layers, Stack
 from mapctl.model.samples import Samples
 
 _UNWRITTEN_EXTENSIONS = (".avif", ".dng", ".exr", ".gif", ".heic", ".jp2", ".jxl", ".pdf", ".psd")
@@ -42,9 +43,17 @@ class OutputPlane:
 class OutputImage:
     format: str
     planes: list[OutputPlane]
-    """One for each plane of the input."""
+    """One for each plane of the input, but for those that `crop_depth` removes."""
     warnings: list[str]
     """What the output loses. Known from the start, except for what only encoding shows."""
+    numbers: dict[int, int]
+    """For the index of each plane of the input that remains, its index in `planes`."""
+
+    def stack(self, stack: Stack) -> OutputPlane:
+        """Where a stack's result goes, as (Z, Y, X)."""
+        planes = [self.planes[self.numbers[n]] for n in stack.planes if n in self.numbers]
+        layers = Layers([plane.pixels for plane in planes], stack.colour)
+        return OutputPlane(layers, planes[0].samples)
 
 
 def output_format(
@@ -72,20 +81,24 @@ def create_image(
     *,
     format: str | None = None,
     dtype: str = "same",
+    span: tuple[float, float] | None = None,
     crop: Crop | None = None,
+    crop_depth: tuple[int, int] = (0, 0),
     linear: bool = False,
 ) -> Iterator[OutputImage]:
     """Give planes to fill, in any order, and write them atomically if the block ends cleanly.
 
     `like` must stay open until then, and the target's folder must exist. An output that cannot
     be written is refused on entry, with an `ImageError`. `crop` is the (top, bottom, left, right)
-    to remove, as displayed. `linear` says that the samples are now proportional to intensity,
-    whatever curve the input declared.
+    to remove, as displayed, and `crop_depth` the slices at the front and the back. `span` is the
+    value of `--range`. `linear` says that the samples are now proportional to intensity, whatever
+    curve the input declared.
     """
     path = target if isinstance(target, Path) else None
     chosen = formats.FORMATS[output_format(path, like.name, like.format, format)]
+    request = Request(dtype, span, crop or (0, 0, 0, 0), crop_depth, linear)
     try:
-        document, sources = plan(like, chosen, dtype, crop or (0, 0, 0, 0), linear)
+        document, sources = plan(like, chosen, request)
         in_memory = _fits_in_memory(document, chosen, like.memory)
     except FormatError as error:
         raise ImageError(f"{like.name}: {error}") from error
@@ -97,10 +110,14 @@ def create_image(
         planes: list[OutputPlane] = []
         for number, (page, source) in enumerate(zip(document.pages, sources, strict=True)):
             sinks = _sinks(page, None if in_memory else scratch)
-            planes += [OutputPlane(sink, page.samples) for sink in sinks]
-            raster = compose(page, sinks, source, like.stored(source), crop or (0, 0, 0, 0))
+            planes += [OutputPlane(sink, page.samples.converted("same", span)) for sink in sinks]
+            raster = compose(page, sinks, source, like.stored(source), request.crop)
             document.pages[number] = _holding(page, raster)
-        yield OutputImage(chosen.name, planes, document.warnings)
+        kept = set(sources)
+        remaining = (index for index, plane in enumerate(like.planes) if plane.page in kept)
+        numbers = {index: number for number, index in enumerate(remaining)}
+        yield OutputImage(chosen.name, planes, document.warnings, numbers)
+        document.pages = [part for page in document.pages for part in _as_stored(page)]
         save(target, chosen, document)
 
 
@@ -150,6 +167,18 @@ def _spool(stream: BinaryIO, chosen: Format, document: Document) -> None:
 
 def _holding(page: Page, raster: Raster) -> Page:
     return replace(page, load=lambda _: raster)
+
+
+def _as_stored(page: Page) -> list[Page]:
+    """In the input's own format, colours that were three pages are so again."""
+    if page.origin is None or not page.parts:
+        return [page]
+    return [
+        _holding(
+            replace(page, roles="Y", origin=part, native=part.native), sample_of(page.load(None), n)
+        )
+        for n, part in enumerate(page.parts)
+    ]
 
 
 def _sinks(page: Page, scratch: Scratch | None) -> list[Sink]:

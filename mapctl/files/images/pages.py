@@ -1,17 +1,22 @@
 """What every format is read into and written from: a document of pages."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from mapctl.arrays import Raster
 from mapctl.files.images.rasters import Scratch
 from mapctl.files.images.source import FormatError
+from mapctl.model.kernels.acquisition import Acquisition
 from mapctl.model.samples import Samples
 from mapctl.model.table import CurveTable
 
 MAX_PLANES = 200_000
+UNNAMED = "Q"
+"""The letter of an axis whose meaning the file does not give."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,40 @@ class Metadata:
     exif: bytes | None = None
     xmp: bytes | None = None
     dpi: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Series:
+    """Pages that lie along some axes: T, Z, C, `UNNAMED`, or a letter of the file's own."""
+
+    axes: str
+    shape: tuple[int, ...]
+    positions: Mapping[int, tuple[int, ...]]
+    """Of each page, by its index in the document. In a set of files, the rest are elsewhere."""
+    channels: tuple[Acquisition, ...] = ()
+
+    @classmethod
+    def of(cls, axes: str, shape: tuple[int, ...], pages: Iterable[int]) -> "Series":
+        """For pages in the order of an array's elements."""
+        return cls(axes, shape, dict(zip(pages, np.ndindex(shape), strict=False)))
+
+    @property
+    def depth_axis(self) -> int | None:
+        """Z, or else the one unnamed axis. Axes of length 1 do not count."""
+        for name in ("Z", UNNAMED):
+            axes = [n for n, axis in enumerate(self.axes) if axis == name and self.shape[n] > 1]
+            if len(axes) == 1:
+                return axes[0]
+        return None
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a page lies in its file."""
+
+    volume: tuple[int, ...] = ()  # its series, and its index along every axis but these two
+    depth: int | None = None
+    channel: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -46,7 +85,11 @@ class Page:
     nodata: float | None = None
     """The value that marks a sample as missing."""
     response: str | CurveTable | None = None
-    channel: int | None = None
+    place: Place = Place()
+    channels: tuple[Acquisition, ...] = (Acquisition(),)
+    """How each channel of its series was recorded."""
+    parts: tuple["Page", ...] = ()
+    """The three grey pages that it is made of, if `--axes` made it a colour one."""
     metadata: Metadata = Metadata()
     native: Any = None
     """What only the page's own format understands."""
@@ -69,6 +112,12 @@ class Page:
             return (int(self.samples.high) - int(self.samples.low)).bit_length()
         return 8 * self.samples.dtype.itemsize
 
+    def acquisition_of(self, channel: int | None) -> Acquisition:
+        if (channel or 0) < len(self.channels):
+            return self.channels[channel or 0]
+        first = self.channels[0]
+        return Acquisition(voxel=first.voxel, na=first.na, immersion=first.immersion)
+
     @property
     def plane_samples(self) -> list[int | slice]:
         """For each plane to restore, its index along the samples."""
@@ -84,6 +133,8 @@ class Document:
     pages: list[Page]
     stack: tuple[int, ...] | None = None
     """The lengths of the axes that the pages lie along, where the file gives them."""
+    series: list[Series] = field(default_factory=list)
+    """If a reader gives none, like pages that follow one another make one."""
     private: str | None = None
     """The name of any metadata that no other format can hold."""
     native: Any = None

@@ -16,7 +16,7 @@ import numpy as np
 
 from mapctl.arrays import Array, Raster, Window
 from mapctl.files.atomic import write_error
-from mapctl.files.images.source import Source
+from mapctl.files.images.source import MOST_AT_ONCE, Source
 
 BAND_BYTES = 1 << 21  # read or written at once. More makes fewer calls, and takes more memory.
 """How much of a raster is handled at a time when it is copied."""
@@ -77,7 +77,7 @@ class ScratchRaster(DiskRaster):
         try:
             for offset, run in self._runs(rows, columns, np.ascontiguousarray(values, self.dtype)):
                 while len(run):
-                    count = os.pwrite(self._source.stream.fileno(), run, offset)
+                    count = os.pwrite(self._source.stream.fileno(), run[:MOST_AT_ONCE], offset)
                     run, offset = run[count:], offset + count
         except OSError as error:
             raise write_error("the scratch file", error) from error
@@ -146,6 +146,11 @@ def mapped(
     """A raster of `samples` values a pixel, which `function` makes from those of another."""
     shape = (*raster.shape[:2], samples)
     return Computed(shape, dtype, lambda rows, columns: function(raster[rows, columns]))
+
+
+def sample_of(raster: Raster, index: int) -> Raster:
+    """One sample of each pixel, as (rows, columns, 1)."""
+    return mapped(raster, lambda values: values[:, :, index : index + 1], 1, raster.dtype)
 
 
 def interleaved(parts: list[Raster]) -> Raster:

@@ -11,6 +11,9 @@ from typing import BinaryIO
 
 from mapctl.errors import ImageError, MapctlError
 
+MOST_AT_ONCE = 1 << 30
+"""Bytes in one read or write. macOS refuses a call for 2 GiB or more."""
+
 # Without a handler, what these libraries log would be printed on the terminal.
 for _library in ("tifffile", "imagecodecs", "PIL"):
     logging.getLogger(_library).addHandler(logging.NullHandler())
@@ -58,6 +61,7 @@ class Source:
     """Bytes that several threads may read at once. `stream` is for libraries, one at a time."""
 
     def __init__(self, content: Path | bytes | BinaryIO) -> None:
+        self.path = content if isinstance(content, Path) else None
         if isinstance(content, Path):
             if not stat.S_ISREG(content.stat().st_mode):
                 raise FormatError("not an ordinary file. To read a pipe, give - as the input.")
@@ -72,9 +76,10 @@ class Source:
         self.require(offset + count)
         if self._data is not None:
             return bytes(self._data[offset : offset + count])
-        data = os.pread(self.stream.fileno(), count, offset)
+        data = b""
         while len(data) < count:
-            more = os.pread(self.stream.fileno(), count - len(data), offset + len(data))
+            wanted = min(count - len(data), MOST_AT_ONCE)
+            more = os.pread(self.stream.fileno(), wanted, offset + len(data))
             if not more:
                 raise truncated()
             data += more
@@ -87,7 +92,7 @@ class Source:
             buffer[:] = self._data[offset : offset + len(buffer)]
             return
         while len(buffer):
-            count = os.preadv(self.stream.fileno(), [buffer], offset)
+            count = os.preadv(self.stream.fileno(), [buffer[:MOST_AT_ONCE]], offset)
             if not count:
                 raise truncated()
             buffer, offset = buffer[count:], offset + count

@@ -1,13 +1,24 @@
 """From a PSF as somebody measured it to a kernel: pedestal, noise and centre."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mapctl.arrays import Array, Image, ranked
 from mapctl.errors import UsageError
+from mapctl.model.kernels.acquisition import UNKNOWN_VOXEL, Voxel
 from mapctl.model.psf import centroid, stacked, trimmed
 
 _SMALLEST_FRAME = 9  # a smaller array has no room for a background around the light
 _EXPECTED = "It should be a bright point on a dark background."
+
+
+class PsfFile(NamedTuple):
+    """A PSF as its file holds it."""
+
+    values: Array  # (Y, X), or with depth (Z, Y, X); then any channels
+    has_depth: bool = False
+    voxel: Voxel = UNKNOWN_VOXEL
 
 
 def measured_psf(name: str, raw: Array, recentre: str = "auto") -> tuple[Image, list[str]]:
@@ -26,6 +37,9 @@ def measured_psf(name: str, raw: Array, recentre: str = "auto") -> tuple[Image, 
     if (planes == planes[0]).all():
         planes = planes[:1]
     notes: list[str] = []
+    if recentre != "never" and _is_wrapped(planes.mean(0)):
+        planes = np.fft.fftshift(planes, (1, 2))
+        notes.append("moved its origin from the corner to the centre")
     cleaned = [_without_background(name, plane, notes) for plane in planes]
     kernels = np.stack([kernel / kernel.sum() for kernel, _ in cleaned])
     was_noisy = any(measured for _, measured in cleaned)
@@ -36,6 +50,34 @@ def measured_psf(name: str, raw: Array, recentre: str = "auto") -> tuple[Image, 
     if notes and kernels.shape[1:] != raw.shape[:2]:
         notes.append(f"cropped it to {kernels.shape[2]}×{kernels.shape[1]}")
     return kernels, list(dict.fromkeys(notes))
+
+
+def unwrapped(kernel: Image) -> Image:
+    """A kernel with its origin moved from the first corner to the centre, or else itself."""
+    return np.fft.fftshift(kernel) if _is_wrapped(kernel) else kernel
+
+
+def _is_wrapped(kernel: Image) -> bool:
+    """Whether the light lies round the first corner and goes on past it, as an FFT would have it.
+
+    A ring or a shake that fills its array also lies far from the centre, but it is no more
+    compact when unwrapped.
+    """
+    light = (kernel - np.median(kernel)).clip(0)
+    light = np.where(light > 0.05 * light.max(), light, 0)
+    if not light.any() or max(kernel.shape) < _SMALLEST_FRAME:
+        return False
+    return _spread(np.fft.fftshift(light), about_centre=True) < 0.25 * _spread(light)
+
+
+def _spread(light: Image, *, about_centre: bool = False) -> float:
+    """The mean square distance of the light from its centroid, or from the array's centre."""
+    total = 0.0
+    for axis, length in enumerate(light.shape):
+        profile = np.moveaxis(light, axis, 0).reshape(length, -1).sum(1) / light.sum()
+        offsets = np.arange(length) - length // 2
+        total += profile @ (offsets - (0 if about_centre else profile @ offsets)) ** 2
+    return float(total)
 
 
 def _ring(plane: Image, inset: int) -> Image:

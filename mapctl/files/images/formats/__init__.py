@@ -33,13 +33,16 @@ class Format:
     stacks: bool = False
     in_pieces: bool = False
     max_side: int = 2**31 - 1
+    is_bare_array: bool = False
+    """Even its rows and columns are told from `--axes`, so its reader takes that too."""
 
     def codec(self) -> ModuleType:
         """Its module. A `FormatError` says which library is missing, if one is."""
         return importlib.import_module(f"{__name__}.{self.name}")
 
-    def read(self, source: Source) -> Document:
-        document: Document = self.codec().read(source)
+    def read(self, source: Source, axes: str | None = None) -> Document:
+        arguments = (source, axes) if self.is_bare_array else (source,)
+        document: Document = self.codec().read(*arguments)
         return document
 
     def write(self, stream: BinaryIO, document: Document) -> None:
@@ -112,6 +115,7 @@ FORMATS = {
             extensions=(".npy",),
             signature=rb"\x93NUMPY",
             alpha=("RGBA",),
+            is_bare_array=True,
             stacks=True,
             in_pieces=True,
         ),

@@ -2,19 +2,20 @@
 
 import contextlib
 import functools
+import itertools
 import math
 import re
 import threading
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from mapctl.arrays import Array, Raster
 from mapctl.files.images.formats.fits_scaling import Scaling
-from mapctl.files.images.pages import Document, Page, check_plane_count
+from mapctl.files.images.pages import UNNAMED, Document, Page, Series, check_plane_count
 from mapctl.files.images.rasters import DiskRaster, Scratch, bands, mapped, raw
 from mapctl.files.images.source import FormatError, Source, damaged
 
@@ -81,12 +82,15 @@ def read(source: Source) -> Document:
 
 def write(stream: BinaryIO, document: Document) -> None:
     pages = iter(document.pages)
+    stacks = (series.shape for series in document.series)
     for unit in document.native or _new_units(document):
         if unit.span is not None:
             source, start, length = unit.span
             stream.writelines(source.pieces(start, length))
         else:
-            _write_image(stream, unit, [next(pages) for _ in range(unit.pages)], document)
+            stack = next(stacks) if document.native else unit.stack
+            own = [next(pages) for _ in range(math.prod(stack))]
+            _write_image(stream, replace(unit, stack=stack), own, document)
         stream.write(bytes(-stream.tell() % _BLOCK))
 
 
@@ -110,6 +114,8 @@ def _add_pages(document: Document, source: Source, hdu: Any, start: int) -> _Uni
             stored = DiskRaster(source, offset, (height, width, 1), scaling.stored)
         return mapped(stored, scaling.decode, 1, scaling.samples.dtype)
 
+    numbers = itertools.count(len(document.pages))
+    document.series.append(Series.of(UNNAMED * len(stack), stack, numbers))
     document.pages += [
         Page(
             height=height,

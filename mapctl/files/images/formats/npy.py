@@ -2,17 +2,16 @@
 
 import functools
 import math
-import struct
-from ast import literal_eval
+import warnings
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from mapctl.arrays import Array, Raster
-from mapctl.files.images.pages import Document, Page, check_plane_count
+from mapctl.files.images.pages import UNNAMED, Document, Page, Series, check_plane_count
 from mapctl.files.images.rasters import Computed, DiskRaster, bands, mapped, raw
-from mapctl.files.images.source import FormatError, Source, damaged
+from mapctl.files.images.source import FormatError, Source
 from mapctl.model.samples import Samples
 
 _ROLES = {1: "Y", 3: "RGB", 4: "RGBA"}
@@ -24,10 +23,7 @@ class _Layout:
     dtype: np.dtype[Any]
     fortran: bool
     start: int
-
-    @property
-    def has_sample_axis(self) -> bool:
-        return len(self.shape) > 2 and self.shape[-1] in _ROLES
+    has_sample_axis: bool
 
     @property
     def split(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
@@ -36,9 +32,13 @@ class _Layout:
         return shape[:-3], shape[-3:]
 
 
-def read(source: Source) -> Document:
-    layout = _header(source)
+def read(source: Source, axes: str | None = None) -> Document:
+    layout = _header(source, axes)
     stack, (height, width, count) = layout.split
+    roles = _ROLES.get(count, "")
+    if not roles or (axes and axes[-1] == "C" and count == 4):
+        check_plane_count(count)
+        roles = "Y" * count
     check_plane_count(math.prod(stack))
     source.require(layout.start + math.prod(layout.shape) * layout.dtype.itemsize)
     samples = Samples.of(np.uint8, 1) if layout.dtype.kind == "b" else Samples.of(layout.dtype)
@@ -46,13 +46,14 @@ def read(source: Source) -> Document:
         Page(
             height=height,
             width=width,
-            roles=_ROLES[count],
+            roles=roles,
             samples=samples,
             load=functools.partial(_load, source, layout, number),
         )
         for number in range(math.prod(stack))
     ]
-    return Document(pages=pages, stack=stack, native=layout)
+    series = Series.of(UNNAMED * len(stack), stack, range(len(pages)))
+    return Document(pages=pages, stack=stack, series=[series], native=layout)
 
 
 def write(stream: BinaryIO, document: Document) -> None:
@@ -71,18 +72,22 @@ def write(stream: BinaryIO, document: Document) -> None:
             stream.write(raw(band))
 
 
-def _header(source: Source) -> _Layout:
-    size = struct.Struct("<H" if source.read(6, 1) == b"\1" else "<I")
-    (length,) = size.unpack(source.read(8, size.size))
-    if length > 10_000:
-        raise damaged("its header is too long")
-    fields = literal_eval(source.read(8 + size.size, length).decode("latin-1"))
-    dtype, shape = np.dtype(fields["descr"]), tuple(map(int, fields["shape"]))
+def _header(source: Source, axes: str | None) -> _Layout:
+    source.require(10)
+    source.stream.seek(0)
+    # Version 3 differs from 2 only in the names of fields, which an image has none of.
+    is_first = np.lib.format.read_magic(source.stream) == (1, 0)
+    reader = (
+        np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0
+    )
+    with warnings.catch_warnings(action="ignore"):  # that Python 2 wrote it
+        shape, fortran, dtype = reader(source.stream)
     if dtype.kind not in "buif" or dtype.itemsize > 8:
         raise FormatError(f"an array of {dtype.name} is not an image. Save integers or floats.")
     if len(shape) < 2 or min(shape) < 1:
         raise FormatError(f"an array of shape {shape} is not an image. It needs rows and columns.")
-    return _Layout(shape, dtype, bool(fields["fortran_order"]), 8 + size.size + length)
+    is_last_samples = axes[-1] != "X" if axes and len(axes) == len(shape) else shape[-1] in _ROLES
+    return _Layout(shape, dtype, fortran, source.stream.tell(), len(shape) > 2 and is_last_samples)
 
 
 def _load(source: Source, layout: _Layout, number: int, _: object) -> Raster:

@@ -1,9 +1,7 @@
 """What a TIFF's pages hold, from their tags."""
 
 import contextlib
-import functools
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -61,7 +59,9 @@ def read(source: Source) -> Document:
     elif any(code in first for code in codes.GEO):
         document.private = "GeoTIFF tags"
     if len(directories) > 1 or is_imagej or is_ome or b'"truncated"' in description or file.is_stk:
-        _arrange(document, pages, file, source)
+        from mapctl.files.images.formats.tiff.series import add_series
+
+        add_series(document, pages, file, source)
     return document
 
 
@@ -184,46 +184,3 @@ def _nodata(tags: Directory, samples: Samples) -> float | None:
         if value.is_integer() and samples.low <= value <= samples.high:
             return value
     return None
-
-
-def _arrange(document: Document, pages: dict[int, Page], file: Any, source: Source) -> None:
-    """Find the stack's axes, each page's channel, and planes that have no directory."""
-    if file.is_imagej and len(pages) < (declared := file.imagej_metadata.get("images", 1)):
-        head = file.pages.first
-        if len(pages) > 1 or not pixels.is_plain(head):
-            raise damaged(f"it has {len(pages)} of its {declared} planes")
-        source.require(head.dataoffsets[0] + declared * head.nbytes)
-    for series in file.series:
-        axes = [(a, n) for a, n in zip(series.axes, series.shape, strict=True) if a not in "YXS"]
-        shape = tuple(length for _, length in axes)
-        count = series.size // max(series.keyframe.size, 1)
-        if series.is_truncated and count > 1:
-            if len(pages) > 1 or not pixels.is_plain(series.keyframe):
-                raise unsupported("this kind of TIFF stack", "one page for each plane")
-            check_plane_count(count)
-            source.require(series.keyframe.dataoffsets[0] + count * series.keyframe.nbytes)
-            pages |= {n: _following(pages[0], source, series.keyframe, n) for n in range(1, count)}
-            indices: list[int | None] = list(range(count))
-        else:
-            indices = [None if member is None else member.index for member in series.pages]
-        if math.prod(shape) != len(indices):
-            continue
-        if len(file.series) == 1 and indices == list(pages):
-            document.stack = shape
-        names = [name for name, _ in axes]
-        for position, index in enumerate(indices if "C" in names else []):
-            if index in pages:
-                channel = int(np.unravel_index(position, shape)[names.index("C")])
-                pages[index] = replace(pages[index], channel=channel)
-    document.pages = list(pages.values())
-
-
-def _following(first: Page, source: Source, stored: Any, number: int) -> Page:
-    """A plane that lies after the first with no directory of its own, as in a huge ImageJ stack."""
-    tags = {code: tag for code, tag in first.native.tags.items() if code not in codes.FIRST_ONLY}
-    load = functools.partial(_load_following, source, stored, number)
-    return replace(first, load=load, native=replace(first.native, tags=tags))
-
-
-def _load_following(source: Source, stored: Any, number: int, _: object) -> Raster:
-    return pixels.plain(source, stored, stored.dataoffsets[0] + number * stored.nbytes)

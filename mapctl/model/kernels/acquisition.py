@@ -1,0 +1,26 @@
+"""What a microscope's file says of how one channel was recorded."""
+
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+Voxel: TypeAlias = tuple[float | None, float | None, float | None]
+"""The spacing along Z, Y and X in micrometres, each None if it is not known."""
+
+UNKNOWN_VOXEL: Voxel = (None, None, None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Acquisition:
+    """What the file does not say is None."""
+
+    voxel: Voxel = UNKNOWN_VOXEL
+    na: float | None = None
+    wavelength: float | None = None  # of the emission, in nanometres
+    excitation: float | None = None  # in nanometres
+    immersion: float | None = None  # the refractive index
+    pinhole: float | None = None  # its diameter in Airy units
+    channel_name: str | None = None
+
+    def with_voxel(self, voxel: Voxel | None) -> "Acquisition":
+        """With the value of `--voxel`, if there is one."""
+        return self if voxel is None else replace(self, voxel=voxel)

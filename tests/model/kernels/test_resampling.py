@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+from mapctl.model.kernels.measured import measured_psf, unwrapped
+from mapctl.model.kernels.resampling import resampled
+
+
+def spot(sigma, length):
+    """A Gaussian's light on each pixel."""
+    line = np.diff(ndtr((np.arange(length + 1) - length // 2 - 0.5) / sigma))
+    return np.outer(line, line)
+
+
+@pytest.mark.parametrize("step, length", [(0.5, 15), (0.5, 16), (0.7, 15), (1.6, 16)])
+def test_a_resampled_gaussian_is_the_gaussian_on_the_new_pixels(step, length):
+    kernel = resampled(spot(1.5, length), (None, 1, 1), (0.3, step, step))
+    expected = spot(1.5 / step, len(kernel))
+    assert np.abs(kernel - expected).max() < 0.005 * expected.max()
+
+
+def test_a_kernel_stays_unless_both_sizes_are_known_and_differ():
+    kernel = spot(1, 9)
+    assert resampled(kernel, (None, 0.1, 0.1), (None, None, None)) is kernel
+    assert resampled(kernel, (1, 0.1, 0.1), (2, 0.1001, 0.1001)) is kernel
+
+
+@pytest.mark.parametrize("length", [15, 32])
+def test_an_origin_in_the_corner_is_unwrapped(length):
+    kernel = spot(1.5, length)
+    found, notes = measured_psf("psf", np.fft.ifftshift(kernel))
+    assert np.allclose(found, measured_psf("psf", kernel)[0])
+    assert "corner" in notes[0]
+    volume = kernel * kernel.sum(0)[:, None, None]
+    assert np.array_equal(unwrapped(np.fft.ifftshift(volume)), volume)
+
+
+def test_a_ring_or_a_stroke_that_fills_its_array_is_not_unwrapped():
+    radius = np.hypot(*np.ogrid[-10:11, -10:11])
+    for kernel in (1.0 * (abs(radius - 9.5) < 1), np.eye(21), np.ones((1, 21)), spot(1, 21)):
+        assert unwrapped(kernel) is kernel
