@@ -1,5 +1,5 @@
 # A page or a sign, photographed out of focus.
-#   mapctl restore page.jpg -o legible.png -c configs/defocused-document.yaml
+#   mapctl restore page.jpg -o legible.png -c defocused-document.yaml
 version: 1
 
 # Defocus spreads each point into a disk, whose radius is estimated. For pages from one fixed

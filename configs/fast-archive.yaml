@@ -1,5 +1,5 @@
 # A large archive from one instrument, when time matters more than the best picture.
-#   mapctl restore scans/ -o restored/ -c configs/fast-archive.yaml
+#   mapctl restore scans/ -o restored/ -c fast-archive.yaml
 version: 1
 
 # One linear filter, with no iteration. For a better picture, pass --method map --preset fast.

@@ -1,5 +1,5 @@
 # A microdensitometer's trace: floating-point samples that hold optical density.
-#   mapctl restore plate.tif -o restored.tif -c configs/film-density.yaml
+#   mapctl restore plate.tif -o restored.tif -c film-density.yaml
 version: 1
 
 # Density against exposure, with a toe and a shoulder. Or curve:FILE.csv for a measured curve.

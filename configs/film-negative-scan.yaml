@@ -1,5 +1,5 @@
 # A 16-bit scan of a black-and-white negative, neither inverted nor given a tone curve.
-#   mapctl restore scans/ -o restored/ -c configs/film-negative-scan.yaml
+#   mapctl restore scans/ -o restored/ -c film-negative-scan.yaml
 version: 1
 
 # How the scanner encoded the film's transmittance: linear, srgb or power:gamma=0.4545.

@@ -1,5 +1,5 @@
 # Widefield or confocal fluorescence. A stack is restored plane by plane, and keeps its axes.
-#   mapctl restore cells/ -o restored/ -c configs/fluorescence-microscope.yaml
+#   mapctl restore cells/ -o restored/ -c fluorescence-microscope.yaml
 version: 1
 
 # sigma is about 0.21 × wavelength / NA / pixel size: 1.2 for 520 nm, NA 1.4 and 65 nm pixels.

@@ -1,5 +1,5 @@
 # A photograph blurred by a shake or a missed focus that nobody measured.
-#   mapctl restore shaken.jpg -o sharp.jpg -c configs/shaken-photograph.yaml
+#   mapctl restore shaken.jpg -o sharp.jpg -c shaken-photograph.yaml
 version: 1
 
 # Each photograph gets its own estimate. A doubtful one gives a gentle result and a warning,

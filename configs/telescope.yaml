@@ -1,5 +1,5 @@
 # A calibrated frame with stars in it, in FITS or TIFF, before any stretch.
-#   mapctl restore m51.fits -o m51-sharp.fits -c configs/telescope.yaml
+#   mapctl restore m51.fits -o m51-sharp.fits -c telescope.yaml
 version: 1
 
 # The PSF is averaged from each frame's isolated, unclipped stars.

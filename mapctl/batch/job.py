@@ -1,10 +1,14 @@
 """What passes between the parts of a run: its jobs, and how each of them ended."""
 
+import hashlib
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Protocol, TypeAlias
 
 STREAM = "-"
+HIDDEN = ".mapctl"  # mapctl's own folder within an output folder
+_LONGEST_NAME = 255  # bytes
 
 Status: TypeAlias = Literal["done", "skipped", "failed", "planned"]
 Record: TypeAlias = dict[str, Any]
@@ -23,6 +27,8 @@ class Job:
     iteration_map: str | None = None
     reference: str | None = None
     """The sharp picture: `--reference`, or what the residual command checks."""
+    is_mirrored: bool = False
+    """Whether it writes into a folder, under names that the user did not type."""
 
     @property
     def title(self) -> str:
@@ -38,10 +44,19 @@ class Job:
         """The images that it writes, by role."""
         return _files(output=self.output, residual=self.residual, iteration_map=self.iteration_map)
 
+    def top_of(self, written: str) -> Path:
+        """OUT, or the like folder of --residual, from a path that a mirrored job writes there."""
+        return Path(written).parents[str(self.name).count("/")]
+
     @property
     def sidecar(self) -> str | None:
         """Where its sidecar belongs. A stream or a device has none."""
-        return f"{self.output}.json" if self.output and not is_stream(self.output) else None
+        if not self.output or is_stream(self.output):
+            return None
+        folder, slash, name = self.output.rpartition("/")
+        whole, short = f"{self.output}.json", folder + slash + fitted(name, ".json")
+        # Some file systems count characters, and so hold names of more bytes.
+        return whole if whole == short or os.path.lexists(whole) else short
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +65,13 @@ class Result:
     status: Status
     error: str | None = None
     record: Record = field(default_factory=dict)
+    cautions: tuple[str, ...] = ()
+    """The warnings of a job that has no record."""
+    is_disk_full: bool = False
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.record.get("warnings", ()), *self.cautions]
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,7 +91,7 @@ class Watcher(Protocol):
     def begin(self, count: int) -> None:
         """So many jobs are to be done."""
 
-    def advance(self, job: Job, share: float) -> None: ...
+    def advance(self, job: Job, share: float, stage: str) -> None: ...
 
     def finish(self, result: Result) -> None: ...
 
@@ -81,6 +103,15 @@ def is_stream(path: str) -> bool:
     if path == STREAM or path.startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/")):
         return True
     return path.startswith("/dev/") and Path(path).is_char_device()
+
+
+def fitted(stem: str, suffix: str) -> str:
+    """The two as one file name. If that is too long, the stem's end gives way to its hash."""
+    if len(os.fsencode(stem + suffix)) > _LONGEST_NAME:
+        suffix = f"~{hashlib.sha256(os.fsencode(stem)).hexdigest()[:16]}{suffix[:32]}"
+        while len(os.fsencode(stem + suffix)) > _LONGEST_NAME:
+            stem = stem[:-1]
+    return stem + suffix
 
 
 def _files(**paths: str | None) -> dict[str, str]:

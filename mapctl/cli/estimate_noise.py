@@ -18,7 +18,7 @@ def command(request: Request) -> int:
     measured in full, and --json adds its spectrum. Give --noise poisson or grain to fit noise that
     depends on the brightness.
     """
-    from mapctl.batch.finding.inputs import find_images
+    from mapctl.batch.finding.inputs import find_images, unread_warning
     from mapctl.batch.records.strict_json import to_json
     from mapctl.batch.running.measure import noise_in
     from mapctl.batch.task import Task
@@ -31,8 +31,10 @@ def command(request: Request) -> int:
             f"--noise {settings.noise} leaves nothing to estimate. Give auto, poisson or grain."
         )
     found = find_images(settings)
-    if found.hint and not settings.quiet:
-        say(found.hint)
+    for line in found.empty:
+        say(line)
+    for path in () if settings.quiet else found.unread:
+        say(f"warning: {unread_warning(path)}")
     status = 0
     for path in (*found.faults, *found.images):
         try:

@@ -1,5 +1,6 @@
 """mapctl estimate-psf."""
 
+import sys
 from pathlib import Path
 
 from mapctl.cli.options import Request, inputs_argument, table_command
@@ -18,14 +19,17 @@ def command(request: Request) -> int:
       mapctl estimate-psf shaken.jpg -o psf.txt
       mapctl estimate-psf beads/ --model stars -o psf.tif --json
 
-    It prints a value for --psf. -o saves the kernel as .txt, .csv, .tif, .npy, .fits or .png.
+    It prints a value for --psf. -o saves the kernel as .txt, .csv, .tif, .npy, .fits or .png. A
+    kernel without a formula is a long value, which is printed into a pipe but not on a terminal.
     """
     from mapctl.batch.finding.clashes import check_writes
     from mapctl.batch.finding.inputs import required_images
     from mapctl.batch.records.strict_json import to_json
+    from mapctl.batch.run import check_writable
     from mapctl.batch.running.measure import psf_of
     from mapctl.batch.running.targets import prepared
     from mapctl.batch.task import Task
+    from mapctl.cli.sketch import sketch
     from mapctl.files.psf import check_psf_target, write_psf
 
     settings, target = request.settings, request.settings.output
@@ -34,6 +38,7 @@ def command(request: Request) -> int:
         check_psf_target(Path(target))
         named = [path for _, path in settings.named_files()]
         check_writes([(target, "the PSF")], [*paths, *named, settings.files_from or ""])
+        check_writable(target)
     estimate = psf_of(task, paths)
     value = estimate.psf
     if target:
@@ -46,8 +51,14 @@ def command(request: Request) -> int:
         rows, columns = estimate.kernel.shape
         what = _NO_BLUR.get(estimate.verdict, f"{estimate.model}, {columns}×{rows} pixels")
         say(f"{what}, confidence {estimate.confidence:.2f}")
+        if estimate.model != "none" and not settings.json:
+            for line in sketch(estimate.kernel):
+                say(f"  {line}")
     if not settings.json:
-        emit(value)
+        if name_of(value) == "matrix" and sys.stdout.isatty():
+            say("To use it, add -o psf.txt, and give restore --psf psf.txt.")
+        else:
+            emit(value)
         return 0
     found = {
         "model": estimate.model,

@@ -3,11 +3,14 @@
 import json
 import textwrap
 from collections.abc import Iterator
+from pathlib import Path
 
 import click
 
 from mapctl.cli.options import DEFAULTS, described, grouped
+from mapctl.errors import UsageError
 from mapctl.files.text.config import CONFIG_VERSION
+from mapctl.settings.spec import suggestion
 from mapctl.settings.table import OPTIONS, key_of
 
 _HEAD = f"""\
@@ -18,14 +21,40 @@ version: {CONFIG_VERSION}
 """
 
 
-@click.command("init")
-def command() -> None:
-    """Print a config with every option explained.
+def _ready_configs() -> dict[str, str]:
+    """The text of each. A wheel has them inside the package, and a checkout beside it."""
+    package = Path(__file__).parents[1]
+    paths = sorted(package.glob("configs/*.yaml")) or sorted(package.parent.glob("configs/*.yaml"))
+    return {path.stem: path.read_text("utf-8") for path in paths}
+
+
+class _Init(click.Command):
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        titles = {name: text.partition("\n")[0] for name, text in _ready_configs().items()}
+        with formatter.section("Names"):
+            formatter.write_dl([(name, title.lstrip("# ")) for name, title in titles.items()])
+
+
+@click.command("init", cls=_Init)
+@click.argument(
+    "name",
+    required=False,
+    shell_complete=lambda *given: [name for name in _ready_configs() if name.startswith(given[2])],
+)
+def command(name: str | None) -> None:
+    """Print a config with every option explained, or with NAME one for a kind of image.
 
     \b
       mapctl init > restore.yaml
+      mapctl init film-negative-scan > film.yaml
     """
-    click.echo("\n".join(_lines()))
+    if name is None:
+        click.echo("\n".join(_lines()))
+        return
+    ready, stem = _ready_configs(), Path(name).name.lower().removesuffix(".yaml")
+    if stem not in ready:
+        raise UsageError(f"no config is called '{name}'. {suggestion(stem, ready)}")
+    click.echo(ready[stem], nl=False)
 
 
 def _lines() -> Iterator[str]:

@@ -20,7 +20,7 @@ COMMANDS = {
     "residual": "Show what a restored image leaves unexplained.",
     "report": "Make a before-and-after web page from a run's report.",
     "bench": "Compare the methods, or repeat the papers' experiments.",
-    "init": "Print a config with every option explained.",
+    "init": "Print a config: every option explained, or one for a kind of image.",
     "completion": "Print the script for Tab completion in a shell.",
 }
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 from click.shell_completion import CompletionItem
@@ -11,12 +11,15 @@ from click.shell_completion import CompletionItem
 from mapctl.batch.running import signals
 from mapctl.cli import startup
 from mapctl.cli.terminal import say
-from mapctl.errors import UsageError
+from mapctl.errors import BusyError, UsageError
 from mapctl.settings.merge import settings_for
 from mapctl.settings.option import Option
 from mapctl.settings.run import BATCHES
 from mapctl.settings.table import OPTIONS, Settings, key_of
 from mapctl.settings.values import SWITCH
+
+if TYPE_CHECKING:
+    from mapctl.files.text.config import Config
 
 _FIRST_GROUPS = ("Everyday", "How the image was recorded", "Method", "Input", "Output", "Running")
 _CONFIG_HELP = (
@@ -33,6 +36,8 @@ class Request:
     config: str | None = None
     name: str | None = None
     """The input's place in its folder, in the run that a sidecar repeats."""
+    warnings: tuple[str, ...] = ()
+    """Why that run's picture may not come out again."""
 
 
 class TableCommand(click.Command):
@@ -51,14 +56,16 @@ class TableCommand(click.Command):
             with signals.raising():
                 startup.prepare()
                 request = _request(self.name, flags, given.pop("config", None))
-                return int(self.callback(request, **given))
+                return _called(self.callback, request, given)
         except signals.Interrupted as stop:
             say(str(stop))
             return stop.exit_status
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for group, options in grouped(dict(_flags_of(str(self.name)))).items():
-            rows = [(_usage(key, option), described(key)) for key, option in options.items()]
+            rows = [
+                (_usage(key, option), described(key, self.name)) for key, option in options.items()
+            ]
             if group == _FIRST_GROUPS[0]:
                 rows += [("-c, --config FILE", _CONFIG_HELP), ("-h, --help", "Show this help.")]
             with formatter.section(group):
@@ -84,7 +91,7 @@ def grouped(options: Mapping[str, Option]) -> dict[str, dict[str, Option]]:
     return {group: members for group, members in groups.items() if members or group == "Everyday"}
 
 
-def described(name: str) -> str:
+def described(name: str, command: str | None = None) -> str:
     """An option's help, with its choices, its default and the methods that it is for."""
     option, default = OPTIONS[name], getattr(DEFAULTS, name)
     notes = [", ".join(option.kind.choices)] if option.kind.choices else []
@@ -94,7 +101,8 @@ def described(name: str) -> str:
         )
     if option.only:
         notes.append(f"for {', '.join(option.only)}")
-    return f"{option.help} [{'; '.join(notes)}]" if notes else option.help
+    text = option.help_in.get(command or "", option.help)
+    return f"{text} [{'; '.join(notes)}]" if notes else text
 
 
 def _flags_of(command: str) -> Iterator[tuple[str, Option]]:
@@ -130,20 +138,40 @@ def _usage(name: str, option: Option) -> str:
     return f"{short}--{key} {'NAME' if option.kind.choices else option.kind.metavar}"
 
 
+def _called(callback: Callable[..., int], request: Request, arguments: Mapping[str, Any]) -> int:
+    is_quiet = request.settings.quiet
+    for warning in () if is_quiet else request.warnings:
+        say(f"warning: {warning}")
+    try:
+        return int(callback(request, **arguments))
+    except BusyError as error:
+        if is_quiet:  # runs from cron overlap in the ordinary way, and any line would be mailed
+            return error.exit_status
+        raise
+
+
 def _request(command: str, flags: dict[str, Any], path: str | None) -> Request:
-    values, name = ({}, None) if path is None else _inherited(command, flags, path)
-    settings = settings_for(command, flags, values)
-    if flags.get("null") and not settings.files_from:
-        raise UsageError("--null says how --files-from is written. Add --files-from -.")
-    return Request(_with_one_format(settings, "format" in flags), path, name)
-
-
-def _inherited(
-    command: str, flags: Mapping[str, Any], path: str
-) -> tuple[dict[str, Any], str | None]:
+    if path is None:
+        return Request(_checked(command, flags, {}))
+    from mapctl.batch.records.repeats import differences
     from mapctl.files.text.config import read_config
 
     config = read_config(Path(path))
+    values, name = _inherited(command, flags, config)
+    settings = _checked(command, flags, values)
+    return Request(settings, path, name, tuple(differences(path, config, settings)))
+
+
+def _checked(command: str, flags: Mapping[str, Any], values: Mapping[str, Any]) -> Settings:
+    settings = settings_for(command, flags, values)
+    if flags.get("null") and not settings.files_from:
+        raise UsageError("--null says how --files-from is written. Add --files-from -.")
+    return _with_one_format(settings, "format" in flags)
+
+
+def _inherited(
+    command: str, flags: Mapping[str, Any], config: "Config"
+) -> tuple[dict[str, Any], str | None]:
     values, earlier = dict(config.values), config.earlier
     if command not in BATCHES:
         # A config that serves several commands names where the images go, not a PSF or a residual.

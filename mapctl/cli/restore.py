@@ -16,11 +16,11 @@ def command(request: Request) -> int:
       mapctl restore shaken.jpg -o sharp.jpg --psf auto
       mapctl restore page.png -o sharp.png --psf disk:radius=4 --strength 2
       mapctl restore scans/ -r -o restored/ --psf psf.txt --report run.json
-      mapctl restore scans/ -o restored/ -c configs/film-negative-scan.yaml
+      mapctl restore scans/ -o restored/ -c film.yaml
 
     INPUT is a file, a folder, a glob pattern, or - for standard input. If OUT is a file, it is
     always written. If it is a folder, the outputs keep their inputs' names, and those that are up
-    to date are skipped.
+    to date are skipped. `mapctl init -h` lists configs to start from.
     """
     if request.settings.preview:
         return _preview(request, request.settings.preview)
@@ -32,6 +32,7 @@ def command(request: Request) -> int:
 def _preview(request: Request, target: str) -> int:
     from mapctl.batch.finding.clashes import check_writes
     from mapctl.batch.finding.inputs import required_images
+    from mapctl.batch.run import check_writable
     from mapctl.batch.running.targets import prepared
     from mapctl.view.preview import write_preview
 
@@ -41,6 +42,7 @@ def _preview(request: Request, target: str) -> int:
         raise UsageError("--preview reads a file and writes one. Use it without - and --dry-run.")
     named = [path for _, path in settings.named_files()]
     check_writes([(target, "--preview")], [*images, *named, request.config or ""])
+    check_writable(target)
     strengths = write_preview(Path(images[0]), settings, prepared(target))
     if not settings.quiet:
         shown = ", ".join(f"{strength:g}" for strength in strengths)

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from mapctl.batch.finding.inputs import unread_warning
 from mapctl.batch.finding.plan import plan_run
 from mapctl.batch.job import STREAM
 from mapctl.batch.records.report import Report
@@ -13,6 +14,7 @@ from mapctl.batch.run import run_batch
 from mapctl.batch.running.targets import prepared
 from mapctl.batch.task import Task
 from mapctl.cli.options import Request
+from mapctl.cli.terminal import say
 from mapctl.cli.watching import Display
 from mapctl.errors import UsageError
 
@@ -26,12 +28,16 @@ def run_command(command: str, request: Request, display: Display | None = None) 
         raise UsageError("an image is not written to a terminal. Redirect it, or give -o a file.")
     task = Task.of(command, settings)
     plan = plan_run(settings, request.config, request.name)
-    if plan.hint:
-        display.note(plan.hint)
+    unread = [unread_warning(path) for path in plan.unread]
+    for line in unread:
+        display.note(f"warning: {line}")
+    for line in plan.empty:  # under -q too: the folder may be a share that is not mounted
+        say(line)
     summary: dict[str, Any] = {}
 
     def conclude(report: Report) -> None:
         display.close()
+        report.warnings += [*request.warnings, *unread, *plan.empty]
         summary.update(report.as_json())
         if settings.report == STREAM:
             print(to_json(summary, indent=2), flush=True)
@@ -42,9 +48,17 @@ def run_command(command: str, request: Request, display: Display | None = None) 
 
             write_page(summary, prepared(settings.html))
         if plan.folder or len(summary["images"]) > 1:
-            counts = (f"{count:,} {status}" for status, count in summary["counts"].items())
-            display.note(f"{', '.join(counts)} in {summary['seconds']:.1f} s")
+            display.note(_last_line(summary))
 
     with contextlib.closing(display):
         run_batch(task, plan, display, conclude)
     return 1 if summary["counts"]["failed"] else 0
+
+
+def _last_line(summary: dict[str, Any]) -> str:
+    counts = [f"{count:,} {status}" for status, count in summary["counts"].items()]
+    counts += [f"{len(summary['unread']):,} not read"] * bool(summary["unread"])
+    line = f"{', '.join(counts)} in {summary['seconds']:.1f} s"
+    if older := summary["older"]:
+        line += f". An older release made {older:,} of the skipped outputs: --refresh redoes them."
+    return line

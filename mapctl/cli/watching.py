@@ -23,7 +23,7 @@ class Display:
         self._bar: Any = None
         self._shares: dict[Job, float] = {}
         self._count = self._finished = 0
-        self._drawn = 0.0
+        self._drawn, self._stage = 0.0, ""
         self._lock = threading.Lock()
 
     def begin(self, count: int) -> None:
@@ -31,17 +31,19 @@ class Display:
             self._count, self._bar = count, _progress_bar(count)
             self._draw()
 
-    def advance(self, job: Job, share: float) -> None:
+    def advance(self, job: Job, share: float, stage: str) -> None:
         if self._bar:
             with self._lock:
                 self._shares[job] = max(share, self._shares.get(job, 0))
-                self._draw()
+                # The work of a new stage may be long, so a lone image's is shown at once.
+                is_new, self._stage = stage != self._stage, stage
+                self._draw(at_once=is_new and self._count == 1)
 
     def finish(self, result: Result) -> None:
         if result.error:
             self._say(result.error)
-        if result.status == "done":
-            for warning in result.record["warnings"]:
+        if result.status != "skipped":
+            for warning in result.warnings:
                 self.note(f"{result.job.title}: warning: {warning}")
         self.announce(result)
         if self._bar:
@@ -74,11 +76,12 @@ class Display:
         else:
             say(text)
 
-    def _draw(self) -> None:
+    def _draw(self, *, at_once: bool = False) -> None:
         done = self._finished + sum(self._shares.values())
-        title = f"{self._finished:,} of {self._count:,}"
-        self._bar.update(self._bar.task_ids[0], completed=done, description=title)
-        if time.monotonic() - self._drawn > _REFRESH_SECONDS:
+        if at_once or time.monotonic() - self._drawn > _REFRESH_SECONDS:
+            title = f"{self._finished:,} of {self._count:,}"
+            task = self._bar.task_ids[0]
+            self._bar.update(task, completed=done, description=title, stage=self._stage)
             self._drawn = time.monotonic()
             self._bar.refresh()
 
@@ -109,6 +112,7 @@ def _progress_bar(count: int) -> Any:
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeRemainingColumn(),
+        progress.TextColumn("{task.fields[stage]}"),
         console=Console(stderr=True),
         auto_refresh=False,
         transient=True,
@@ -116,7 +120,7 @@ def _progress_bar(count: int) -> Any:
         redirect_stderr=False,
         speed_estimate_period=3600,
     )
-    bar.add_task("", total=count)
+    bar.add_task("", total=count, stage="")
     bar.start()
     bar.console.show_cursor()  # so that it is not left hidden by kill -9
     return bar

@@ -1,6 +1,7 @@
 """Write a file so that it is seen whole or not at all, and clear what dead runs left."""
 
 import contextlib
+import errno
 import fcntl
 import functools
 import os
@@ -36,16 +37,57 @@ def atomic_write(target: Path) -> Iterator[BinaryIO]:
         temporary, stream = _create_locked(target.parent)
         try:
             with stream:
-                yield stream
+                try:
+                    yield stream
+                except OSError as error:
+                    if error.errno is None:  # NumPy does not say why a write fell short
+                        _write_on(stream.fileno())
+                    raise
                 stream.flush()
-                os.fsync(stream.fileno())
+                _sync(stream.fileno())
                 temporary.replace(target)
         except BaseException:
             with contextlib.suppress(OSError):
                 temporary.unlink()
             raise
+        sync_folder(target.parent)
     except OSError as error:
         raise write_error(target, error) from error
+
+
+def sync_folder(folder: Path) -> None:
+    """Make the names in a folder outlast a power cut, on a file system that can."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            _sync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def try_writing(target: Path) -> None:
+    """Raise now the `OSError` that making the folder and writing there would. Nothing is left."""
+    if not _is_device(target):
+        with probe_in(next(folder for folder in target.parents if os.path.lexists(folder))):
+            pass
+
+
+@contextlib.contextmanager
+def probe_in(folder: Path) -> Iterator[Path]:
+    """An empty hidden file, which lasts as long as the block."""
+    path, stream = _create_locked(folder)
+    with stream:
+        try:
+            yield path
+        finally:
+            path.unlink()
+
+
+def is_disk_full(error: BaseException | None) -> bool:
+    """Whether an error comes of a full disk or a spent quota, at any remove."""
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return True
+    return error is not None and is_disk_full(error.__cause__ or error.__context__)
 
 
 def write_error(target: object, error: OSError) -> ImageError:
@@ -73,12 +115,29 @@ def clear_leftovers(folder: Path) -> int:
     return sum(_remove_if_dead(folder / name) for name in names)
 
 
+def _sync(descriptor: int) -> None:
+    """On macOS, fsync leaves the data in the drive's cache."""
+    if full_sync := getattr(fcntl, "F_FULLFSYNC", None):
+        with contextlib.suppress(OSError):  # not every file system has it
+            fcntl.fcntl(descriptor, full_sync)
+            return
+    os.fsync(descriptor)
+
+
+def _write_on(descriptor: int) -> None:
+    """Raises what stops a file from growing. The first write may only fall short."""
+    os.lseek(descriptor, 0, os.SEEK_END)
+    for _ in range(2):
+        os.write(descriptor, bytes(1 << 16))
+
+
 def _remove_if_dead(path: Path) -> bool:
     host, boot = _machine()
     _, its_host, its_boot, _ = path.name.split("-")
     locks_tell = its_host == host or its_boot == boot
     try:
-        with path.open("r+b") as stream:
+        # NFS locks only what is open for writing, which another user's file may not allow.
+        with path.open("r+b" if os.access(path, os.W_OK) else "rb") as stream:
             try:
                 fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:

@@ -1,11 +1,11 @@
 """From what the user gave to checked settings. A flag overrides a config."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from mapctl.errors import UsageError
-from mapctl.settings.spec import is_psf_file, suggestion
+from mapctl.settings.spec import is_psf_file, spelt_out, suggestion
 from mapctl.settings.table import OPTIONS, Settings, key_of
 
 
@@ -20,10 +20,13 @@ def option_named(key: str, where: str) -> str:
 def read_value(name: str, value: object, where: str | None = None) -> Any:
     """The canonical form of an option's value. `where` is its place in a config."""
     try:
-        return OPTIONS[name].kind.read(value)
+        result = OPTIONS[name].kind.read(value)
     except ValueError as error:
         subject = f"{where}: {key_of(name)}" if where else f"--{key_of(name)}"
         raise UsageError(f"{subject}: {error}, not '{str(value)[:80]}'.") from None
+    if name == "psf":
+        return tuple(map(spelt_out, result))
+    return spelt_out(result) if name in ("response", "scan") else result
 
 
 def settings_for(
@@ -65,8 +68,16 @@ def _misplaced(command: str, name: str, settings: Settings) -> UsageError:
     chosen = zip(("--method", "--solver", "--prior"), settings.chosen, strict=False)
     return UsageError(
         f"{flag} does not apply to {' '.join(map(' '.join, chosen))}. "
-        f"Remove it, or choose one of {', '.join(option.only)}."
+        f"Remove it, or use {' or '.join(_ways_to(option.only, settings))}."
     )
+
+
+def _ways_to(users: Sequence[str], settings: Settings) -> Iterator[str]:
+    """The flags that choose these methods, solvers or priors."""
+    for name in ("method", "solver", "prior"):
+        if words := [word for word in users if word in OPTIONS[name].kind.choices]:
+            needs_map = name != "method" and settings.method != "map"
+            yield f"{'--method map with ' * needs_map}--{name} {'|'.join(words)}"
 
 
 def _completed(command: str, settings: Settings) -> Settings:

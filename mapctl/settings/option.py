@@ -1,5 +1,6 @@
 """How an option is declared: a dataclass field that carries its own description."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -23,6 +24,8 @@ class Option:
     # Values that are not file names, though the option may name a file.
     words: tuple[str, ...] = ()
     short: str | None = None
+    # Another help text, for a command in which it means less.
+    help_in: Mapping[str, str] = field(default_factory=dict, hash=False)
 
 
 def option(default: Any, declaration: Option) -> Any:

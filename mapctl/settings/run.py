@@ -56,6 +56,7 @@ class RunSettings:
             names="path",
             words=("-",),
             short="o",
+            help_in={"estimate-psf": "The file to save the PSF in."},
         ),
     )
     preview: str | None = option(
@@ -193,6 +194,10 @@ class RunSettings:
 
     force: bool = option(
         False, Option(SWITCH, "Redo outputs that are up to date.", RUNNING, BATCHES, short="f")
+    )
+    refresh: bool = option(
+        False,
+        Option(SWITCH, "Redo outputs that an older release of mapctl made.", RUNNING, BATCHES),
     )
     dry_run: bool = option(
         False,

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import takewhile
 
 from mapctl.errors import UsageError
 from mapctl.settings.values import to_number
@@ -19,6 +20,19 @@ PSF_SHAPES = (
     "matrix",
     "none",
 )
+# The parameters that may be given without their names, as in motion:9,30. Most shapes take one, so
+# that a decimal comma in gaussian:1,5 is not read as two.
+_IN_ORDER = {
+    "gaussian": ("sigma",),
+    "disk": ("radius",),
+    "motion": ("length", "angle"),
+    "box": ("size", "height"),
+    "sinc2": ("width",),
+    "airy": ("radius",),
+    "moffat": ("fwhm",),
+    "shift": ("x", "y"),
+    "power": ("gamma",),
+}
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -33,6 +47,32 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 def name_of(text: str) -> str:
     return text.partition(":")[0].strip().lower()
+
+
+def spelt_out(text: str) -> str:
+    """`motion:9,30` as `motion:length=9,angle=30`, and `AUTO` as `auto`."""
+    name, parts = name_of(text), text.partition(":")[2].split(",")
+    if text.strip().lower() == "auto":
+        return name
+    bare = list(takewhile(lambda part: isinstance(_number_or_text(part), float), parts))
+    if not bare or len(bare) > len(keys := _IN_ORDER.get(name, ())):
+        return text
+    named = [f"{key}={part.strip()}" for key, part in zip(keys, bare, strict=False)]
+    return f"{name}:{','.join(named + parts[len(bare) :])}"
+
+
+def meaning(text: str) -> tuple[object, ...]:
+    """The same for two values that differ only in case, spaces, order or the form of a number."""
+    pairs = (part.lower().partition("=") for part in text.partition(":")[2].split(","))
+    values = {key.strip(): _number_or_text(value) for key, _, value in pairs if key.strip()}
+    return _number_or_text(name_of(text)), values
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return text.strip() if "_" in text else to_number(text)  # 1_2 is a row of a matrix
+    except ValueError:
+        return text.strip()
 
 
 def is_psf_file(text: str) -> bool:
@@ -66,7 +106,9 @@ class Spec:
             if not known:
                 raise spec.error(f"'{spec.name}' takes no parameters.")
             if not equals:
-                raise spec.error(f"'{key}' is not key=value. Write {spec.name}:{known[0]}=1.5.")
+                point = ", with a decimal point" * ("," in text and key.isdigit())
+                example = f"{spec.name}:{known[0]}=1.5{point}"
+                raise spec.error(f"'{key}' is not key=value. Write {example}.")
             if key not in known:
                 raise spec.error(f"unknown parameter '{key}'. {suggestion(key, known)}")
             if key in values:

@@ -90,7 +90,7 @@ class Details:
             cause = "Its sidecar cannot be read" if image["sidecar"] else "It has no sidecar"
             self._notes.append(f"{cause}, so its estimates and its convergence are not known.")
             return
-        if run.task and record["recipe"] != run.task.recipe:
+        if run.task and not run.task.recipe.made(record):
             self._setup = None
             self._notes.append(
                 "Since the run, it was restored again with other settings, or a file that the "
@@ -112,7 +112,11 @@ class Details:
     def _opened(self, role: str) -> Iterator[Picture]:
         """The middle plane, which in a focal stack is the likeliest to show something."""
         name, limit = self._image[role], 1000 * DEFAULT_MAX_PIXELS  # the run has let it pass
-        with open_image(self._run.located(name), max_pixels=limit, name=name) as file:
+        path, settings = self._run.located(name), self._run.settings
+        # An output in another format than its input's is laid out as that format declares.
+        is_alike = path.suffix.lower() == self._run.located(self._image["input"]).suffix.lower()
+        axes = settings.axes if settings and is_alike else None
+        with open_image(path, max_pixels=limit, name=name, axes=axes) as file:
             hold_little(file, self._run.room)
             count = len(file.planes)
             picture = picture_of(file.planes[count // 2])

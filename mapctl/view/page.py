@@ -44,6 +44,8 @@ def _page(run: Run) -> Iterator[str]:
         key: run.report[key] for key in ("mapctl", "directory", "started", "seconds", "stopped")
     }
     about |= {"settings": _flags(run.report["settings"]), "most": MOST_PICTURED, "images": rows}
+    warnings = run.report.get("warnings")  # release 1.0.0 wrote none
+    about["warnings"] = warnings if isinstance(warnings, list) else []
     yield _block("run", about)
     yield tail.substitute(script=script)
 

@@ -10,6 +10,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from mapctl.arrays import Array, Window
+from mapctl.batch.running.opening import open_input
 from mapctl.batch.task import Task
 from mapctl.engine.inputs import Output, Picture, Resources
 from mapctl.engine.restore import Extras, prepare, solve
@@ -18,7 +19,6 @@ from mapctl.engine.windows import region_window, size_of, within
 from mapctl.errors import ImageError, UsageError
 from mapctl.files.assets import picture_of
 from mapctl.files.images import formats
-from mapctl.files.images.inputs import open_image
 from mapctl.files.images.pictures import write_picture
 from mapctl.model.psf import extent
 from mapctl.settings.table import Settings
@@ -61,7 +61,7 @@ def write_preview(source: Path, settings: Settings, target: Path) -> list[float]
         raise UsageError(f"{target}: --preview writes a picture. Give a name that ends in .png.")
     task = Task.of("restore", settings)
     threads, room = task.budget.whole
-    with open_image(source, max_pixels=settings.max_pixels * 1e6) as image:
+    with open_input(str(source), settings) as image:
         hold_little(image, room)
         index, tile_memory = len(image.planes) // 2, task.budget.tile_memory
         notes = [f"Plane {index + 1} of {len(image.planes)}."] * (len(image.planes) > 1)

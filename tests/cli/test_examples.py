@@ -55,8 +55,7 @@ def test_the_crontab_line_is_silent_and_takes_a_busy_folder_for_no_failure(mapct
     Path("archive/restored").mkdir()
     with locked(Path("archive/restored"), Shard()):
         busy = shell(command, **cron)
-    assert busy.returncode == 0
-    assert "another run is writing" in busy.stderr  # which cron mails, as the manual says
+    assert (busy.returncode, busy.stdout, busy.stderr) == (0, "", "")
     assert listing("archive/restored") == []
     ran = shell(command, **cron)
     assert (ran.returncode, ran.stdout, ran.stderr) == (0, "", "")

@@ -1,12 +1,14 @@
 import errno
+import fcntl
 import os
+import stat
 import subprocess
 import sys
 
 import pytest
 
 from mapctl.errors import ImageError
-from mapctl.files.atomic import atomic_write, clear_leftovers, is_temporary
+from mapctl.files.atomic import atomic_write, clear_leftovers, is_disk_full, is_temporary
 
 
 def test_the_target_changes_only_when_the_block_ends(tmp_path):
@@ -84,3 +86,28 @@ def test_another_hosts_file_is_cleared_only_when_old_and_a_users_never(tmp_path)
         os.utime(path, (0, 0))
     assert clear_leftovers(tmp_path) == 1
     assert list(tmp_path.iterdir()) == [own]
+
+
+@pytest.mark.parametrize("has_full_sync", [False, True])
+def test_the_file_and_then_its_new_name_are_flushed(tmp_path, monkeypatch, has_full_sync):
+    target, flushed = tmp_path / "a", []
+
+    def flush(descriptor, *_):
+        flushed.append((stat.S_ISDIR(os.fstat(descriptor).st_mode), target.exists()))
+
+    monkeypatch.setattr(fcntl, "F_FULLFSYNC", 51 * has_full_sync, raising=False)
+    monkeypatch.setattr(*((fcntl, "fcntl") if has_full_sync else (os, "fsync")), flush)
+    with atomic_write(target):
+        pass
+    assert flushed == [(False, False), (True, True)]
+
+
+def test_a_short_write_that_names_no_cause_is_traced_to_the_full_disk(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with pytest.raises(ImageError) as caught, monkeypatch.context() as patch:
+        patch.setattr(os, "write", full)
+        with atomic_write(tmp_path / "a"):
+            raise OSError("4096 requested and 100 written")
+    assert is_disk_full(caught.value)

@@ -74,7 +74,7 @@ def test_names_and_messages_stay_text(mapctl, browser):
     assert set(browser.each(".row button")) == {shown or name for name, shown in names.items()}
     assert browser.each(".messages p") == ["<b>bold</b>"]
     assert len(browser.each(".slider")) == len(names)
-    assert browser.each("bdi *") == []
+    assert browser.each("bdi :not(wbr)") == []
 
 
 def test_a_long_table_is_built_as_it_is_needed_and_can_be_filtered(mapctl, browser):
@@ -112,3 +112,21 @@ def test_the_policy_lets_no_other_script_run(mapctl, browser):
     [logged] = browser.heard("Log.entryAdded")
     assert "Content Security Policy" in logged["entry"]["text"]
     browser.events = [event for event in browser.events if event["params"] is not logged]
+
+
+def test_on_a_phone_a_name_has_the_whole_width_and_wraps_between_its_words(mapctl, browser):
+    name = "scans/2024-summer/harbour_at_dawn_roll_seven/frame_0042.tif"
+    scan(name)
+    mapctl("restore", name, "-o", "out/", *PSF, "--method", "fastwiener", "--html", "run.html")
+    browser.resize(360, 700)
+    browser.open(Path("run.html"))
+    lines_of_words = (
+        "[...node.childNodes].filter((n) => n.length).map((word) => { const range = new Range();"
+        "range.selectNode(word); return range.getClientRects().length; })"
+    )
+    [lines], [width] = (
+        browser.each(".name bdi", lines_of_words),
+        browser.each("html", "node.scrollWidth"),
+    )
+    browser.resize(1340, 900)
+    assert set(lines) == {1} and width <= 360

@@ -7,15 +7,31 @@ import os
 import unicodedata
 from collections.abc import Iterable
 from functools import cache
+from pathlib import Path
+from typing import NamedTuple
 
 from mapctl.errors import UsageError
+from mapctl.files.atomic import probe_in
+
+
+class _Claim(NamedTuple):
+    place: str  # with the links in its folder's path followed
+    target: str
+    owner: str
 
 
 def check_writes(writes: Iterable[tuple[str, str]], reads: Iterable[str]) -> None:
     """`writes` gives each target with what is written there. Links are seen through."""
     protected = {found: path for path in reads if (found := identity(path))}
-    place_of = cache(_place_of)
-    claimed: dict[str, tuple[str, str]] = {}
+    real_folder, ignores_case = cache(os.path.realpath), cache(_ignores_case)
+    claimed: dict[str, list[_Claim]] = {}
+
+    def claim_on(place: str) -> _Claim | None:
+        for claim in claimed.get(_folded(place), ()):
+            if claim.place == place or ignores_case(os.path.dirname(place)):
+                return claim
+        return None
+
     for target, owner in writes:
         if (found := identity(target)) in protected:
             raise UsageError(
@@ -23,23 +39,21 @@ def check_writes(writes: Iterable[tuple[str, str]], reads: Iterable[str]) -> Non
                 "Write to another place."
             )
         folder, name = os.path.split(target)
-        real, ignores_case = place_of(folder)
-        key = os.path.join(real, name)
-        key = unicodedata.normalize("NFC", key).casefold() if ignores_case else key
-        if key in claimed:
+        place = os.path.join(real_folder(folder), name)
+        if claim := claim_on(place):
             raise UsageError(
-                f"{target}: both {claimed[key][1]} and {owner} would be written there. "
+                f"{target}: both {claim.owner} and {owner} would be written there. "
                 "Rename one, or keep folders apart with --root."
             )
-        claimed[key] = target, owner
-    for folder in {os.path.dirname(key) for key in claimed}:
-        while folder not in claimed and folder != os.path.dirname(folder):
+        claimed.setdefault(_folded(place), []).append(_Claim(place, target, owner))
+    for folder in {os.path.dirname(claim.place) for claims in claimed.values() for claim in claims}:
+        while folder != os.path.dirname(folder):
+            if claim := claim_on(folder):
+                raise UsageError(
+                    f"{claim.target}: it would be both a folder and the output of {claim.owner}. "
+                    "Rename one."
+                )
             folder = os.path.dirname(folder)
-        if folder in claimed:
-            target, owner = claimed[folder]
-            raise UsageError(
-                f"{target}: it would be both a folder and the output of {owner}. Rename one."
-            )
 
 
 def identity(path: str) -> tuple[int, int] | None:
@@ -51,11 +65,17 @@ def identity(path: str) -> tuple[int, int] | None:
     return status.st_dev, status.st_ino
 
 
-def _place_of(folder: str) -> tuple[str, bool]:
-    """A folder's real path, and whether its file system takes `A.tif` for `a.tif`."""
-    real = existing = os.path.realpath(folder)
-    while not os.path.exists(existing):
-        existing = os.path.dirname(existing)
-    above, name = os.path.split(existing)
-    other = os.path.join(above, name.swapcase())
-    return real, other != existing and identity(other) == identity(existing)
+def _folded(path: str) -> str:
+    return unicodedata.normalize("NFC", path).casefold()
+
+
+def _ignores_case(folder: str) -> bool:
+    """Whether its file system takes `A.tif` for `a.tif`. Only a file inside it can tell: the
+    folder's own name may have no letters, or lie on another disk."""
+    while not os.path.exists(folder):
+        folder = os.path.dirname(folder)
+    try:
+        with probe_in(Path(folder)) as probe:
+            return identity(os.path.join(folder, probe.name.upper())) is not None
+    except OSError:
+        return False

@@ -1,25 +1,23 @@
 """Find the images that files, folders, globs and lists stand for."""
 
 # Paths stay text here: a Path for each of a million names is slow, and drops a trailing slash.
-# ruff: noqa: PTH110, PTH112, PTH118, PTH119, PTH120, PTH207
+# ruff: noqa: PTH110, PTH112, PTH118, PTH119
 
-import glob
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from fnmatch import fnmatchcase
 from pathlib import Path
 
-from mapctl.batch.job import STREAM
+from mapctl.batch.finding.kinds import has_image_extension, is_image, is_named_as_picture
+from mapctl.batch.finding.links import Route, is_within, links_to
+from mapctl.batch.finding.patterns import expanded, is_pattern, matches, split_pattern
+from mapctl.batch.job import HIDDEN, STREAM
 from mapctl.errors import ImageError, UsageError
-from mapctl.files.images.formats import FORMATS
-from mapctl.files.images.inputs import sniff
 from mapctl.settings.table import Settings
 
-_EXTENSIONS = tuple(extension for entry in FORMATS.values() for extension in entry.extensions)
-_WILD = re.compile(r"[*?[]")
+_NOTHING = "no image was found."
 
 
 @dataclass
@@ -30,17 +28,21 @@ class Found:
     """What could not be looked at, and why."""
     is_lone: bool = False
     """Whether one file was named, and nothing else."""
-    has_subfolders: bool = False
-    """Whether --recursive would have looked further."""
+    unread: list[str] = field(default_factory=list)
+    """Pictures in formats that cannot be read."""
+    empty: list[str] = field(default_factory=list)
+    """A line for each folder or pattern that gave no picture, as a share that is not mounted."""
 
     @property
     def hint(self) -> str | None:
         """What to say if there is nothing at all."""
         if self.images or self.faults:
             return None
-        return "no image was found." + (
-            " Add -r to look in subfolders." if self.has_subfolders else ""
-        )
+        return " ".join([*map(unread_warning, self.unread[:1]), *self.empty]) or _NOTHING
+
+
+def unread_warning(path: str) -> str:
+    return f"{path}: mapctl cannot read this format. Convert it to TIFF, or --exclude it."
 
 
 def find_images(settings: Settings) -> Found:
@@ -54,7 +56,9 @@ def find_images(settings: Settings) -> Found:
     search = _Search(settings)
     if len(settings.input) == 1 and not settings.files_from:
         [path] = settings.input
-        if not os.path.isdir(path) and not (_is_pattern(path) and _has_match(path)):
+        if not os.path.isdir(path) and not (
+            is_pattern(path) and any(expanded(*split_pattern(path)))
+        ):
             search.found.is_lone = True
             search.add(path, os.path.basename(path), is_wanted=True)
             return search.found
@@ -72,20 +76,13 @@ def required_images(settings: Settings) -> list[str]:
     return list(found.images)
 
 
-def has_image_extension(path: str) -> bool:
-    return path.lower().endswith(_EXTENSIONS)
-
-
-def is_within(path: str, folder: str) -> bool:
-    """Of two real paths, whether the first is the second or lies under it."""
-    return path == folder or path.startswith(os.path.join(folder, ""))
-
-
 class _Search:
     def __init__(self, settings: Settings) -> None:
         self.found = Found()
         self._settings = settings
-        self._seen: set[str] = set()
+        self._seen: dict[str, str] = {}  # the path by which each real file was taken
+        self._pictures = 0  # that were met, even for a second time
+        self._has_subfolders = False
         self._real_folders: dict[str, str] = {}
         written = (settings.output, settings.residual, settings.iteration_map)
         self._written = [os.path.realpath(path) for path in written if path and path != STREAM]
@@ -96,23 +93,21 @@ class _Search:
 
     def arguments(self, paths: Sequence[str]) -> None:
         for path in paths:
-            if os.path.isdir(path):
-                if os.path.realpath(path) not in self._written:
-                    self._walk(path, "", (os.path.realpath(path),))
-                elif len(paths) == 1:  # among several, it is what the shell made of scans/*
-                    raise UsageError(
-                        f"{path}: it is both the input and an output. Write to another folder."
-                    )
-            elif _is_pattern(path):
-                self._glob(path)
-            else:
+            if not (os.path.isdir(path) or is_pattern(path)):
                 self.add(path, os.path.basename(path))
+            elif os.path.realpath(path) not in self._written:
+                self._search(path)
+            elif len(paths) == 1:  # among several, it is what the shell made of scans/*
+                raise UsageError(
+                    f"{path}: it is both the input and an output. Write to another folder."
+                )
 
     def listed(self, paths: Sequence[str]) -> None:
         """A list is what `find` saw, so it may hold folders, hidden files and earlier outputs."""
         files = [path for path in paths if not os.path.isdir(path)]
         visible = [path for path in files if not os.path.basename(path).startswith(".")]
         new = [path for path in visible if not _is_under(self._real(path), self._aside)]
+        new = [path for path in new if HIDDEN not in path.split("/")]
         for path in new or visible:
             self.add(path, os.path.basename(path))
 
@@ -120,21 +115,45 @@ class _Search:
         real = self._real(path)
         if self._settings.root and path != STREAM:
             name = self._name_from_root(path, self._settings.root)
-        if real in self._seen or not self._is_chosen(name):
+        if not self._is_chosen(name):
             return
-        self._seen.add(real)
+        if real in self._seen:
+            self._meet_again(real, path, name)
+            return
+        self._seen[real] = path
         if path != STREAM and not os.path.exists(path):
             self.found.faults[path] = f"{path}: no such file or folder. Check the path."
-        elif is_wanted or _is_image(path):
+        elif is_wanted or is_image(path):
             self.found.images[path] = name
+            self._pictures += 1
+        elif is_named_as_picture(path):
+            self.found.unread.append(path)
+            self._pictures += 1
+
+    def _meet_again(self, real: str, path: str, name: str) -> None:
+        """The path with the fewest links wins: a link such as `latest` may lead elsewhere later."""
+        if (first := self._seen[real]) in self.found.images:
+            self._pictures += 1
+            if links_to(path) < links_to(first):
+                del self.found.images[first]
+                self._seen[real], self.found.images[path] = path, name
+
+    def _search(self, path: str) -> None:
+        before, self._has_subfolders = (self._pictures, len(self.found.faults)), False
+        if os.path.isdir(path):
+            self._walk(path, "", Route.to(path))
+        else:
+            self._glob(path)
+        if (self._pictures, len(self.found.faults)) == before:
+            advice = " Add -r to look in subfolders." * self._has_subfolders
+            self.found.empty.append(f"{path}: {_NOTHING}{advice}")
 
     def _discover(self, path: str, name: str) -> None:
         is_dangling = not has_image_extension(name) and not os.path.exists(path)
         if self._real(path) not in self._others and not is_dangling:
             self.add(path, name)
 
-    def _walk(self, folder: str, prefix: str, above: tuple[str, ...]) -> None:
-        """Links are followed, except back into a folder that leads here."""
+    def _walk(self, folder: str, prefix: str, route: Route) -> None:
         try:
             with os.scandir(folder) as listing:
                 entries = sorted(listing, key=lambda entry: entry.name)
@@ -150,23 +169,23 @@ class _Search:
                 self._discover(entry.path, name)
                 continue
             real = os.path.realpath(entry.path)
-            aside = [path for path in self._aside if not is_within(above[0], path)]
+            aside = [path for path in self._aside if not is_within(route.above[0], path)]
             if (
                 real in self._aside
                 or _is_under(real, aside)
-                or _matches(name, self._settings.exclude)
+                or matches(name, self._settings.exclude)
             ):
                 continue
             if not self._settings.recursive:
-                self.found.has_subfolders = True
-            elif not any(is_within(path, real) for path in above):
-                self._walk(entry.path, name + "/", (*above, real))
+                self._has_subfolders = True
+            elif onward := route.into(entry.path):
+                self._walk(entry.path, name + "/", onward)
 
     def _glob(self, pattern: str) -> None:
-        base, rest = _split_pattern(pattern)
+        base, rest = split_pattern(pattern)
         top = os.path.realpath(base)
         aside = [path for path in self._aside if not is_within(top, path)]
-        names = sorted(glob.glob(rest, root_dir=base or None, recursive=True))
+        names = sorted(expanded(base, rest))
         if not names:
             self.found.faults[pattern] = f"{pattern}: nothing matches. Check the pattern."
         for name in map(os.path.normpath, names):
@@ -176,11 +195,11 @@ class _Search:
             if not os.path.isdir(path):
                 self._discover(path, _without_ascents(name))
             elif "**" not in rest or rest.endswith("/"):
-                self._walk(path, _without_ascents(name) + "/", (os.path.realpath(path),))
+                self._walk(path, _without_ascents(name) + "/", Route.to(path))
 
     def _is_chosen(self, name: str) -> bool:
         include, exclude = self._settings.include, self._settings.exclude
-        return (not include or _matches(name, include)) and not _matches(name, exclude)
+        return (not include or matches(name, include)) and not matches(name, exclude)
 
     def _name_from_root(self, path: str, root: str) -> str:
         for spell in (os.path.abspath, os.path.realpath):
@@ -200,51 +219,8 @@ def _is_under(path: str, folders: Iterable[str]) -> bool:
     return any(is_within(path, folder) for folder in folders)
 
 
-def _is_pattern(path: str) -> bool:
-    """A file that is really called `scan [1].tif` is no pattern."""
-    return bool(_WILD.search(path)) and not os.path.lexists(path)
-
-
-def _split_pattern(pattern: str) -> tuple[str, str]:
-    """The folder that a glob starts from, and the rest of it."""
-    base = pattern
-    while _is_pattern(base):
-        base = os.path.dirname(base)
-    return base, pattern[len(base) :].lstrip("/")
-
-
-def _has_match(pattern: str) -> bool:
-    base, rest = _split_pattern(pattern)
-    return any(glob.iglob(rest, root_dir=base or None, recursive=True))
-
-
 def _without_ascents(name: str) -> str:
     return "/".join(part for part in name.split("/") if part != "..")
-
-
-def _is_image(path: str) -> bool:
-    """What is named as an image counts, so that a damaged one is reported and not passed over."""
-    if has_image_extension(path):
-        return True
-    try:
-        return sniff(Path(path)) is not None
-    except ImageError:
-        return True
-
-
-def _matches(name: str, patterns: Sequence[str]) -> bool:
-    """Whether a pattern matches the name, or any run of the parts between its slashes."""
-    return any(
-        run == pattern or fnmatchcase(run, pattern)
-        for pattern in (given.casefold().removeprefix("./").strip("/") for given in patterns)
-        for run in _runs(name.casefold().split("/"))
-    )
-
-
-def _runs(parts: Sequence[str]) -> Iterator[str]:
-    for start in range(len(parts)):
-        for stop in range(start + 1, len(parts) + 1):
-            yield "/".join(parts[start:stop])
 
 
 def _read_list(source: str, null: bool) -> list[str]:

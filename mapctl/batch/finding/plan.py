@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from functools import cache
 
 from mapctl.batch.finding.clashes import check_writes, identity
-from mapctl.batch.finding.inputs import Found, find_images, has_image_extension
+from mapctl.batch.finding.inputs import Found, find_images
+from mapctl.batch.finding.kinds import has_image_extension
 from mapctl.batch.finding.shards import Shard
 from mapctl.batch.job import STREAM, Job, Result, is_stream
 from mapctl.errors import UsageError
@@ -26,7 +27,10 @@ class Plan:
     """Inputs that could not be found."""
     folder: str | None
     """The output folder. None for one file to one file."""
-    hint: str | None = None
+    unread: list[str]
+    """Pictures in formats that cannot be read."""
+    empty: list[str]
+    """A line for each folder or pattern that gave no picture."""
 
 
 def plan_run(settings: Settings, config: str | None = None, name: str | None = None) -> Plan:
@@ -51,7 +55,8 @@ def plan_run(settings: Settings, config: str | None = None, name: str | None = N
             if shard.holds(path)
         ],
         None if is_lone else output,
-        found.hint,
+        [path for path in found.unread if shard.holds(path)],
+        found.empty,
     )
 
 
@@ -96,7 +101,7 @@ def _mirrored_jobs(found: Found, settings: Settings) -> Iterator[Job]:
             folder and os.path.join(folder, _renamed(name, format))
             for folder, format in zip(folders, formats, strict=True)
         )
-        yield Job(path, name, output, residual, counts, partner(name))
+        yield Job(path, name, output, residual, counts, partner(name), is_mirrored=True)
 
 
 def _is_folder(path: str) -> bool:

@@ -19,6 +19,7 @@ from mapctl.errors import BusyError
 LOCK_NAME = ".mapctl.lock"
 _LINE = 1 << 30  # some network file systems lock only the first 2 GB
 _GATE = _LINE  # one more byte, held for an instant while the file is taken or removed
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def locked(folder: Path, shard: Shard) -> Iterator[bool]:
         return
     try:
         if not _take(descriptor, shard):
-            raise BusyError(f"{folder}: another run is writing to this folder. Try again later.")
+            raise _busy(folder)
         fcntl.lockf(descriptor, fcntl.LOCK_UN, 1, _GATE)
         yield True
     finally:
@@ -62,23 +63,57 @@ def locked(folder: Path, shard: Shard) -> Iterator[bool]:
 
 def _at_gate(path: Path) -> int | None:
     while True:
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+        descriptor, is_new = _opened(path)
         try:
             fcntl.lockf(descriptor, fcntl.LOCK_EX, 1, _GATE)
-        except OSError:
+        except OSError as error:
             os.close(descriptor)
-            path.unlink(missing_ok=True)
-            return None
+            if is_new:  # any other may be held, by a machine whose locks work
+                path.unlink(missing_ok=True)
+            if error.errno in _NO_LOCKS:
+                return None
+            raise
         if _is_linked(descriptor, path):
             return descriptor
         os.close(descriptor)  # the run that held it has just removed it
 
 
-def _take(descriptor: int, shard: Shard) -> bool:
+def _opened(path: Path) -> tuple[int, bool]:
+    """The lock file, and whether it is new. Anyone may open it, whatever its maker's umask."""
+    while True:
+        with contextlib.suppress(FileExistsError):
+            descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
+            with contextlib.suppress(OSError):
+                os.fchmod(descriptor, 0o666)
+            return descriptor, True
+        with contextlib.suppress(FileNotFoundError):
+            try:
+                return os.open(path, os.O_RDWR | os.O_NOFOLLOW), False
+            except PermissionError:
+                _remove_if_free(path)
+
+
+def _remove_if_free(path: Path) -> None:
+    """For another user's lock file, which release 1.0.0 left open only for reading."""
+    descriptor = os.open(path, os.O_RDONLY | os.O_NOFOLLOW)
     try:
-        fcntl.lockf(
-            descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB, shard.stop - shard.start, shard.start
-        )
+        if not _take(descriptor, Shard(0, _GATE + 1), fcntl.LOCK_SH):
+            raise _busy(path.parent)
+        with contextlib.suppress(OSError):  # so that of two such runs, only one removes it
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        if _is_linked(descriptor, path):
+            path.unlink()
+    finally:
+        os.close(descriptor)
+
+
+def _busy(folder: Path) -> BusyError:
+    return BusyError(f"{folder}: another run is writing to this folder. Try again later.")
+
+
+def _take(descriptor: int, shard: Shard, kind: int = fcntl.LOCK_EX) -> bool:
+    try:
+        fcntl.lockf(descriptor, kind | fcntl.LOCK_NB, shard.stop - shard.start, shard.start)
     except OSError as error:
         if error.errno in (errno.EACCES, errno.EAGAIN):
             return False

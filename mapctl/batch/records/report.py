@@ -9,6 +9,7 @@ from typing import Any
 
 from mapctl import __version__
 from mapctl.batch.job import Result
+from mapctl.batch.records.sidecars import is_older
 from mapctl.batch.task import Task
 
 REPORT_VERSION = 1
@@ -23,30 +24,34 @@ def entry_of(result: Result, has_sidecar: bool) -> dict[str, Any]:
         "output": job.output,
         "status": result.status,
         "error": result.error,
-        "warnings": record.get("warnings", []),
+        "warnings": result.warnings,
         "sidecar": job.sidecar if has_sidecar and record else None,
         "residual": job.residual,
         "iteration_map": job.iteration_map,
         "reference": job.reference,
         "quality": _mean(scores) if scores and job.reference else None,
         "seconds": record.get("seconds"),
+        "mapctl": record.get("mapctl"),
     }
 
 
 class Report:
     """Gathers results as they come, and lists them in the order of the inputs."""
 
-    def __init__(self, task: Task, inputs: Iterable[str]) -> None:
+    def __init__(self, task: Task, inputs: Iterable[str], unread: Iterable[str]) -> None:
         self._task = task
         self._started, self._clock = datetime.now(UTC), time.perf_counter()
         self._entries: dict[str, dict[str, Any] | None] = dict.fromkeys(inputs)
+        self._unread, self._older = list(unread), 0
         self.stopped: str | None = None
+        self.warnings: list[str] = []
 
     def __contains__(self, path: str) -> bool:
         return self._entries.get(path) is not None
 
     def add(self, result: Result) -> None:
         self._entries[result.job.input] = entry_of(result, self._task.settings.sidecar)
+        self._older += result.status == "skipped" and is_older(result.record)
 
     def as_json(self) -> dict[str, Any]:
         images = [entry for entry in self._entries.values() if entry]
@@ -61,6 +66,9 @@ class Report:
             "stopped": self.stopped,
             "settings": self._task.config,
             "counts": {"done": 0, "skipped": 0, "failed": 0} | counts,
+            "older": self._older,
+            "warnings": self.warnings,
+            "unread": self._unread,
             "images": images,
         }
 

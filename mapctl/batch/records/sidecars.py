@@ -5,23 +5,24 @@ so are the new times of files that were touched or copied without being changed.
 """
 
 import contextlib
-import hashlib
 import json
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from mapctl import __version__
-from mapctl.batch.job import STREAM, Job, Record
+from mapctl.batch.job import HIDDEN, STREAM, Job, Record
+from mapctl.batch.records import replaced
+from mapctl.batch.records.hidden import make_shared, record_name
 from mapctl.batch.records.stamps import Stamp, confirmed
 from mapctl.batch.records.strict_json import write_json
 from mapctl.batch.task import Task
 from mapctl.engine.outcome import Outcome
 from mapctl.errors import ImageError
+from mapctl.files.atomic import write_error
 from mapctl.files.text.config import SIDECAR_VERSION
-
-HIDDEN = ".mapctl"
 
 
 def record_of(
@@ -47,9 +48,38 @@ def record_of(
         "warnings": list(dict.fromkeys([*warnings, *found])),
         "seconds": round(seconds, 4),
         "planes": [outcome.as_json() for outcome in outcomes],
-        "recipe": task.recipe,
+        "recipe": task.recipe.digest,
+        "assets": task.recipe.contents,
         "files": files,
     }
+
+
+def foreign_targets(task: Task, job: Job) -> list[Path]:
+    """What a folder run would write over, though its command did not write it as it stands."""
+    targets = [Path(task.located(path)) for path in job.written.values() if job.is_mirrored]
+    if not any(map(os.path.lexists, targets)):
+        return []
+    # An earlier run may have had any folder above the output as its OUT.
+    output = Path(os.path.abspath(task.located(str(job.output))))  # noqa: PTH100
+    hidden = (top / HIDDEN / record_name(str(output.relative_to(top))) for top in output.parents)
+    records = map(_read, [Path(task.located(str(job.sidecar))), *hidden])
+    own = {
+        content
+        for record in records
+        if record.get("command") == task.command
+        for role, content in _contents(record).items()
+        if role not in ("input", "reference")
+    }
+    return [target for target in targets if replaced.is_foreign(target, own)]
+
+
+def is_older(record: Record) -> bool:
+    """Whether an earlier release than this one wrote it."""
+    then, now = (
+        [int(number) for number in re.findall(r"[0-9]{1,9}", str(version))[:3]]
+        for version in (record.get("mapctl"), __version__)
+    )
+    return then < now
 
 
 class Records:
@@ -86,7 +116,7 @@ class Records:
         if not job.sidecar:
             return
         if self._task.settings.sidecar:
-            write_json(Path(job.sidecar), record)
+            self._write_sidecar(Path(job.sidecar), job, record)
             stale = self._kept(job)
         else:
             self._hide(job, record)
@@ -98,10 +128,14 @@ class Records:
     def _is_like(self, record: Record, job: Job) -> bool:
         """Whether it was made with these settings. In degrade the name seeds the noise."""
         same_name = self._task.command != "degrade" or record.get("name") == job.name
-        settings = record.get("settings")
-        is_former = isinstance(settings, dict) and "keep-outliers" not in settings
-        recipe = self._task.former_recipe if is_former else self._task.recipe
-        return record.get("recipe") == recipe and same_name
+        return same_name and self._task.recipe.made(record)
+
+    def _write_sidecar(self, path: Path, job: Job, record: Record) -> None:
+        """Other programs keep their own notes on a picture under the same name."""
+        if job.is_mirrored and path.is_file() and "recipe" not in _read(path):
+            with replaced.kept(path, job, self._task.command, record["warnings"]):
+                write_json(path, record)
+        write_json(path, record)  # with that warning, if there was one
 
     def _restamp(self, job: Job, record: Record) -> None:
         """It only saves hashing the files again, so it need not succeed."""
@@ -111,6 +145,10 @@ class Records:
 
     def _hide(self, job: Job, record: Record) -> None:
         if self.hidden:
+            try:
+                make_shared(self.hidden)
+            except OSError as error:
+                raise write_error(self.hidden, error) from error
             write_json(self.hidden / self._key(job), record)
 
     def _kept(self, job: Job) -> Path | None:
@@ -119,8 +157,7 @@ class Records:
         return None
 
     def _key(self, job: Job) -> str:
-        name = str(job.output).removeprefix(str(self._folder)).lstrip("/")
-        return hashlib.sha256(os.fsencode(name)).hexdigest()[:32] + ".json"
+        return record_name(str(job.output).removeprefix(str(self._folder)).lstrip("/"))
 
 
 def _read(path: str | Path) -> Record:

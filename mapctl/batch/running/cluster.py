@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import queue
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mapctl import __version__
-from mapctl.batch.budget import Share
+from mapctl.batch.budget import MB, Share
 from mapctl.batch.job import Job, PutOff, Result
 from mapctl.batch.running.work import do_job, refused
 from mapctl.batch.task import Task
@@ -19,6 +20,8 @@ from mapctl.files.images.source import one_line
 
 CONNECT_SECONDS = 5.0  # longer suits a slow network, and delays the error for a wrong address
 _IN_FLIGHT = 4096  # enough to keep any cluster busy, and few enough to spare its scheduler
+_UNPAUSED = 0.8  # of its memory limit: Dask pauses a worker that holds more
+_DASK_BYTES = 50 * MB  # what a worker holds beyond a process of mapctl's own
 
 
 @contextlib.contextmanager
@@ -52,15 +55,34 @@ def connected(address: str) -> Iterator[Any]:
 def run_on_cluster(
     client: Any, task: Task, jobs: Sequence[Job], note: Callable[[str], None]
 ) -> Generator[Result, None, None]:
-    """The scheduler gives the jobs of a worker that dies to the others."""
+    """The scheduler gives the jobs of a worker that dies to the others. After several deaths it
+    blames all that those workers held, so these are tried once more, each alone."""
     if jobs and not client.nthreads():
         note(f"{task.settings.scheduler}: waiting for a worker to join.")
-    # As the result of a task, and not as scattered data, it outlives the workers that hold it.
-    shared = client.submit(_held, _Parcel(replace(task, directory=str(Path.cwd()))), pure=False)
+    task = replace(task, directory=str(Path.cwd()))
+    at_once = min(task.settings.jobs or _IN_FLIGHT, len(jobs))
+    suspects = []
+    for end in _sent(client, task, jobs, at_once):
+        if isinstance(end, Result):
+            yield end
+        else:
+            suspects.append(end)
+    for job in suspects:
+        [end] = _sent(client, task, [job], 1) if at_once > 1 else [job]
+        cause = "every worker that took it died. Give them more memory, and check the file."
+        yield end if isinstance(end, Result) else Result(job, "failed", f"{job.title}: {cause}")
+
+
+def _sent(client: Any, task: Task, jobs: Sequence[Job], at_once: int) -> Iterator[Result | Job]:
+    """Each job's result, or the job itself if it was blamed for the death of workers."""
     waiting, finished = deque(jobs), queue.SimpleQueue[Any]()
     running: dict[Any, Job] = {}
-    while waiting or running:
-        while waiting and len(running) < (task.settings.jobs or _IN_FLIGHT):
+    shared = None
+    while (waiting or running) and client.status == "running":
+        # As the result of a task, and not as scattered data, it outlives the workers that hold it.
+        if shared is None:
+            shared = client.submit(_held, _Parcel(task), pure=False)
+        while waiting and len(running) < at_once:
             job = waiting.popleft()
             future = client.submit(_on_worker, shared, _Parcel(job), __version__, pure=False)
             running[future] = job
@@ -68,13 +90,9 @@ def run_on_cluster(
         try:
             future = finished.get(timeout=0.5)
         except queue.Empty:
-            future = None
-        if client.status != "running":
-            break
-        if future is not None:
-            result = _result(future, running[future])
-            del running[future]
-            yield result
+            continue
+        if client.status == "running":
+            yield _result(future, running.pop(future))
     for job in (*running.values(), *waiting):
         yield Result(job, "failed", f"{job.title}: the scheduler went away. Run again.")
 
@@ -100,19 +118,31 @@ def _on_worker(shared: _Parcel, parcel: _Parcel, version: str) -> Result:
     if not Path(task.located(job.input)).exists():
         cause = "its worker cannot see it. Mount the files at the same path on every machine."
         return Result(job, "failed", f"{job.title}: {cause}")
-    most, limit = task.budget.whole.room, worker.memory_manager.memory_limit
-    room = most
-    if limit and not task.settings.memory:
-        # Dask pauses a worker at four fifths of its limit.
-        room = min(most, int(0.8 * limit - task.budget.process) // worker.state.nthreads)
-    end = do_job(task, job, Share(1, room), lambda _: None)
-    while isinstance(end, PutOff) and room < end.needed <= most:
-        room = end.needed
-        end = do_job(task, job, Share(1, room), lambda _: None)
-    return end if isinstance(end, Result) else refused(task, end)
+    return within_limit(task, job, worker.memory_manager.memory_limit, worker.state.nthreads)
 
 
-def _result(future: Any, job: Job) -> Result:
+def within_limit(task: Task, job: Job, limit: int | None, threads: int) -> Result:
+    """Do a job in a worker that may hold `limit` bytes, and does so many jobs at once."""
+    most = share = task.budget.whole.room
+    if limit:
+        room = int(_UNPAUSED * limit) - task.budget.process - _DASK_BYTES
+        most, share = min(most, room), min(most, room // threads)
+    is_limited = most < task.budget.whole.room
+    own = replace(task, budget=replace(task.budget, total=task.budget.process + max(share, 1)))
+    end = do_job(own, job, Share(1, share), lambda *_: None)
+    while isinstance(end, PutOff) and share < end.needed <= most:
+        share = end.needed
+        end = do_job(own, job, Share(1, share), lambda *_: None)
+    if isinstance(end, Result):
+        return end
+    if not is_limited:
+        return refused(task, end)
+    needed = math.ceil((end.needed + task.budget.process + _DASK_BYTES) / _UNPAUSED / MB)
+    cause = f"it needs a worker of {needed:,} MiB. Raise the workers' --memory-limit."
+    return Result(job, "failed", f"{job.title}: {cause}")
+
+
+def _result(future: Any, job: Job) -> Result | Job:
     from concurrent.futures import CancelledError
 
     from distributed import KilledWorker
@@ -120,7 +150,7 @@ def _result(future: Any, job: Job) -> Result:
     try:
         result: Result = future.result()
     except KilledWorker:
-        cause = "every worker that took it died. Give them more memory, and check the file."
+        return job
     except CancelledError:
         cause = "the scheduler dropped it. Run again."
     except Exception as error:

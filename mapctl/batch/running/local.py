@@ -11,7 +11,7 @@ from mapctl.batch.running.work import do_job, needs_of, refused
 from mapctl.batch.task import Task
 from mapctl.methods.table import method_of
 
-Progress = Callable[[Job, float], None]
+Progress = Callable[[Job, float, str], None]
 
 
 def run_locally(
@@ -49,9 +49,9 @@ def run_locally(
 
 
 def _here(task: Task, job: Job, progress: Progress) -> Result:
-    def advance(share: float) -> None:
+    def advance(share: float, stage: str) -> None:
         signals.check()
-        progress(job, share)
+        progress(job, share, stage)
 
     end = do_job(task, job, task.budget.whole, advance)
     return end if isinstance(end, Result) else refused(task, end)

@@ -3,6 +3,7 @@
 import shutil
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from mapctl.batch.job import STREAM
@@ -17,19 +18,20 @@ HELD_BYTES = 1 << 24  # of standard input; a longer one is kept on disk
 
 def open_input(path: str, settings: Settings, name: str | None = None) -> ImageFile:
     limit = settings.max_pixels * 1e6
+    opened = partial(open_image, max_pixels=limit, axes=settings.axes, voxel=settings.voxel)
     if path != STREAM:
-        return open_image(Path(path), max_pixels=limit, name=name or path)
+        return opened(Path(path), name=name or path)
     if sys.stdin is None or sys.stdin.isatty():
         raise UsageError("- reads an image from a pipe, and there is none. Give a file.")
     head = sys.stdin.buffer.read(HELD_BYTES)
     if len(head) < HELD_BYTES:
-        return open_image(head, max_pixels=limit)
+        return opened(head)
     try:
         with tempfile.TemporaryFile(dir=scratch_folder()) as spool:
             spool.write(head)
             shutil.copyfileobj(sys.stdin.buffer, spool)
             spool.flush()
             unnamed = Path(f"/dev/fd/{spool.fileno()}")
-            return open_image(unnamed, max_pixels=limit, name="standard input")
+            return opened(unnamed, name="standard input")
     except OSError as error:
         raise write_error(f"a scratch file in {scratch_folder()}", error) from error

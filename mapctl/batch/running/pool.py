@@ -52,7 +52,7 @@ class _Worker:
 
 
 def in_workers(
-    task: Task, jobs: Sequence[Job], count: int, progress: Callable[[Job, float], None]
+    task: Task, jobs: Sequence[Job], count: int, progress: Callable[[Job, float, str], None]
 ) -> Generator[Result | PutOff, None, None]:
     """Each job's end, as it comes. Closing the iterator ends the workers.
 
@@ -83,8 +83,8 @@ def in_workers(
                     continue
                 if message is _READY:
                     feed(worker)
-                elif isinstance(message, float):
-                    progress(worker.jobs[-1], message)
+                elif isinstance(message, tuple):
+                    progress(worker.jobs[-1], *message)
                 else:
                     worker.jobs.remove(message.job)
                     yield message
@@ -107,11 +107,11 @@ def _serve(pipe: Connection, task: Task, share: Share, overlaps: bool, parent: i
         with lock:
             pipe.send(message)
 
-    def progress(done: float) -> None:
+    def progress(done: float, stage: str) -> None:
         nonlocal last
-        if done < 1 and time.monotonic() - last > _PROGRESS_SECONDS:
+        if time.monotonic() - last > _PROGRESS_SECONDS:
             last = time.monotonic()
-            send(float(done))
+            send((done, stage))
 
     def finish(started: Started) -> None:
         send(started.finish())

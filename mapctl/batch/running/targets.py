@@ -53,6 +53,7 @@ class Targets:
                 dtype=dtype,
                 crop=_crop(task, image),
                 linear=is_light and role == "output",
+                span=task.settings.range if role == "output" else None,
             )
             self._images[role] = stack.enter_context(creation)
         if job.iteration_map:

@@ -5,12 +5,13 @@ import os
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from typing import NamedTuple, cast
 
+from mapctl import progress
 from mapctl.batch.budget import ESTIMATING, MB, Needs, Share
 from mapctl.batch.job import STREAM, Job, PutOff, Record, Result
-from mapctl.batch.records.sidecars import record_of
+from mapctl.batch.records import replaced
+from mapctl.batch.records.sidecars import foreign_targets, record_of
 from mapctl.batch.records.stamps import Watched, stamp_of
 from mapctl.batch.running.opening import open_input
 from mapctl.batch.running.targets import Targets, kinds_of
@@ -19,10 +20,12 @@ from mapctl.engine.inputs import Picture, Resources
 from mapctl.engine.outcome import Outcome
 from mapctl.errors import ImageError, MapctlError
 from mapctl.files.assets import picture_of
+from mapctl.files.atomic import is_disk_full
 from mapctl.files.images.inputs import ImageFile
 from mapctl.files.images.source import one_line
 
-Progress = Callable[[float], None]
+_WRITING = 0.03  # of an image's progress
+_STAGES = {"restore": "restoring", "degrade": "blurring", "residual": "comparing"}
 
 
 class Started(NamedTuple):
@@ -39,30 +42,42 @@ class _NoRoom(Exception):
         self.needed = needed
 
 
-def do_job(task: Task, job: Job, share: Share, progress: Progress) -> Result | PutOff:
-    return start_job(task, job, share, progress).finish()
+def do_job(task: Task, job: Job, share: Share, listener: progress.Listener) -> Result | PutOff:
+    return start_job(task, job, share, listener).finish()
 
 
-def start_job(task: Task, job: Job, share: Share, progress: Progress) -> Started:
+def start_job(task: Task, job: Job, share: Share, listener: progress.Listener) -> Started:
     """Read and compute. Whatever goes wrong with one image is that image's failure."""
-    steps = _caught(job, _steps(task, job, share, progress))
-    first = next(steps)
+    steps = _caught(task, job, share)
+
+    def heard(done: float, stage: str) -> None:
+        listener(done * (1 - _WRITING), stage or ("writing" if done else "reading"))
+
+    with progress.listening(heard):
+        first = next(steps)
     if isinstance(first, int):
         return Started(lambda: cast("Result", next(steps)), first)
     return Started(lambda: first, 0)
 
 
-def _caught(job: Job, steps: Generator[int, None, Record]) -> Iterator[int | Result | PutOff]:
+def _caught(task: Task, job: Job, share: Share) -> Iterator[int | Result | PutOff]:
     end: Result | PutOff
+    moves: list[str] = []
     try:
-        end = Result(job, "done", record=(yield from steps))
+        end = Result(job, "done", record=(yield from _steps(task, job, share, moves)))
     except _NoRoom as lack:
         end = PutOff(job, lack.needed)
     except BrokenPipeError:
         raise
     except Exception as error:
-        end = Result(job, "failed", explained(error, job))
+        end = failure(error, job, moves)
     yield end
+
+
+def failure(error: Exception, job: Job, warnings: Sequence[str]) -> Result:
+    is_full = is_disk_full(error)
+    cause = explained(error, job) + " The run stops here." * (is_full and job.is_mirrored)
+    return Result(job, "failed", cause, cautions=tuple(warnings), is_disk_full=is_full)
 
 
 def refused(task: Task, put_off: PutOff) -> Result:
@@ -93,13 +108,14 @@ def needs_of(task: Task, job: Job, image: ImageFile) -> Needs:
     return Needs.of(image, kinds, bool(job.reference), task.budget)
 
 
-def _steps(task: Task, job: Job, share: Share, progress: Progress) -> Generator[int, None, Record]:
-    """It pauses once, before writing, and gives the bytes that it holds."""
+def _steps(task: Task, job: Job, share: Share, moves: list[str]) -> Generator[int, None, Record]:
+    """It pauses once, before writing, and gives the bytes that it holds. `moves` is told of each
+    file that is moved out of its way."""
     started = time.perf_counter()
     is_recorded = bool(job.sidecar and (task.settings.sidecar or job.name))
     watched = {role: Watched(task.located(path), path) for role, path in job.read.items()}
     try:
-        with ExitStack() as stack:
+        with ExitStack() as keeping, ExitStack() as stack:
             path = job.input if job.input == STREAM else task.located(job.input)
             image = stack.enter_context(open_input(path, task.settings, job.input))
             needs = needs_of(task, job, image)
@@ -109,12 +125,16 @@ def _steps(task: Task, job: Job, share: Share, progress: Progress) -> Generator[
             targets = Targets(task, job, image, stack)
             outcomes = []
             for index, reference in enumerate(references):
-                own = replace(resources, progress=_within(progress, index, len(references)))
                 picture = picture_of(image.planes[index])
-                outcomes.append(_solved(task, job, index, picture, reference, targets, own))
+                with progress.part(1 / len(references), _STAGES[task.command]):
+                    outcomes.append(
+                        _solved(task, job, index, picture, reference, targets, resources)
+                    )
             yield int(needs.copies * needs.ample)
             for file in watched.values():
                 file.check(closely=True)
+            for target in foreign_targets(task, job):
+                keeping.enter_context(replaced.kept(target, job, task.command, moves))
     finally:
         # This also explains a file that seemed damaged because it was still being copied.
         for file in watched.values():
@@ -122,7 +142,7 @@ def _steps(task: Task, job: Job, share: Share, progress: Progress) -> Generator[
     if is_recorded:
         stamps |= {role: stamp_of(task.located(path)) for role, path in job.written.items()}
     seconds = time.perf_counter() - started
-    return record_of(task, job, stamps, outcomes, targets.warnings, seconds)
+    return record_of(task, job, stamps, outcomes, [*targets.warnings, *moves], seconds)
 
 
 def _allotted(task: Task, needs: Needs, share: Share) -> tuple[int, Resources]:
@@ -152,10 +172,6 @@ def _references(
             f"{len(image.planes)}. Give one with as many."
         )
     return [picture_of(plane) for plane in other.planes]
-
-
-def _within(progress: Progress, index: int, count: int) -> Progress:
-    return lambda share: progress((index + share) / count)
 
 
 def _solved(

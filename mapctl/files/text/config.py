@@ -27,6 +27,11 @@ class EarlierRun:
     input: str
     output: str
     name: str | None
+    recipe: str | None
+    input_content: str | None
+    """Its SHA-256."""
+    assets: dict[str, str | None] | None
+    """The same for each file that the settings name. Release 1.0.0 did not record them."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,8 @@ class Config:
     values: dict[str, Any]
     """Canonical values by option, with paths that are good from the working folder."""
     earlier: EarlierRun | None = None
+    release: str | None = None
+    """The version of mapctl that wrote a sidecar or a report."""
 
 
 def read_config(path: Path) -> Config:
@@ -46,13 +53,30 @@ def read_config(path: Path) -> Config:
     fields = {key: entry.value for key, entry in entries.items()}
     if not isinstance(fields.get("settings"), dict):
         raise UsageError(f"{path}: it has a schema but no settings. Give a config or a sidecar.")
-    named = [fields.get(key) for key in ("command", "input", "output")]
-    earlier = None
-    if all(isinstance(value, str) for value in named):
-        name = fields.get("name")
-        command, source, output = map(str, named)
-        earlier = EarlierRun(command, source, output, name if isinstance(name, str) else None)
-    return Config(_values(path, fields["settings"]), earlier)
+    return Config(_values(path, fields["settings"]), _earlier(entries), _text(entries, "mapctl"))
+
+
+def _earlier(entries: dict[str, Entry]) -> EarlierRun | None:
+    command, source, output = (_text(entries, key) for key in ("command", "input", "output"))
+    if command is None or source is None or output is None:
+        return None
+    assets = entries["assets"].value if "assets" in entries else None
+    return EarlierRun(
+        command,
+        source,
+        output,
+        _text(entries, "name"),
+        _text(entries, "recipe"),
+        _text(entries, "files", "input", "sha256"),
+        {path: _text(assets, path) for path in assets} if isinstance(assets, dict) else None,
+    )
+
+
+def _text(value: Any, *keys: str) -> str | None:
+    """The text under these nested keys, if there is any."""
+    for key in keys:
+        value = value[key].value if isinstance(value, dict) and key in value else None
+    return value if isinstance(value, str) else None
 
 
 def _check_version(path: Path, entry: Entry, known: int, what: str) -> None:

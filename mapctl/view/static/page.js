@@ -32,6 +32,12 @@ const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 const text = (value) => html("bdi", { dir: "ltr" }, spelt(value));
 
+// A long path may wrap after a slash, a dash or an underscore, sooner than within a word.
+function path(value) {
+  const parts = spelt(value).split(/(?<=[/_-])/);
+  return html("bdi", { dir: "ltr" }, ...parts.flatMap((part) => [part, html("wbr")]));
+}
+
 // The parts of an opened image
 
 function figure(content, title, caption) {
@@ -90,7 +96,8 @@ function cropViews({ crop, view, residual, box: [x, y, width, height] }) {
         frame("pixels", ...size, html("img", { src: residual.picture, alt: "Residual" })),
         "Residual",
         `Shown over ±${residual.limit}. Plain noise is good.` +
-          (residual.gaps ? " Flat grey could not be checked." : ""),
+          (residual.gaps ? " Flat grey marks where there is no residual: missing pixels, " +
+              "and the rim, whose light came partly from outside the picture." : ""),
       ),
   ];
 }
@@ -141,7 +148,7 @@ function details(image) {
   if (image.output) figures.push(["Output", image.output === "-" ? "standard output" : image.output]);
   const terms = figures.flatMap(([term, value]) => [
     html("dt", {}, term),
-    html("dd", {}, text(value)),
+    html("dd", {}, path(value)),
   ]);
   const strip = (...parts) => html("div", { class: "strip" }, ...parts);
   const cell = html(
@@ -179,7 +186,7 @@ const thumbnails = new IntersectionObserver(
 );
 
 function addRow(image) {
-  const button = html("button", { type: "button", "aria-expanded": false }, text(image.name));
+  const button = html("button", { type: "button", "aria-expanded": false }, path(image.name));
   const thumb = html("td", { class: "thumb", "data-index": image.index });
   const status = image.kind === "warning" && image.status !== "done" ? `, ${image.status}` : "";
   const row = html(
@@ -188,7 +195,7 @@ function addRow(image) {
     thumb,
     html("td", { class: "name" }, button),
     html("td", { class: `status ${image.kind}` }, image.kind + status),
-    html("td", { class: "messages" }, ...image.messages.map((line) => html("p", {}, text(line)))),
+    html("td", { class: "messages" }, ...image.messages.map((line) => html("p", {}, path(line)))),
     html("td", { class: "number gain" }, image.gain?.toFixed(2)),
     html("td", { class: "number" }, image.seconds?.toFixed(2)),
   );
@@ -261,8 +268,9 @@ const started = run.started.replace("T", " ").replace("+00:00", " UTC");
 const stopped = run.stopped ? ` Stopped by ${run.stopped}.` : "";
 byId("about").append(
   text(`${started}, for ${duration(run.seconds)}, with mapctl ${run.mapctl}.${stopped} In `),
-  text(run.directory),
+  path(run.directory),
 );
+byId("warnings").append(...run.warnings.map((line) => html("p", { class: "note" }, path(line))));
 byId("settings").append(...run.settings.map((flag) => html("code", {}, text(flag))));
 document.body.classList.toggle("unscored", !images.some((image) => image.gain !== null));
 const pictured = images.filter((image) => byId(`image-${image.index}`));

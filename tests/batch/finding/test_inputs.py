@@ -3,7 +3,16 @@ from pathlib import Path
 
 import pytest
 
-from tests.cli.harness import FAST, assert_refused, listing, scan, scans, snapshot, statuses
+from tests.cli.harness import (
+    FAST,
+    assert_refused,
+    listing,
+    scan,
+    scans,
+    snapshot,
+    statuses,
+    validated,
+)
 
 
 @pytest.fixture
@@ -167,3 +176,42 @@ def test_an_empty_folder_is_no_failure_and_a_deeper_one_gets_a_hint(mapctl):
     ran = mapctl("restore", "in", "-o", "out", *FAST)
     assert ran.status == 0
     assert "Add -r to look in subfolders" in ran.err
+
+
+def test_each_empty_folder_is_named_even_in_a_quiet_run_but_an_empty_list_is_not(mapctl):
+    scans(1)
+    Path("share").mkdir()
+    for inputs in (["share"], ["in", "share", "./in"]):
+        ran = mapctl("restore", *inputs, "-o", "out", *FAST, "-q")
+        assert (ran.status, ran.err) == (0, "share: no image was found.\n")
+    assert mapctl("restore", "--files-from", "-", "-o", "out", *FAST, "-q") == (0, b"", "")
+
+
+def test_a_picture_that_cannot_be_read_is_named_and_other_files_are_not(mapctl):
+    scans(1)
+    for name in ("a.XCF", "b.xisf.gz", "notes.txt", "clip.mov", "all.tar.gz"):
+        Path("in", name).write_bytes(b"\1\2")
+    ran = mapctl("restore", "in", "-o", "out", *FAST, "--report", "-")
+    assert ran.status == 0
+    assert validated("report", ran.out)["unread"] == ["in/a.XCF", "in/b.xisf.gz"]
+    assert "warning: in/a.XCF: " in ran.err and "2 not read" in ran.err
+    assert "XCF" not in mapctl("restore", "in", "-o", "out", *FAST, "--exclude", "*.xcf").err
+
+
+@pytest.mark.parametrize("ignores_case", [True, False])
+def test_names_that_differ_in_case_collide_only_on_a_disk_that_ignores_it(
+    mapctl, monkeypatch, ignores_case
+):
+    scan("one/a.tif")
+    scan("two/A.tif")
+    Path("2024").mkdir()
+    stat = os.stat
+
+    def on_that_disk(path, **options):
+        is_blind = ignores_case and Path(path).parent.name == "2024"
+        name = Path(path).name.lower()
+        return stat(Path(path).with_name(name) if is_blind else path, **options)
+
+    monkeypatch.setattr(os, "stat", on_that_disk)
+    assert mapctl("restore", "one", "two", "-o", "2024", *FAST, "-n").status == 2 * ignores_case
+    assert listing("2024") == []

@@ -1,7 +1,11 @@
 import errno
 import fcntl
+import os
+from pathlib import Path
 
-from mapctl.batch.finding.shards import Shard
+import pytest
+
+from mapctl.batch.finding.shards import LOCK_NAME, Shard, locked
 from tests.cli.harness import FAST, listing, scans, statuses
 
 
@@ -28,3 +32,39 @@ def test_a_file_system_without_locks_gets_a_warning_and_its_outputs(mapctl, monk
     monkeypatch.setattr(fcntl, "lockf", lockf)
     assert "has no locks" in mapctl("restore", "in", "-o", "out", *FAST).err
     assert listing("out") == ["0.tif", "0.tif.json"]
+
+
+@pytest.mark.parametrize(("number", "status"), [(errno.ENOLCK, 0), (errno.EIO, 1)])
+def test_a_lock_that_fails_leaves_the_file_of_another_run(mapctl, monkeypatch, number, status):
+    def lockf(*_):
+        raise OSError(number, os.strerror(number))
+
+    scans(1)
+    Path("out").mkdir()
+    Path("out", LOCK_NAME).touch()
+    monkeypatch.setattr(fcntl, "lockf", lockf)
+    assert mapctl("restore", "in", "-o", "out", *FAST).status == status
+    assert LOCK_NAME in listing("out")
+
+
+def test_anyone_may_open_the_lock_whatever_the_umask(tmp_path):
+    before = os.umask(0o077)
+    try:
+        with locked(tmp_path, Shard()):
+            assert (tmp_path / LOCK_NAME).stat().st_mode & 0o777 == 0o666
+    finally:
+        os.umask(before)
+
+
+def test_a_dead_runs_lock_that_only_its_owner_may_write_is_replaced(tmp_path, monkeypatch):
+    path, real_open = tmp_path / LOCK_NAME, os.open
+    path.write_text("another user's")
+
+    def as_another_user(name, flags, *mode):
+        if flags & os.O_RDWR and not flags & os.O_EXCL and path.stat().st_size:
+            raise PermissionError(errno.EACCES, "Permission denied")
+        return real_open(name, flags, *mode)
+
+    monkeypatch.setattr(os, "open", as_another_user)
+    with locked(tmp_path, Shard()) as is_held:
+        assert is_held and path.stat().st_size == 0

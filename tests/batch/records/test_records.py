@@ -117,7 +117,7 @@ def test_a_missing_sidecar_is_written_when_one_is_asked_for(redone):
 def test_the_recipe_of_an_ordinary_run_is_the_same_in_every_release():
     """If it changes, every archive is redone on the night after an upgrade."""
     task = Task.of("restore", settings_for("restore", {"psf": "disk:radius=4"}))
-    assert task.recipe == "580f13afe189c223f4aeebf0590eb85bb9efcf46b7679d29d8d1dd34ee6de600"
+    assert task.recipe.digest == "580f13afe189c223f4aeebf0590eb85bb9efcf46b7679d29d8d1dd34ee6de600"
 
 
 def test_an_output_of_a_release_whose_filters_kept_outliers_stays_up_to_date(redone):

@@ -5,6 +5,7 @@ import errno
 import os
 import resource
 import signal
+import stat
 import subprocess
 import sys
 from pathlib import Path
@@ -146,8 +147,8 @@ def test_a_full_disk_is_a_failure_that_the_next_run_mends(mapctl, monkeypatch, w
     scans(1)
     room = iter(range(writes))
 
-    def fsync(_):
-        if next(room, None) is None:
+    def fsync(descriptor):
+        if stat.S_ISREG(os.fstat(descriptor).st_mode) and next(room, None) is None:
             raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:

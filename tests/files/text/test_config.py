@@ -73,4 +73,4 @@ def test_a_sidecar_gives_its_settings_and_its_run(read):
     sidecar = {"schema": 1, "command": "restore", "input": "/a", "output": "/b", "name": None}
     config = read(json.dumps(sidecar | {"settings": {"psf": ["none"], "mask": None}, "new": 1}))
     assert config.values == {"psf": ("none",)}
-    assert config.earlier == EarlierRun("restore", "/a", "/b", None)
+    assert config.earlier == EarlierRun("restore", "/a", "/b", None, None, None, None)
