@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mapctl import progress
 from mapctl.arrays import Image
 from mapctl.blind.canvas import Canvas, gradients, strong
 from mapctl.blind.cartoon import cartoon
@@ -65,6 +66,7 @@ def with_cartoon(canvas: Canvas, kernel: Image, recipe: Recipe) -> Image:
     """A better square kernel, from a few rounds in which λ falls."""
     recorded = canvas.light
     for share in np.geomspace(1.4, 0.7, recipe.rounds).tolist():
+        progress.step(usual=400)
         transfer, sparsity = canvas.transfer(kernel), share * recipe.sparsity
         scene, recorded = cartoon(canvas, transfer, recorded, sparsity, is_ink=recipe.is_ink)
         edges = strong(gradients(scene), recipe.least_edge)

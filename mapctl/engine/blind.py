@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mapctl import progress
 from mapctl.arrays import Image
 from mapctl.blind.choice import choose
 from mapctl.engine.estimating.grey import SMALLEST, GreySample, readings_of
@@ -41,7 +42,6 @@ def estimate_psf(
     A picture that is blank or too small is passed over. If all are, the ImageError of the first
     is raised, which does not name the file.
     """
-    resources = resources or Resources()
     wanted = min(len(pictures), _MOST_PICTURES)
     spread = np.linspace(0, len(pictures) - 1, wanted).round().astype(int).tolist()
     found: list[GreySample] = []
@@ -49,14 +49,14 @@ def estimate_psf(
     for index in dict.fromkeys([*spread, *range(len(pictures))]):
         if len(found) == wanted:
             break
-        resources.progress(0)
         try:
             found.append(GreySample(Recording(pictures[index], setup), max(_PARTS // wanted, 1)))
         except ImageError as error:
             errors.append(error)
     if not found:
         raise errors[0]
-    choice = choose(readings_of(found), setup.settings.model)
+    with progress.stage("finding the blur", 0.6):
+        choice = choose(readings_of(found), setup.settings.model)
     candidate, confidence = choice.candidate, round(choice.confidence, 2)
     warnings = [f"a picture was passed over: {text}" for text in dict.fromkeys(map(str, errors))]
     advice = "Try another --model, a --region with strong edges, or a known --psf."

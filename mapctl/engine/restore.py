@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mapctl import progress
 from mapctl.arrays import Sink, Window
 from mapctl.engine import tiles, writing
 from mapctl.engine.checking.hypotheses import is_worth_a_search
@@ -83,11 +84,13 @@ def prepare(picture: Picture, setup: Setup, resources: Resources) -> Prepared:
     outcome, started = Outcome(np.ones((1, 1, 1))), time.perf_counter()
     recording = opened(picture, setup, outcome, resources)
     outcome.psf = recording.setup.psf_for(picture)
-    estimates = estimate(recording, outcome.psf, drop_outliers=not setup.settings.keep_outliers)
-    plan = _plan(estimates)
+    with progress.stage("estimating", 0.1):
+        estimates = estimate(recording, outcome.psf, drop_outliers=not setup.settings.keep_outliers)
+        plan = _plan(estimates)
     is_stated = not (recording.setup.is_psf_fitted or estimates.is_constant)
     searches = is_stated and is_worth_a_search(recording, estimates)
-    rival = None if estimates.is_constant else find_rival(recording, estimates, plan, searches)
+    with progress.stage("testing the PSF", 0.15):
+        rival = None if estimates.is_constant else find_rival(recording, estimates, plan, searches)
     outcome.timings["estimate"] = time.perf_counter() - started
     return Prepared(recording, estimates, plan, rival, is_stated and not searches, outcome)
 
@@ -101,11 +104,13 @@ def solve(prepared: Prepared, output: Output, extras: Extras, resources: Resourc
         writing.copy_input(recording, output, extras.residual, extras.iteration_map)
     places, tile_bytes = _placements(recording, area, plan, max(outcome.psf.shape[1:]), resources)
     work = partial(_restore_tile, prepared, output, extras)
-    reports = tiles.work_on(places, work, tile_bytes, resources)
+    with progress.stage("restoring", 0.95):
+        reports = tiles.work_on(places, work, tile_bytes, resources)
 
     findings = [report.findings for report in reports]
     if prepared.may_search and not (rival or verdict_of(findings, {}).passed):
-        rival = find_rival(recording, estimates, plan, True)  # only to say what to type
+        with progress.stage("checking", 0.9):
+            rival = find_rival(recording, estimates, plan, True)  # only to say what to type
     outcome.check = verdict_of(findings, rival.options if rival else {}, is_given_up=bool(rival))
     if not outcome.check.passed and settings.strict:
         raise ImageError(check_warning(outcome.check, recording, estimates, is_written=False))

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mapctl import progress
 from mapctl.arrays import Array
 from mapctl.check.blend import SCALES, best_shares
 from mapctl.check.trial import Trial
@@ -90,7 +91,8 @@ def _trial_place(estimates: Estimates) -> tiles.Placement:
 
 def _tried(recording: Recording, estimates: Estimates, plan: Plan, place: tiles.Placement) -> Trial:
     tile = read_tile(recording, estimates, place, plan.slack)
-    solution = plan.solve(tile)
+    with progress.stage("testing the PSF", 0.4):
+        solution = plan.solve(tile)
     restored = estimates.response(solution.scene)
     fitted, unseen = fitted_to(tile, solution)
     tolerance = replace(tolerance_for(tile, estimates, recording), roughness=None)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mapctl import progress
 from mapctl.arrays import Array, Image, Raster, Window
 from mapctl.engine.estimating.grey import grey_patches
 from mapctl.engine.estimating.response import with_response
@@ -55,10 +56,13 @@ def with_refined_psf(picture: Picture, setup: Setup, outcome: Outcome) -> Setup:
         pictures = [replace(picture, pixels=_Channel(picture.pixels, i)) for i in range(len(psf))]
     whole = replace(setup, settings=replace(setup.settings, region=None))
     try:
-        found = [
-            _refined(grey_patches(Recording(one, whole), 3), texts[min(i, len(texts) - 1)], psf[i])
-            for i, one in enumerate(pictures)
-        ]
+        with progress.stage("refining the PSF", 0.5):
+            found = [
+                _refined(
+                    grey_patches(Recording(p, whole), 3), texts[min(i, len(texts) - 1)], psf[i]
+                )
+                for i, p in enumerate(pictures)
+            ]
     except ImageError:
         outcome.warnings.append(
             "it has too little detail for --refine, so --psf was used as given."
