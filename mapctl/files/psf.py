@@ -8,10 +8,12 @@ import numpy as np
 from mapctl.arrays import Array
 from mapctl.errors import ImageError, UsageError
 from mapctl.files.atomic import atomic_write
-from mapctl.files.images import formats, icc
-from mapctl.files.images.inputs import ImageFile, Plane, open_image, sniff
+from mapctl.files.images import formats
+from mapctl.files.images.embedded import icc
+from mapctl.files.images.inputs import ImageFile, open_image, sniff
 from mapctl.files.images.outputs import page_of, save
 from mapctl.files.images.pages import UNNAMED, Document
+from mapctl.files.images.planes import Plane
 from mapctl.files.images.rasters import displayed, whole
 from mapctl.files.text.tables import read_table
 from mapctl.model.kernels.acquisition import UNKNOWN_VOXEL, Voxel
@@ -154,7 +156,7 @@ def _own_axes(path: Path, axes: str | None) -> str | None:
 
 def _slices(image: ImageFile) -> list[list[Plane]]:
     """For each slice, the plane of each channel."""
-    planes = image.planes
+    planes = image.whole_planes
     if len(planes) == 1:
         return [planes]
     placed = {(plane.page.place.depth or 0, plane.channel or 0): plane for plane in planes}
@@ -169,7 +171,7 @@ def _slices(image: ImageFile) -> list[list[Plane]]:
 
 
 def _light(image: ImageFile, plane: Plane) -> Array:
-    values, page = np.atleast_3d(_linear(plane, _is_declared(image))), plane.page
+    values, page = np.atleast_3d(_linear(plane)), plane.page
     if "A" in page.roles and page.samples.is_integer:
         # A PSF drawn on a clear ground: what is transparent gives no light.
         stored = whole(displayed(image.stored(page), page.orientation))
@@ -177,14 +179,10 @@ def _light(image: ImageFile, plane: Plane) -> Array:
     return values
 
 
-def _is_declared(image: ImageFile) -> bool:
+def _linear(plane: Plane) -> Array:
     """A JPEG is taken to be sRGB without saying so, which is no ground to change a PSF."""
-    return image.format != "jpeg" or icc.response(image.document.pages[0].metadata.icc) is not None
-
-
-def _linear(plane: Plane, is_declared: bool) -> Array:
     values = plane.read().astype(np.float64)
-    if plane.response is None or plane.response == "linear" or not is_declared:
+    if plane.response is None or plane.response == "linear" or plane.page.is_response_assumed:
         return values
     scale = plane.samples.full_scale
     return icc.intensity(plane.response, values / scale) * scale

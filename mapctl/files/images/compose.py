@@ -5,24 +5,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from mapctl.arrays import Array, Raster
-from mapctl.files.images.conversion import Crop
-from mapctl.files.images.inputs import invert
 from mapctl.files.images.pages import Page
+from mapctl.files.images.planes import invert
 from mapctl.files.images.rasters import Computed, cropped, displayed, undisplayed
 
 
-def compose(
-    page: Page, planes: Sequence[Raster], source: Page, stored: Raster, crop: Crop
-) -> Raster:
+def compose(page: Page, planes: Sequence[Raster], source: Page, stored: Raster) -> Raster:
     """The samples of the output `page`, from its new `planes` and the `stored` ones of `source`."""
     height, width = page.shape[1::-1] if page.orientation >= 5 else page.shape[:2]
-    original = cropped(displayed(stored, source.orientation), crop[0], crop[2], height, width)
-    passes = bool(page.roles.strip("YRGB")) or page.key is not None or page.nodata is not None
+    size = (width, height) if source.orientation >= 5 else (height, width)
+    original = displayed(cropped(stored, *page.corner, *size), source.orientation)
+    passes = (
+        bool(set(page.roles) - set("YRGB")) or (page.key, page.nodata, page.mask) != (None,) * 3
+    )
 
     def compute(rows: slice, columns: slice) -> Array:
         parts = [np.atleast_3d(plane[rows, columns]) for plane in planes]
         if page.inverted and source.samples.is_integer:
             parts = [invert(part, page.samples) for part in parts]
+        if page.calibration and not page.samples.is_integer:
+            parts = [np.polyval(page.calibration[::-1], part).astype(part.dtype) for part in parts]
         if not passes:
             return parts[0] if len(parts) == 1 else np.dstack(parts)
         if not parts:
@@ -36,6 +38,13 @@ def compose(
 def _merged(page: Page, colours: Array, source: Page, original: Array) -> Array:
     is_colour = np.array([role in "YRGB" for role in source.roles])
     before = original[:, :, is_colour]
+    if page.origin is None:
+        # In another format each band is a page, and bands after RGB are left out.
+        first = (page.place.channel or 0) if before.shape[2] > 1 and page.roles == "Y" else 0
+        before = before[:, :, first : first + colours.shape[2]]
+    if page.mask is not None:
+        hidden = original[:, :, page.mask] == 0
+        colours[hidden] = _converted(before[hidden], source, page)
     if page.key is not None:
         _keep_key(colours, (before == page.key).all(axis=2), page.key, page)
     if page.nodata is not None:
@@ -49,7 +58,7 @@ def _merged(page: Page, colours: Array, source: Page, original: Array) -> Array:
     elif page.origin is None:
         extras = _converted(original[:, :, [source.roles.upper().index("A")]], source, page)
     else:
-        extras = _converted(original[:, :, ~is_colour], source, page)
+        extras = _converted(original[:, :, [role in "AaX" for role in source.roles]], source, page)
     if "a" in source.roles and page.samples.is_integer:
         alpha = _converted(original[:, :, [source.roles.index("a")]], source, page)
         if "a" not in page.roles:

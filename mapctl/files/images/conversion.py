@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
-from mapctl.files.images import exif, icc
+from mapctl.files.images.embedded import exif, icc, xmp
 from mapctl.files.images.formats import Format
 from mapctl.files.images.inputs import ImageFile
 from mapctl.files.images.pages import Document, Metadata, Page, Series
@@ -26,6 +26,7 @@ class Request(NamedTuple):
     crop: Crop
     crop_depth: tuple[int, int]
     linear: bool
+    is_residual: bool
 
 
 def plan(image: ImageFile, target: Format, request: Request) -> tuple[Document, list[Page]]:
@@ -41,6 +42,7 @@ def plan(image: ImageFile, target: Format, request: Request) -> tuple[Document, 
         if max(page.height, page.width) > target.max_side:
             raise FormatError(f"{target.title} holds {target.max_side:,} pixels a side. Use TIFF.")
         page = replace(page, samples=_samples(source, target, request, same, warnings))
+        page = _with_scaling(page, source, request, warnings)
         if request.linear and (
             page.response is not None or page.metadata.icc or target.name == "jpeg"
         ):
@@ -68,6 +70,9 @@ def plan(image: ImageFile, target: Format, request: Request) -> tuple[Document, 
         series=series,
         native=read.native if same else None,
         retyped=request.dtype != "same",
+        crop_depth=request.crop_depth,
+        voxel=image.voxel,
+        relabelled=image.axes is not None,
         warnings=list(dict.fromkeys(warnings)),
     )
     return document, sources
@@ -98,6 +103,8 @@ def _cropped_in_depth(read: Document, front: int, back: int) -> tuple[list[Page]
 
 
 def _cropped(page: Page, crop: Crop) -> Page:
+    if page.mosaic:  # its planes are half its size
+        crop = (2 * crop[0], 2 * crop[1], 2 * crop[2], 2 * crop[3])
     transpose, reverse_rows, reverse_columns = turns(page.orientation)
     rows = crop[1::-1] if reverse_rows else crop[:2]
     columns = crop[:1:-1] if reverse_columns else crop[2:]
@@ -144,6 +151,19 @@ def _samples(
     return samples
 
 
+def _with_scaling(page: Page, source: Page, request: Request, warnings: list[str]) -> Page:
+    """A calibration that an output cannot declare is applied to its samples, if they are floats."""
+    samples = page.samples.converted("same", request.span) if page.plane_samples else page.samples
+    page = replace(page, scaling=samples.scaling_from(source.samples))
+    if request.is_residual:
+        return replace(page, calibration=None, mask=None)
+    if page.calibration and not samples.is_integer:
+        warnings.append("the floats hold ImageJ's calibrated values, and not the stored integers")
+    elif page.calibration == () and (samples != source.samples):
+        warnings.append("ImageJ's calibration function is dropped. Keep the sample type to keep it")
+    return page
+
+
 def _keeps_depth(page: Page, target: Format) -> bool:
     """Whether samples that do not fill their type stay so in another format, or are scaled up."""
     if target.name in ("pnm", "npy", "fits"):
@@ -153,12 +173,13 @@ def _keeps_depth(page: Page, target: Format) -> bool:
 
 
 def _linear(page: Page) -> Page:
-    profile = page.metadata.icc and icc.build("linear", "R" in page.roles, page.metadata.icc)
+    primaries = page.metadata.icc or page.primaries
+    profile = icc.build("linear", "R" in page.roles, primaries) if primaries else None
     return replace(page, response="linear", metadata=replace(page.metadata, icc=profile))
 
 
 def _in_own_format(page: Page, source: Page, warnings: list[str]) -> Page:
-    page = replace(page, origin=source)
+    page = replace(page, origin=source, roles=page.roles.removesuffix("M"))
     if page.samples == source.samples:
         return page
     if source.key is not None:
@@ -178,13 +199,13 @@ def _in_own_format(page: Page, source: Page, warnings: list[str]) -> Page:
 def _in_other_format(page: Page, target: Format, warnings: list[str]) -> list[Page]:
     """One upright page for each plane."""
     roles = "RGB" if "R" in page.roles else "Y"
-    count = len(page.plane_samples)
+    count = 1 if roles == "RGB" else len(page.plane_samples)
     if "A" in page.roles.upper() or page.key is not None:
         if roles + "A" in target.alpha and count == 1:
             roles += "A"
         else:
             warnings.append(f"transparency is dropped: {target.title} cannot hold it")
-    if "X" in page.roles:
+    if "X" in page.roles or count < len(page.plane_samples):
         warnings.append(f"extra channels or masks are dropped: {target.title} cannot hold them")
     transposed = page.orientation >= 5
     upright = replace(
@@ -199,7 +220,13 @@ def _in_other_format(page: Page, target: Format, warnings: list[str]) -> list[Pa
         native=None,
         metadata=_portable(page, target, warnings),
     )
-    return [upright] * count
+    if count == 1:
+        return [upright]
+    return [
+        replace(upright, place=replace(page.place, channel=band))
+        for band in page.plane_samples
+        if isinstance(band, int)
+    ]
 
 
 def _portable(page: Page, target: Format, warnings: list[str]) -> Metadata:
@@ -207,6 +234,11 @@ def _portable(page: Page, target: Format, warnings: list[str]) -> Metadata:
     for key, title in _METADATA_TITLES.items():
         if getattr(metadata, key) and key not in target.metadata:
             warnings.append(f"{target.title} cannot hold the input's {title}")
+    metadata = replace(metadata, xmp=metadata.xmp and xmp.without_pointers(metadata.xmp))
+    if page.primaries and "R" in page.roles and metadata.icc is None:
+        metadata = replace(metadata, icc=icc.build(page.response or "srgb", True, page.primaries))
+        if "icc" not in target.metadata:
+            warnings.append(f"{target.title} cannot hold the input's colour primaries")
     if page.orientation == 1:
         return metadata
     return replace(

@@ -7,52 +7,25 @@ with open_image(path) as image, create_image(target, image) as output:
 
 import math
 import threading
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
-
-import numpy as np
 
 from mapctl.arrays import Array, Raster
 from mapctl.files.images import formats
 from mapctl.files.images.axes import arrange
 from mapctl.files.images.pages import Page, check_plane_count
-from mapctl.files.images.rasters import BAND_BYTES, Computed, Scratch, displayed, whole
+from mapctl.files.images.planes import Plane, planes_of, whole_of
+from mapctl.files.images.rasters import BAND_BYTES, Computed, Scratch, whole
 from mapctl.files.images.source import FormatError, Source, reading
-from mapctl.model.kernels.acquisition import Acquisition, Voxel
-from mapctl.model.samples import Samples
-from mapctl.model.table import CurveTable
+from mapctl.model.kernels.acquisition import Voxel
+
+__all__ = ["ImageFile", "Plane", "open_image", "sniff", "too_large"]
 
 DEFAULT_MAX_PIXELS = 2_000_000_000
 PIECES_BYTES = 16 * BAND_BYTES
 """Enough memory to read and write a file in pieces."""
 # Of decoded pixels. More decodes fewer pages twice, and leaves less for tiles.
 _CACHE_BYTES = 1 << 24
-
-
-@dataclass(frozen=True, eq=False)
-class Plane:
-    """One picture to restore."""
-
-    pixels: Raster
-    """(rows, columns) or (rows, columns, 3), as displayed, without alpha. It is decoded when a
-    window is first asked for, which may raise `ImageError`. Windows may be read-only views."""
-    samples: Samples
-    response: str | CurveTable | None
-    """The curve that the file declares: a value of `--response`, or a table."""
-    channel: int | None
-    """Its index along the file's channel axis, if there is one."""
-    nodata: int | None
-    """The integer that marks missing samples in a GeoTIFF. Missing floats read as NaN."""
-    page: Page
-
-    @property
-    def acquisition(self) -> Acquisition:
-        return self.page.acquisition_of(self.channel)
-
-    def read(self) -> Array:
-        """All the pixels."""
-        return whole(self.pixels)
 
 
 class ImageFile:
@@ -76,9 +49,12 @@ class ImageFile:
         self.format = found.name
         self.memory = memory
         self.scratch = scratch
+        self.axes, self.voxel = axes, voxel
         self.document = found.read(source, axes)
         arrange(self.document, axes, voxel)
-        self.planes = [plane for page in self.document.pages for plane in self._planes_of(page)]
+        self.planes: list[Plane] = [
+            plane for page in self.document.pages for plane in planes_of(page, self.stored(page))
+        ]
         self._in_pieces = found.in_pieces
         self._source = source
         self._loaded: dict[Page, Raster] = {}
@@ -90,6 +66,11 @@ class ImageFile:
     def pixel_count(self) -> int:
         """Over all planes."""
         return sum(math.prod(plane.pixels.shape[:2]) for plane in self.planes)
+
+    @property
+    def whole_planes(self) -> list[Plane]:
+        """The planes to measure a PSF in: a mosaic gives its green, at full size."""
+        return [whole_of(plane) for plane in self.planes if plane.site in (None, (0, 0))]
 
     @property
     def bytes_needed(self) -> int:
@@ -129,21 +110,6 @@ class ImageFile:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    def _planes_of(self, page: Page) -> list[Plane]:
-        indices = page.plane_samples
-        nodata = int(page.nodata) if page.nodata is not None and page.samples.is_integer else None
-        return [
-            Plane(
-                displayed(_brightness(self.stored(page), page, index), page.orientation),
-                page.samples,
-                page.response,
-                number if len(indices) > 1 else page.place.channel,
-                nodata,
-                page,
-            )
-            for number, index in enumerate(indices)
-        ]
 
     def _decoding_bytes(self) -> int:
         return max(math.ceil(page.nbytes * page.overhead) for page in self.document.pages)
@@ -202,10 +168,10 @@ def open_image(
     """
     name = name or (str(content) if isinstance(content, Path) else "standard input")
     with reading(name):
-        source = Source(content)
+        source = Source(content, max_pixels)
         try:
             image = ImageFile(source, name, memory, scratch, axes, voxel)
-            _check_size(image, max_pixels)
+            _check_size(image, source)
         except BaseException:
             source.close()
             raise
@@ -219,16 +185,12 @@ def too_large(task: str, needed: int) -> FormatError:
     )
 
 
-def _check_size(image: ImageFile, max_pixels: float) -> None:
+def _check_size(image: ImageFile, source: Source) -> None:
     if not image.planes or any(page.height < 1 or page.width < 1 for page in image.document.pages):
         raise FormatError("the image has no pixels. Export it again.")
     check_plane_count(len(image.planes))
-    count = max(image.pixel_count, *(page.height * page.width for page in image.document.pages))
-    if count > max_pixels:
-        raise FormatError(
-            f"it has {count / 1e6:,.6g} megapixels, and the limit is {max_pixels / 1e6:,.6g}. "
-            "Raise --max-pixels if the file is sound."
-        )
+    pages = image.document.pages
+    source.check_pixels(max(image.pixel_count, *(page.height * page.width for page in pages)))
 
 
 def _in_memory(page: Page) -> Array:
@@ -237,23 +199,3 @@ def _in_memory(page: Page) -> Array:
         raise ValueError("its pixels do not match its header")
     values.flags.writeable = False
     return values
-
-
-def _brightness(stored: Raster, page: Page, index: int | slice) -> Raster:
-    """One plane of a page, with larger values brighter and missing floats as NaN."""
-    samples = page.samples
-
-    def compute(rows: slice, columns: slice) -> Array:
-        values = stored[rows, columns][:, :, index]
-        if samples.is_integer:
-            return invert(values, samples) if page.inverted else values
-        return values if page.nodata is None else np.where(values == page.nodata, np.nan, values)
-
-    shape = page.shape[:2] if isinstance(index, int) else (*page.shape[:2], 3)
-    return Computed(shape, samples.dtype, compute)
-
-
-def invert(values: Array, samples: Samples) -> Array:
-    """Exchange black and white in integer samples."""
-    inverted: Array = samples.dtype.type(int(samples.low) + int(samples.high)) - values
-    return inverted

@@ -51,14 +51,20 @@ def acquisition(
     immersion: object = None,
     medium: object = None,
     pinhole: object = None,
+    pinhole_size: object = None,
     name: object = None,
+    magnification: object = None,
+    interval: object = None,
 ) -> Acquisition:
-    """Values in the units of an `Acquisition`, as numbers or text. Absurd ones are left out."""
+    """Values in the units of an `Acquisition`, as numbers or text. Absurd ones are left out.
+
+    `pinhole_size` is in micrometres, for a file that has none in Airy units.
+    """
     depth, height, width = map(micrometres, voxel)
     aperture = positive(na, 0.005, 1.8)
     # A stated index that is below the aperture is a program's default, and cannot be right.
     indices = positive(immersion, 0.99, 1.9), immersion_index(medium)
-    return Acquisition(
+    known = Acquisition(
         voxel=(depth, height, width),
         na=aperture,
         wavelength=positive(wavelength, 150, 3000),
@@ -66,13 +72,10 @@ def acquisition(
         immersion=next((index for index in indices if index and index > (aperture or 0)), None),
         pinhole=positive(pinhole, 0, 1000),
         channel_name=str(name) if name else None,
+        magnification=positive(magnification),
+        interval=positive(interval),
     )
-
-
-def with_pinhole(known: Acquisition, diameter: object, magnification: object) -> Acquisition:
-    """Add a pinhole of this diameter in micrometres. An Airy unit is 1.22 λ/NA in the sample."""
-    size, gain = positive(diameter), positive(magnification)
-    wavelength = known.wavelength or known.excitation
-    if not (size and gain and wavelength and known.na):
-        return known
-    return replace(known, pinhole=round(size / gain / (1.22e-3 * wavelength / known.na), 4))
+    size, unit = positive(pinhole_size), known.airy_unit
+    if size and unit and not known.pinhole:
+        return replace(known, pinhole=round(size / unit, 4))
+    return known

@@ -2,6 +2,8 @@
 
 import contextlib
 import errno
+import gzip
+import itertools
 import math
 import os
 import shutil
@@ -9,7 +11,7 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 import numpy as np
 
@@ -21,7 +23,8 @@ from mapctl.files.images.compose import compose
 from mapctl.files.images.conversion import Crop, Request, plan
 from mapctl.files.images.formats import Format
 from mapctl.files.images.inputs import PIECES_BYTES, ImageFile, too_large
-from mapctl.files.images.pages import Document, Page
+from mapctl.files.images.mosaics import SITES, Site
+from mapctl.files.images.pages import NOT_IN_OME, Document, Page
 from mapctl.files.images.rasters import Scratch, sample_of, scratch_folder
 from mapctl.files.images.source import FormatError, one_line
 from mapctl.files.images.stacks import Layers, Stack
@@ -85,6 +88,7 @@ def create_image(
     crop: Crop | None = None,
     crop_depth: tuple[int, int] = (0, 0),
     linear: bool = False,
+    is_residual: bool = False,
 ) -> Iterator[OutputImage]:
     """Give planes to fill, in any order, and write them atomically if the block ends cleanly.
 
@@ -92,11 +96,11 @@ def create_image(
     be written is refused on entry, with an `ImageError`. `crop` is the (top, bottom, left, right)
     to remove, as displayed, and `crop_depth` the slices at the front and the back. `span` is the
     value of `--range`. `linear` says that the samples are now proportional to intensity, whatever
-    curve the input declared.
+    curve the input declared, and `is_residual` that they are differences.
     """
     path = target if isinstance(target, Path) else None
     chosen = formats.FORMATS[output_format(path, like.name, like.format, format)]
-    request = Request(dtype, span, crop or (0, 0, 0, 0), crop_depth, linear)
+    request = Request(dtype, span, crop or (0, 0, 0, 0), crop_depth, linear, is_residual)
     try:
         document, sources = plan(like, chosen, request)
         in_memory = _fits_in_memory(document, chosen, like.memory)
@@ -104,21 +108,42 @@ def create_image(
         raise ImageError(f"{like.name}: {error}") from error
     if path and path.suffix.lower() in _UNWRITTEN_EXTENSIONS:
         document.warnings.append(f"mapctl does not write {path.suffix}: it holds {chosen.title}")
+    document.name = path.name if path else None
+    document.as_ome = chosen.name == "tiff" and _wants_ome(like, document, format)
+    if document.as_ome and (kind := document.pages[0].samples.dtype.name) in NOT_IN_OME:
+        raise ImageError(f"{like.name}: OME-TIFF cannot hold {kind}. Give --dtype float32.")
     folder = _checked_folder(path) if path else None
     like.scratch = like.scratch or folder
     with contextlib.closing(Scratch(like.scratch)) as scratch:
         planes: list[OutputPlane] = []
-        for number, (page, source) in enumerate(zip(document.pages, sources, strict=True)):
-            sinks = _sinks(page, None if in_memory else scratch)
-            planes += [OutputPlane(sink, page.samples.converted("same", span)) for sink in sinks]
-            raster = compose(page, sinks, source, like.stored(source), request.crop)
-            document.pages[number] = _holding(page, raster)
+        for source, group in itertools.groupby(range(len(sources)), sources.__getitem__):
+            numbers = list(group)
+            first = document.pages[numbers[0]]
+            sinks = _sinks(first, source, None if in_memory else scratch)
+            parts = [Site(sinks[0], site) for site in SITES] if source.mosaic else sinks
+            planes += [OutputPlane(part, first.samples.converted("same", span)) for part in parts]
+            for order, number in enumerate(numbers):
+                page = document.pages[number]
+                own = sinks[order : order + len(page.plane_samples)]
+                document.pages[number] = _holding(
+                    page, compose(page, own, source, like.stored(source))
+                )
         kept = set(sources)
         remaining = (index for index, plane in enumerate(like.planes) if plane.page in kept)
-        numbers = {index: number for number, index in enumerate(remaining)}
-        yield OutputImage(chosen.name, planes, document.warnings, numbers)
+        places = {index: number for number, index in enumerate(remaining)}
+        yield OutputImage(chosen.name, planes, document.warnings, places)
         document.pages = [part for page in document.pages for part in _as_stored(page)]
         save(target, chosen, document)
+
+
+def _wants_ome(like: ImageFile, document: Document, format: str | None) -> bool:
+    """If it is asked for, or if there are axes or voxels that a plain TIFF would lose."""
+    if format == "ome-tiff" or (document.name or "").lower().endswith((".ome.tif", ".ome.tiff")):
+        return True
+    page = document.pages[0]
+    is_described = any(page.channels[0].voxel) or (like.axes and len(document.pages) > 1)
+    has_no_place = like.format != "tiff" or (like.voxel and not like.document.private)
+    return bool(is_described and has_no_place) and page.samples.dtype.name not in NOT_IN_OME
 
 
 def page_of(picture: Array) -> Page:
@@ -139,7 +164,10 @@ def save(target: Path | BinaryIO, chosen: Format, document: Document) -> None:
     try:
         if isinstance(target, Path):
             with atomic_write(target) as stream:
-                if stream.seekable():
+                if chosen.name == "fits" and target.suffix.lower() == ".gz":
+                    with gzip.GzipFile("", "wb", 1, stream, mtime=0) as packed:
+                        chosen.write(cast("BinaryIO", packed), document)
+                elif stream.seekable():
                     chosen.write(stream, document)
                 else:
                     _spool(stream, chosen, document)
@@ -181,9 +209,10 @@ def _as_stored(page: Page) -> list[Page]:
     ]
 
 
-def _sinks(page: Page, scratch: Scratch | None) -> list[Sink]:
+def _sinks(page: Page, source: Page, scratch: Scratch | None) -> list[Sink]:
+    """One for each plane of the source, even for a band that the output leaves out."""
     size = (page.width, page.height) if page.orientation >= 5 else (page.height, page.width)
-    shapes = [size if isinstance(index, int) else (*size, 3) for index in page.plane_samples]
+    shapes = [size if isinstance(index, int) else (*size, 3) for index in source.plane_samples]
     allocate = np.zeros if scratch is None else scratch.raster
     return [allocate(shape, page.samples.dtype) for shape in shapes]
 

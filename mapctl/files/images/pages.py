@@ -10,11 +10,13 @@ import numpy as np
 from mapctl.arrays import Raster
 from mapctl.files.images.rasters import Scratch
 from mapctl.files.images.source import FormatError
-from mapctl.model.kernels.acquisition import Acquisition
+from mapctl.model.kernels.acquisition import Acquisition, Voxel
 from mapctl.model.samples import Samples
 from mapctl.model.table import CurveTable
 
 MAX_PLANES = 200_000
+SIGNATURE_DROPPED = "its C2PA signature is dropped, since it vouches for the old pixels"
+NOT_IN_OME = ("float16", "int64", "uint64")
 UNNAMED = "Q"
 """The letter of an axis whose meaning the file does not give."""
 
@@ -71,7 +73,8 @@ class Page:
     width: int
     roles: str
     """A letter for each sample: Y a grey plane, RGB a colour one, A alpha, a alpha that the
-    colours are multiplied by, X anything else that passes through."""
+    colours are multiplied by, M a mask that the file keeps apart, and X anything else that passes
+    through."""
     samples: Samples
     load: Callable[[Scratch | None], Raster]
     """Decode it. Given a scratch file, do so without holding it in memory."""
@@ -84,7 +87,17 @@ class Page:
     """The colour that is transparent."""
     nodata: float | None = None
     """The value that marks a sample as missing."""
+    mask: int | None = None
+    """The index of the sample whose zeros mark pixels as missing."""
+    mosaic: str | None = None
+    """The colours of its first 2×2 pixels, such as RGGB, if it is a Bayer mosaic."""
+    calibration: tuple[float, ...] | None = None
+    """The polynomial that gives its integers' values, or () for a function of another kind."""
     response: str | CurveTable | None = None
+    is_response_assumed: bool = False
+    """The format's usual curve stands in for one that the file does not declare."""
+    primaries: tuple[float, ...] | None = None
+    """The x and y of white, red, green and blue, if the file gives them without a profile."""
     place: Place = Place()
     channels: tuple[Acquisition, ...] = (Acquisition(),)
     """How each channel of its series was recorded."""
@@ -97,6 +110,8 @@ class Page:
     """In an output, the input's page, if the format is the same."""
     corner: tuple[int, int] = (0, 0)
     """In an output, the stored row and column of the input at which it starts."""
+    scaling: tuple[float, float] = (1, 0)
+    """In an output, the gain and the offset that turned the input's samples into these."""
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -121,9 +136,8 @@ class Page:
     @property
     def plane_samples(self) -> list[int | slice]:
         """For each plane to restore, its index along the samples."""
-        if self.roles.startswith("RGB"):
-            return [slice(0, 3)]
-        return [index for index, role in enumerate(self.roles) if role == "Y"]
+        bands = [index for index, role in enumerate(self.roles) if role == "Y"]
+        return [slice(0, 3), *bands] if self.roles.startswith("RGB") else [*bands]
 
 
 @dataclass(kw_only=True)
@@ -138,10 +152,21 @@ class Document:
     private: str | None = None
     """The name of any metadata that no other format can hold."""
     native: Any = None
-    retyped: bool = False
-    """In an output, the sample type was asked for."""
     warnings: list[str] = field(default_factory=list)
     """What an output will lack."""
+
+    # The rest tell how an output differs from its input.
+    name: str | None = None
+    """Its file's name, unless it goes to a stream."""
+    retyped: bool = False
+    """The sample type was asked for."""
+    crop_depth: tuple[int, int] = (0, 0)
+    voxel: Voxel | None = None
+    """The value of `--voxel`."""
+    relabelled: bool = False
+    """`--axes` was given."""
+    as_ome: bool = False
+    """A TIFF is to have OME-XML, though its input has none."""
 
 
 def check_plane_count(count: int) -> None:

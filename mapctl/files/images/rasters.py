@@ -3,6 +3,7 @@
 Files are read and written by position, not mapped: mapped pages count as a process's memory.
 """
 
+import contextlib
 import math
 import os
 import tempfile
@@ -31,7 +32,7 @@ class Computed:
     compute: Callable[[slice, slice], Array]
 
     def __getitem__(self, window: Window, /) -> Array:
-        return self.compute(*_clamped(window, self.shape))
+        return self.compute(*clamped(window, self.shape))
 
 
 class DiskRaster:
@@ -45,7 +46,7 @@ class DiskRaster:
         self._source, self._offset, self._stored = source, offset, stored
 
     def __getitem__(self, window: Window, /) -> Array:
-        rows, columns = _clamped(window, self.shape)
+        rows, columns = clamped(window, self.shape)
         values = np.empty(self._window_shape(rows, columns), self.dtype)
         for offset, run in self._runs(rows, columns, values):
             self._source.read_into(offset, run)
@@ -72,7 +73,7 @@ class ScratchRaster(DiskRaster):
     """A `DiskRaster` that can be filled."""
 
     def __setitem__(self, window: Window, values: Array, /) -> None:
-        rows, columns = _clamped(window, self.shape)
+        rows, columns = clamped(window, self.shape)
         values = np.broadcast_to(values, self._window_shape(rows, columns))
         try:
             for offset, run in self._runs(rows, columns, np.ascontiguousarray(values, self.dtype)):
@@ -90,21 +91,35 @@ class Scratch:
         self._folder = folder or scratch_folder()
         self._source: Source | None = None
 
-    def raster(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> ScratchRaster:
-        """A new raster of zeros."""
-        try:
-            if self._source is None:
+    @property
+    def source(self) -> Source:
+        if self._source is None:
+            with self._writing():
                 self._source = Source(
                     tempfile.TemporaryFile(prefix=".mapctl-", dir=self._folder)  # noqa: SIM115
                 )
-                # Unless it is closed sooner, the file goes with the last raster that uses it.
-                weakref.finalize(self._source, self._source.stream.close)
-            offset = self._source.size
-            self._source.size += math.prod(shape) * dtype.itemsize
-            os.ftruncate(self._source.stream.fileno(), self._source.size)
+            # Unless it is closed sooner, the file goes with the last raster that uses it.
+            weakref.finalize(self._source, self._source.stream.close)
+        return self._source
+
+    def raster(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> ScratchRaster:
+        """A new raster of zeros."""
+        source, offset = self.source, self.source.size
+        source.size += math.prod(shape) * dtype.itemsize
+        with self._writing():
+            os.ftruncate(source.stream.fileno(), source.size)
+        return ScratchRaster(source, offset, shape, dtype)
+
+    def append(self, data: bytes) -> None:
+        if data:
+            self.raster((1, len(data)), np.dtype(np.uint8))[:, :] = np.frombuffer(data, np.uint8)
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
         except OSError as error:
             raise write_error(f"a scratch file in {self._folder}", error) from error
-        return ScratchRaster(self._source, offset, shape, dtype)
 
     def close(self) -> None:
         if self._source is not None:
@@ -198,7 +213,7 @@ def undisplayed(picture: Raster, orientation: int) -> Raster:
     return displayed(picture, {6: 8, 8: 6}.get(orientation, orientation))
 
 
-def _clamped(window: Window, shape: tuple[int, ...]) -> Window:
+def clamped(window: Window, shape: tuple[int, ...]) -> Window:
     top, bottom, _ = window[0].indices(shape[0])
     left, right, _ = window[1].indices(shape[1])
     return slice(top, max(top, bottom)), slice(left, max(left, right))

@@ -3,16 +3,19 @@
 import contextlib
 import io
 import logging
+import math
 import os
 import stat
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, TypeVar
 
 from mapctl.errors import ImageError, MapctlError
 
 MOST_AT_ONCE = 1 << 30
 """Bytes in one read or write. macOS refuses a call for 2 GiB or more."""
+
+_Closable = TypeVar("_Closable")
 
 # Without a handler, what these libraries log would be printed on the terminal.
 for _library in ("tifffile", "imagecodecs", "PIL"):
@@ -60,7 +63,9 @@ def reading(name: str) -> Iterator[None]:
 class Source:
     """Bytes that several threads may read at once. `stream` is for libraries, one at a time."""
 
-    def __init__(self, content: Path | bytes | BinaryIO) -> None:
+    def __init__(self, content: Path | bytes | BinaryIO, max_pixels: float = math.inf) -> None:
+        self.max_pixels = max_pixels
+        self._owned: list[Any] = []
         self.path = content if isinstance(content, Path) else None
         if isinstance(content, Path):
             if not stat.S_ISREG(content.stat().st_mode):
@@ -110,5 +115,20 @@ class Source:
         if size > self.size:
             raise truncated()
 
+    def check_pixels(self, count: int) -> None:
+        """Refuse an image of this many pixels. A reader that must decode early calls this first."""
+        if count > self.max_pixels:
+            raise FormatError(
+                f"it has {count / 1e6:,.6g} megapixels, and the limit is "
+                f"{self.max_pixels / 1e6:,.6g}. Raise --max-pixels if the file is sound."
+            )
+
+    def owning(self, other: _Closable) -> _Closable:
+        """Close a library's file, or a copy of this one, along with it."""
+        self._owned.append(other)
+        return other
+
     def close(self) -> None:
+        while self._owned:
+            self._owned.pop().close()
         self.stream.close()

@@ -9,7 +9,8 @@ import numpy as np
 
 from mapctl.arrays import Array, Raster, Sink, Window
 from mapctl.errors import ImageError
-from mapctl.files.images.inputs import ImageFile, Plane
+from mapctl.files.images.inputs import ImageFile
+from mapctl.files.images.planes import Plane
 from mapctl.model.kernels.acquisition import Acquisition
 from mapctl.model.samples import Samples
 from mapctl.model.table import CurveTable

@@ -20,6 +20,16 @@ class Acquisition:
     immersion: float | None = None  # the refractive index
     pinhole: float | None = None  # its diameter in Airy units
     channel_name: str | None = None
+    magnification: float | None = None  # of the objective
+    interval: float | None = None  # between time points, in seconds
+
+    @property
+    def airy_unit(self) -> float | None:
+        """1.22 λ/NA times the magnification: a pinhole's diameter in micrometres."""
+        wavelength = self.wavelength or self.excitation
+        if not (wavelength and self.na and self.magnification):
+            return None
+        return 1.22e-3 * wavelength / self.na * self.magnification
 
     def with_voxel(self, voxel: Voxel | None) -> "Acquisition":
         """With the value of `--voxel`, if there is one."""

@@ -5,6 +5,7 @@ import numpy as np
 from mapctl.arrays import Image
 from mapctl.errors import ImageError
 from mapctl.model.kernels.acquisition import Voxel
+from mapctl.model.psf import trimmed
 
 _SAME_SIZE = 0.01  # files round their pixel sizes, and resampling by less would only smooth
 _MOST_SAMPLES = 1 << 26
@@ -29,6 +30,26 @@ def resampled(kernel: Image, own: Voxel, wanted: Voxel) -> Image:
         return kernel
     result = result.clip(0)
     return np.asarray(result * (kernel.sum() / result.sum()))
+
+
+def halved(kernels: Image) -> Image:
+    """The kernels that blur every second row and column of a picture, as one colour of a mosaic.
+
+    They are sampled, not binned, because the pixels are no larger. A half-band filter first takes
+    out what the coarser grid cannot hold, and leaves the width and the centroid as they are.
+    """
+    from scipy.ndimage import convolve1d
+
+    taps = np.array([-1, 0, 9, 16, 9, 0, -1]) / 16
+    for axis in (-2, -1):
+        length = kernels.shape[axis]
+        reach = 2 * ((length // 2 + 3) // 2)
+        margins = [(0, 0)] * kernels.ndim
+        margins[axis] = (reach - length // 2, reach - (length - 1) // 2)
+        smooth = convolve1d(np.pad(kernels, margins), taps, axis, mode="constant")
+        kernels = smooth.take(range(0, 2 * reach + 1, 2), axis)
+    kernels = kernels.clip(0)
+    return trimmed(kernels / kernels.sum((-2, -1), keepdims=True))
 
 
 def _along(kernel: Image, axis: int, step: float) -> Image:

@@ -1,5 +1,6 @@
 """Files that do not fit in the memory given."""
 
+import os
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,6 +10,7 @@ import tifffile
 from PIL import Image
 
 from mapctl.errors import ImageError
+from mapctl.files.images import source as sources
 from mapctl.files.images.formats.tiff import pixels, streams
 from mapctl.files.images.inputs import open_image
 from mapctl.files.images.outputs import create_image
@@ -106,3 +108,13 @@ def test_a_single_compressed_strip_is_never_held_whole(tmp_path):
     tracemalloc.stop()
     assert peak < 16 << 20 < values.nbytes
     assert np.array_equal(tifffile.imread(tmp_path / "b.tif"), values)
+
+
+def test_no_single_read_passes_the_limit_that_macos_sets(tmp_path, monkeypatch):
+    np.save(tmp_path / "a.npy", values := noise((30, 40)))
+    sizes, preadv = [], os.preadv
+    monkeypatch.setattr(sources, "MOST_AT_ONCE", 500)
+    monkeypatch.setattr(
+        os, "preadv", lambda *given: sizes.append(len(given[1][0])) or preadv(*given)
+    )
+    assert np.array_equal(planes(tmp_path / "a.npy"), [values]) and sizes == [500, 500, 200]

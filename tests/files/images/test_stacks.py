@@ -126,6 +126,7 @@ def test_ome_gives_the_optics_of_the_objective_that_was_used(tmp_path):
             immersion=1.518,
             pinhole=1.5,
             channel_name="GFP",
+            magnification=100,
         )
 
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 from scipy.special import ndtr
 
 from mapctl.model.kernels.measured import measured_psf, unwrapped
-from mapctl.model.kernels.resampling import resampled
+from mapctl.model.kernels.resampling import halved, resampled
 
 
 def spot(sigma, length):
@@ -17,6 +18,15 @@ def test_a_resampled_gaussian_is_the_gaussian_on_the_new_pixels(step, length):
     kernel = resampled(spot(1.5, length), (None, 1, 1), (0.3, step, step))
     expected = spot(1.5 / step, len(kernel))
     assert np.abs(kernel - expected).max() < 0.005 * expected.max()
+
+
+@pytest.mark.parametrize("length", [21, 22])
+def test_a_halved_kernel_blurs_every_second_pixel_alike(length):
+    scene = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(64, 64)), 3, mode="wrap")
+    kernel = np.roll(spot(2, length), 1, 0)
+    full = ndimage.convolve(scene, kernel, mode="wrap")[1::2, ::2]
+    half = ndimage.convolve(scene[1::2, ::2], halved(kernel), mode="wrap")
+    assert np.abs(half - full).max() < 0.01 * np.abs(full).max()
 
 
 def test_a_kernel_stays_unless_both_sizes_are_known_and_differ():

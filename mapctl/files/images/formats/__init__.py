@@ -4,17 +4,19 @@ A reader is `read(source) -> Document` and looks only at headers. A writer is
 `write(stream, document)`, and is given only pages that its row here says it can hold.
 """
 
+import contextlib
 import importlib
 import re
+import zlib
 from dataclasses import dataclass
 from pathlib import PurePath
 from types import ModuleType
 from typing import BinaryIO
 
 from mapctl.files.images.pages import Document
-from mapctl.files.images.source import Source
+from mapctl.files.images.source import FormatError, Source
 
-SIGNATURE_BYTES = 32
+SIGNATURE_BYTES = 1024
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,12 +35,24 @@ class Format:
     stacks: bool = False
     in_pieces: bool = False
     max_side: int = 2**31 - 1
+    module: str | None = None
+    """Below this package, if it is not the format's name."""
+    extra: str | None = None
+    """What installs its library."""
     is_bare_array: bool = False
     """Even its rows and columns are told from `--axes`, so its reader takes that too."""
 
     def codec(self) -> ModuleType:
         """Its module. A `FormatError` says which library is missing, if one is."""
-        return importlib.import_module(f"{__name__}.{self.name}")
+        try:
+            return importlib.import_module(f"{__name__}.{self.module or self.name}")
+        except ImportError as error:
+            if self.extra is None:
+                raise
+            raise FormatError(
+                f"{self.title} needs mapctl's '{self.extra}' extra. "
+                f'Run: pip install "mapctl[{self.extra}]"'
+            ) from error
 
     def read(self, source: Source, axes: str | None = None) -> Document:
         arguments = (source, axes) if self.is_bare_array else (source,)
@@ -122,7 +136,8 @@ FORMATS = {
         Format(
             name="fits",
             title="FITS",
-            extensions=(".fits", ".fit", ".fts"),
+            extensions=(".fits", ".fit", ".fts", ".fits.gz", ".fit.gz", ".fts.gz", ".fz"),
+            extra="fits",
             signature=rb"SIMPLE  = ",
             stacks=True,
             in_pieces=True,
@@ -132,12 +147,15 @@ FORMATS = {
 
 
 def by_content(head: bytes) -> Format | None:
+    if head.startswith(b"\x1f\x8b"):
+        with contextlib.suppress(zlib.error):
+            if zlib.decompressobj(31).decompress(head, 10) == FORMATS["fits"].signature:
+                return FORMATS["fits"]
     return next((f for f in FORMATS.values() if re.match(f.signature, head, re.DOTALL)), None)
 
 
 def by_extension(path: PurePath) -> Format | None:
-    suffix = path.suffix.lower()
-    return next((f for f in FORMATS.values() if suffix in f.extensions), None)
+    return next((f for f in FORMATS.values() if path.name.lower()[1:].endswith(f.extensions)), None)
 
 
 def by_name(name: str) -> Format | None:

@@ -7,7 +7,7 @@ import numpy as np
 from PIL.BmpImagePlugin import BmpImageFile
 
 from mapctl.arrays import Raster
-from mapctl.files.images import icc
+from mapctl.files.images.embedded import icc
 from mapctl.files.images.formats import palettes
 from mapctl.files.images.formats.bits import pack_rows
 from mapctl.files.images.pages import Document, Metadata, Page

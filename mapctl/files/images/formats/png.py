@@ -10,10 +10,10 @@ import imagecodecs
 import numpy as np
 
 from mapctl.arrays import Array, Raster
-from mapctl.files.images import exif, icc
+from mapctl.files.images.embedded import cicp, exif, icc
 from mapctl.files.images.formats import palettes
 from mapctl.files.images.formats.bits import pack_rows
-from mapctl.files.images.pages import Document, Metadata, Page
+from mapctl.files.images.pages import SIGNATURE_DROPPED, Document, Metadata, Page
 from mapctl.files.images.rasters import bands, for_codec, whole
 from mapctl.files.images.source import Source, damaged, unsupported
 from mapctl.model.samples import Samples
@@ -72,11 +72,13 @@ def read(source: Source) -> Document:
         orientation=exif.orientation(metadata.exif),
         key=key,
         response=_response(first, metadata.icc),
+        primaries=_primaries(first),
         metadata=metadata,
         native=chunks,
     )
     has_text = any(_is_text(name) and not data.startswith(_XMP) for name, data in chunks)
-    return Document(pages=[page], private="PNG text" if has_text else None)
+    warnings = [SIGNATURE_DROPPED] if b"caBX" in first else []
+    return Document(pages=[page], private="PNG text" if has_text else None, warnings=warnings)
 
 
 def write(stream: BinaryIO, document: Document) -> None:
@@ -163,7 +165,7 @@ def _metadata(chunks: Chunks) -> Metadata:
 
 def _response(first: dict[bytes, bytes], profile: bytes | None) -> str | CurveTable | None:
     """The declared curve, from the chunks in the standard's order of precedence."""
-    if len(code := first.get(b"cICP", b"")) == 4 and (curve := _coded_curve(code[1])):
+    if len(code := first.get(b"cICP", b"")) == 4 and (curve := cicp.curve(code[1])):
         return curve
     if curve := icc.response(profile):
         return curve
@@ -173,29 +175,23 @@ def _response(first: dict[bytes, bytes], profile: bytes | None) -> str | CurveTa
     return icc.power(gamma) if 0.01 <= gamma <= 100 else None
 
 
-def _coded_curve(code: int) -> str | CurveTable | None:
-    """A transfer function by its number in ITU-T H.273: video, PQ and HLG are given as tables."""
-    recorded = np.linspace(0, 1, 1024)
-    if code in (1, 6, 14, 15):
-        upper = ((recorded + 0.0993) / 1.0993) ** (1 / 0.45)
-        exposure = np.where(recorded < 0.08124, recorded / 4.5, upper)
-    elif code == 16:
-        root = recorded ** (32 / 2523)
-        ratio = np.maximum(root - 107 / 128, 0) / (2413 / 128 - 2392 / 128 * root)
-        exposure = ratio ** (8192 / 1305)
-    elif code == 18:
-        upper = (np.exp((recorded - 0.55991073) / 0.17883277) + 0.28466892) / 12
-        exposure = np.where(recorded <= 0.5, recorded**2 / 3, upper)
-    else:
-        return {4: icc.power(1 / 2.2), 5: icc.power(1 / 2.8), 8: "linear", 13: "srgb"}.get(code)
-    return CurveTable(exposure, recorded, logarithmic=False)
+def _primaries(first: dict[bytes, bytes]) -> icc.Primaries | None:
+    if len(code := first.get(b"cICP", b"")) == 4:
+        return cicp.PRIMARIES.get(code[0])
+    if len(points := first.get(b"cHRM", b"")) == 32 and b"sRGB" not in first:
+        return tuple(value / 100_000 for value in struct.unpack(">8I", points))
+    return None
 
 
 def _kept_chunks(page: Page, origin: Page) -> Iterator[tuple[bytes, bytes]]:
     same_curve = page.response == origin.response and page.metadata.icc == origin.metadata.icc
     if not same_curve:
         yield from _curve_chunks(page)
-    same_samples = (page.roles, page.samples) == (origin.roles, origin.samples)
+    same_samples = (page.roles, page.samples, page.scaling) == (
+        origin.roles,
+        origin.samples,
+        (1, 0),
+    )
     was_palette = origin.native[0][1][9] == _PALETTE
     for name, data in origin.native:
         if name in _CURVE_CHUNKS:

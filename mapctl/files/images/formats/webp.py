@@ -6,8 +6,8 @@ from typing import BinaryIO
 import imagecodecs
 import numpy as np
 
-from mapctl.files.images import exif, icc
-from mapctl.files.images.pages import Document, Metadata, Page
+from mapctl.files.images.embedded import exif, icc
+from mapctl.files.images.pages import SIGNATURE_DROPPED, Document, Metadata, Page
 from mapctl.files.images.rasters import whole
 from mapctl.files.images.source import Source, damaged, unsupported
 from mapctl.model.samples import Samples
@@ -29,6 +29,7 @@ def read(source: Source) -> Document:
     else:
         raise damaged("it holds no picture")
     block = chunks.get(b"EXIF", b"").removeprefix(exif.PREFIX) or None
+    declared = icc.response(chunks.get(b"ICCP"))
     page = Page(
         height=height,
         width=width,
@@ -37,11 +38,12 @@ def read(source: Source) -> Document:
         load=lambda _: imagecodecs.webp_decode(source.read(0, source.size), hasalpha=bool(alpha)),
         overhead=3,
         orientation=exif.orientation(block),
-        response=icc.response(chunks.get(b"ICCP")),
+        response=declared or "srgb",  # RFC 9649
+        is_response_assumed=declared is None,
         metadata=Metadata(chunks.get(b"ICCP"), block, chunks.get(b"XMP "), exif.dpi(block)),
         native="lossless" if b"VP8L" in chunks else "lossy",
     )
-    return Document(pages=[page])
+    return Document(pages=[page], warnings=[SIGNATURE_DROPPED] if b"C2PA" in chunks else [])
 
 
 def write(stream: BinaryIO, document: Document) -> None:
@@ -57,7 +59,7 @@ def write(stream: BinaryIO, document: Document) -> None:
         lossless=lossless,
         quality=_LOSSLESS_EFFORT if lossless else _LOSSY_QUALITY,
         exact=True,
-        icc_profile=icc.declaring(page.response, True, page.metadata.icc) or b"",
+        icc_profile=icc.unless_srgb(page.response, True, page.metadata.icc) or b"",
         exif=page.metadata.exif or b"",
         xmp=page.metadata.xmp or b"",
     )

@@ -1,3 +1,4 @@
+import gzip
 import sys
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 from astropy.io import fits
 
 from mapctl.errors import ImageError
+from mapctl.files.images.inputs import open_image
 from tests.files.making import copy, noise, planes
 
 
@@ -57,7 +59,9 @@ def test_science_extensions_are_restored_and_the_others_copied(source, target):
     images = [fits.ImageHDU(values, name=name) for name in ("SCI", "ERR", "SCI")]
     table = fits.BinTableHDU.from_columns([fits.Column("x", "J", array=[1, 2])])
     fits.HDUList([fits.PrimaryHDU(), *images, table]).writeto(source)
-    assert copy(source, target, change=np.negative) == ["the FITS extension ERR is not restored"]
+    assert copy(source, target, change=np.negative) == [
+        "only the FITS images SCI are restored, and not ERR"
+    ]
     with fits.open(target) as result:
         result.verify("exception")
         assert np.array_equal([hdu.data for hdu in result[1:4]], [-values, values, -values])
@@ -72,6 +76,66 @@ def test_tile_compression_is_read(source, target, dtype, memory):
     assert np.array_equal(fits.getdata(target), fits.getdata(source))
 
 
+@pytest.mark.parametrize(
+    "names, restored",
+    [
+        ("MASK SCI INVVAR SCI_ERR OBJMASK FLUX_IVAR UNHEARD_OF CCD2.SCI", "SCI CCD2.SCI"),
+        ("CCD1 CCD1.WEIGHT NOISE WAVELENGTH STDDEV CCD2", "CCD1 CCD2"),
+        ("PSF1 PSF2 ERR", "PSF1 PSF2"),
+    ],
+)
+def test_only_science_images_are_restored_and_a_crop_takes_all(source, target, names, restored):
+    values, header = noise((5, 6), "u2", 99), fits.Header([("CRPIX1", 4)])
+    images = [fits.ImageHDU(values, header, name) for name in names.split()]
+    fits.HDUList([fits.PrimaryHDU(), *images]).writeto(source)
+    [warning] = copy(source, target, change=lambda plane: plane + 1, crop=(1, 0, 2, 0))
+    assert f"images {restored.replace(' ', ', ')} are restored" in warning
+    with fits.open(target) as result:
+        for hdu in result[1:]:
+            assert np.array_equal(hdu.data, values[1:, 2:] + (hdu.name in restored.split()))
+            assert hdu.header["CRPIX1"] == 2
+
+
+def test_a_packed_primary_image_becomes_a_valid_extension(source, target):
+    values = noise((5, 6), "u2")
+    fits.CompImageHDU(values, fits.PrimaryHDU(values).header).writeto(source)
+    assert b"ZSIMPLE" in source.read_bytes()
+    copy(source, target)
+    keys = list(fits.Header.fromstring(target.read_bytes()[2880:5760]))
+    assert keys[:7] == ["XTENSION", "BITPIX", "NAXIS", "NAXIS1", "NAXIS2", "PCOUNT", "GCOUNT"]
+    assert "SIMPLE" not in keys and np.array_equal(fits.getdata(target), values)
+
+
+def test_gzip_is_read_and_written_and_its_header_meets_the_limit_first(tmp_path):
+    source, target = tmp_path / "a.fits.gz", tmp_path / "b.fits.gz"
+    fits.HDUList([fits.PrimaryHDU(), fits.ImageHDU(noise((90, 99), "u2"))]).writeto(source)
+    copy(source, target)
+    assert gzip.decompress(target.read_bytes()) == gzip.decompress(source.read_bytes())
+    with pytest.raises(ImageError, match="truncated"):
+        planes(source.read_bytes()[:9000])
+    with pytest.raises(ImageError, match="the limit is"):
+        planes(source.read_bytes()[:9000], max_pixels=1000)
+
+
+def test_a_mosaic_is_four_planes_that_know_their_colours(source, target):
+    values = noise((5, 7), "u2", 99)
+    fits.writeto(source, values, fits.Header([("BAYERPAT", "GRBG"), ("XBAYROFF", 1)]))
+    with open_image(source) as image:
+        assert [plane.channel for plane in image.planes] == [0, 1, 1, 2]
+        assert np.array_equal(image.planes[1].read(), values[::2, 1::2])
+    copy(source, target, change=lambda plane: plane + 1, crop=(1, 0, 0, 1))
+    assert np.array_equal(fits.getdata(target), values[2:, :-2] + 1)
+
+
+def test_a_mosaics_green_is_interpolated_for_measuring_a_psf(source):
+    green = np.hypot(*np.ogrid[20:36, 30:46]).astype("f4")
+    mosaic = green * np.tile([[2, 1], [1, 0.5]], (8, 8))
+    fits.writeto(source, mosaic, fits.Header([("BAYERPAT", "RGGB")]))
+    with open_image(source) as image:
+        [plane] = image.whole_planes
+        assert np.allclose(plane.pixels[3:12, 4:13], green[3:12, 4:13], atol=1e-3)
+
+
 def test_a_file_cut_inside_a_later_header_is_an_error(source):
     fits.HDUList([fits.PrimaryHDU(noise((5, 6))), fits.ImageHDU(noise((5, 6)))]).writeto(source)
     with pytest.raises(ImageError, match="damaged|truncated"):  # noqa: RUF043
@@ -81,7 +145,8 @@ def test_a_file_cut_inside_a_later_header_is_an_error(source):
 def test_without_astropy_the_message_names_the_extra(source, target, monkeypatch):
     fits.writeto(source, noise((5, 6)))
     np.save(source.with_suffix(".npy"), noise((5, 6)))
-    monkeypatch.delitem(sys.modules, "mapctl.files.images.formats.fits", raising=False)
+    for part in ("", ".reader"):
+        monkeypatch.delitem(sys.modules, f"mapctl.files.images.formats.fits{part}", raising=False)
     monkeypatch.setitem(sys.modules, "astropy.io", None)
     with pytest.raises(ImageError, match=r"'fits' extra"):
         planes(source)

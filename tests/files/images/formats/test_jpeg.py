@@ -1,3 +1,5 @@
+import io
+
 import imagecodecs
 import numpy as np
 import pytest
@@ -29,6 +31,42 @@ def test_a_short_scan_that_was_given_an_end_marker_is_an_error(shape):
     data = encode_jpeg(noise(shape))
     with pytest.raises(ImageError, match="stops short"):
         planes(data[: len(data) // 2] + b"\xff\xd9")
+
+
+@pytest.mark.parametrize("options", [{}, {"progressive": True}, {"restart_marker_rows": 1}])
+def test_a_missing_end_marker_is_forgiven_but_missing_blocks_are_not(options):
+    Image.fromarray(noise((40, 40, 3))).save(buffer := io.BytesIO(), "JPEG", **options)
+    data = buffer.getvalue()
+    assert np.array_equal(planes(data[:-2]), planes(data))
+    last_marker = max(data.rfind(b"\xff\xda"), data.rfind(b"\xff\xd1"))
+    for end in (-30, last_marker):
+        with pytest.raises(ImageError, match="truncated"):
+            planes(data[:end])
+
+
+def motion_photo(*segments):
+    packet = (
+        b'<x:xmpmeta xmlns:x="adobe:ns:meta/" xmlns:G="http://ns.google.com/photos/1.0/camera/">'
+        b'<x:d G:MicroVideo="1" x:title="kept"><G:MotionPhoto>1</G:MotionPhoto></x:d></x:xmpmeta>'
+    )
+    extra = b"".join(b"\xff" + s[:1] + (len(s) + 1).to_bytes(2) + s[1:] for s in segments)
+    Image.fromarray(noise((8, 8))).save(buffer := io.BytesIO(), "JPEG", xmp=packet, extra=extra)
+    return buffer.getvalue() + b"\0\0\0\x18ftypmp42 video"
+
+
+def test_a_motion_photo_keeps_its_video_and_loses_its_signature(tmp_path):
+    [warning] = copy(motion_photo(b"\xebJP\0\1 jumb c2pa"), tmp_path / "b.jpg")
+    data = (tmp_path / "b.jpg").read_bytes()
+    assert "C2PA" in warning and b"c2pa" not in data
+    assert data.endswith(b"\xff\xd9\0\0\0\x18ftypmp42 video") and b"MicroVideo" in data
+
+
+@pytest.mark.parametrize("name, segments", [("b.png", []), ("b.jpg", [b"\xe2MPF\0"])])
+def test_a_video_that_cannot_be_kept_is_reported_and_not_pointed_at(tmp_path, name, segments):
+    [warning] = copy(motion_photo(*segments), tmp_path / name)
+    data = (tmp_path / name).read_bytes()
+    assert "video" in warning and b"kept" in data
+    assert not any(word in data for word in (b"ftyp", b"MicroVideo", b"MotionPhoto"))
 
 
 def test_a_picture_that_really_ends_in_grey_is_read_and_trailing_bytes_are_ignored():

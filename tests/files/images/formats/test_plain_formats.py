@@ -88,3 +88,15 @@ def test_an_array_that_is_not_an_image_is_refused(tmp_path, values):
     np.save(tmp_path / "a.npy", values)
     with pytest.raises(ImageError, match="is not an image"):
         planes(tmp_path / "a.npy")
+
+
+def test_a_webp_with_no_profile_is_srgb(tmp_path):
+    Image.fromarray(noise((5, 6, 3))).save(tmp_path / "a.webp")
+    assert first_plane(tmp_path / "a.webp").response == "srgb"
+
+
+def test_an_array_that_python_2_saved_is_read():
+    header = b"{'descr': '|u1', 'fortran_order': False, 'shape': (1L, 2L), }\n"
+    assert planes(b"\x93NUMPY\1\0" + bytes([len(header), 0]) + header + b"\7\5")[0].tolist() == [
+        [7, 5]
+    ]

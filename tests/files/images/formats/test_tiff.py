@@ -1,3 +1,5 @@
+from xml.etree.ElementTree import fromstring
+
 import imagecodecs
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ from PIL import Image
 from mapctl.errors import ImageError
 from mapctl.files.images.formats.tiff import writer
 from mapctl.files.images.inputs import open_image
-from tests.files.making import copy, first_plane, noise, planes
+from tests.files.making import copy, copy_stacks, first_plane, noise, planes
 
 
 @pytest.fixture
@@ -183,6 +185,105 @@ def test_a_cropped_geotiff_stays_in_place_and_keeps_its_no_data(source, target):
         assert np.array_equal(file.asarray(), values[1:, 2:])
         assert file.pages[0].tags[33922].value == (-2, -1, 0, 500, 900, 0)
         assert file.pages[0].tags[33550].value == (2, 2, 0)
+
+
+GEO = [(33922, "d", 6, (0, 0, 0, 500, 900, 0)), (33550, "d", 3, (2, 2, 0))]
+
+
+@pytest.mark.parametrize("dtype", ["u2", "f4"])
+@pytest.mark.parametrize("kind", ["page", "alpha"])
+def test_a_geotiffs_mask_marks_missing_data(source, target, dtype, kind):
+    values, valid = np.arange(30, dtype=dtype).reshape(5, 6), np.tri(5, 6, 2, bool)
+    with tifffile.TiffWriter(source) as file:
+        if kind == "page":
+            file.write(values, metadata=None, extratags=GEO)
+            file.write(valid, metadata=None, subfiletype=4)
+        else:
+            both = np.dstack([values, valid]).astype(dtype)
+            file.write(both, photometric=1, extrasamples=[2], planarconfig=1, extratags=GEO)
+    [read], gap = planes(source), first_plane(source).nodata
+    assert np.array_equal(np.isnan(read) if gap is None else read == gap, ~valid)
+    copy(source, target, change=lambda plane: np.nan_to_num(plane) + 7, crop=(1, 0, 0, 0))
+    with tifffile.TiffFile(target) as file:
+        written = np.dstack([page.asarray() for page in file.pages])
+    assert np.array_equal(written, np.dstack([values + 7 * valid, valid])[1:])
+
+
+def test_a_maps_fourth_band_is_restored_but_a_scanners_is_kept(source, target, tmp_path):
+    values = noise((5, 6, 4), high=200)
+    tifffile.imwrite(source, values, photometric="rgb", extrasamples=[0], extratags=GEO)
+    assert copy(source, target, change=lambda plane: plane + 1) == []
+    assert np.array_equal(tifffile.imread(target), values + 1)
+    assert "extra channels" in copy(source, tmp_path / "b.png")[0]
+    assert np.array_equal(planes(tmp_path / "b.png"), [values[..., :3]])
+    tifffile.imwrite(source, values, photometric="rgb", extrasamples=[0], software="VueScan")
+    assert "infrared" in copy(source, target, change=lambda plane: plane + 1)[0]
+    assert np.array_equal(tifffile.imread(target), values + np.array([1, 1, 1, 0]))
+
+
+@pytest.mark.parametrize("options", [{"dtype": "uint8"}, {"span": (1000, 3000)}])
+def test_gdals_scale_and_rpc_offsets_follow_the_pixels(source, target, options):
+    values = np.full((6, 7), 2570, "u2")
+    items = '<GDALMetadata><Item name="SCALE" sample="0" role="scale">0.01</Item></GDALMetadata>'
+    tags = [*GEO, (42112, "s", 0, items), (50844, "d", 92, tuple(range(92)))]
+    tifffile.imwrite(source, values, extratags=tags)
+    copy(source, target, crop=(1, 0, 2, 0), **options)
+    with tifffile.TiffFile(target) as file:
+        tags = file.pages[0].tags
+        scale, offset = (float(item.text) for item in fromstring(tags[42112].value))
+        assert np.allclose(file.asarray() * scale + offset, 25.7, atol=1e-3)
+        assert tuple(tags[50844].value[:5]) == (0, 1, 1, 1, 4)
+
+
+def test_imagejs_inverted_lookup_table_is_display_only(source, target):
+    values = noise((5, 6), "u2")
+    tifffile.imwrite(source, values, description="ImageJ=1.53t", photometric=0, metadata=None)
+    assert np.array_equal(planes(source), [values])
+    copy(source, target, dtype="float32")
+    with tifffile.TiffFile(target) as file:
+        assert file.pages[0].photometric == 0 and np.array_equal(file.asarray(), values)
+
+
+@pytest.mark.parametrize("dtype", ["same", "uint8", "float32"])
+def test_imagejs_calibration_is_kept_or_applied(source, target, dtype):
+    text = "ImageJ=1.53t\ncf=0\nc0=-32768.0\nc1=2.0\nvunit=Gray Value"
+    tifffile.imwrite(source, np.full((5, 6), 257 * 60, "u2"), description=text, metadata=None)
+    copy(source, target, dtype=dtype)
+    with tifffile.TiffFile(target) as file:
+        fields = file.imagej_metadata
+        assert ("cf" in fields) == (dtype != "float32")
+        assert np.allclose(fields.get("c0", 0) + fields.get("c1", 1.0) * file.asarray(), -1928)
+    copy(source, target, dtype="float32", is_residual=True)
+    assert (tifffile.imread(target) == 257 * 60).all()
+
+
+@pytest.mark.parametrize("compression", ["lzw", "zlib", "packbits", "zstd"])
+@pytest.mark.parametrize("layout", [{}, {"tile": (16, 16)}])
+def test_a_strip_or_tile_that_holds_too_few_rows_is_an_error(source, compression, layout):
+    tifffile.imwrite(source, noise((16, 16)), compression=compression, **layout)
+    with tifffile.TiffFile(source, mode="r+") as file:
+        for name in ("ImageLength", "TileLength" if layout else "RowsPerStrip"):
+            file.pages[0].tags[name].overwrite(32)
+    with pytest.raises(ImageError, match="a strip or tile is short"):
+        planes(source)
+
+
+@pytest.mark.parametrize("kind", ["imagej", "ome", "shaped"])
+def test_a_stack_cropped_in_depth_keeps_its_axes(source, target, kind):
+    values = noise((5, 2, 6, 7), "u2")
+    options = {} if kind == "shaped" else {kind: True}
+    tifffile.imwrite(source, values, metadata={"axes": "ZCYX"}, **options)
+    copy_stacks(source, target, lambda stack: stack[1:3, 1:], crop=(1, 0, 0, 0), crop_depth=(1, 2))
+    with tifffile.TiffFile(target) as file:
+        assert (file.series[0].kind, file.series[0].axes) == (kind, "ZCYX")
+        assert np.array_equal(file.asarray(), values[1:3, :, 1:])
+
+
+@pytest.mark.parametrize("kind", [{"imagej": True}, {"ome": True}, {}])
+def test_the_output_has_the_voxel_that_was_given(source, target, kind):
+    tifffile.imwrite(source, noise((2, 5, 6)), metadata={"axes": "ZYX"}, **kind)
+    copy_stacks(source, target, voxel=(0.5, 0.25, 0.125))
+    assert first_plane(target).acquisition.voxel == (0.5, 0.25, 0.125)
 
 
 def test_valid_integers_never_become_no_data(source, target):

@@ -2,9 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from xml.etree.ElementTree import Element, fromstring
+from pathlib import Path, PureWindowsPath
+from typing import Any
+from xml.dom import minidom
+from xml.etree.ElementTree import Element, ParseError, fromstring
+from xml.parsers.expat import ExpatError
 
 import numpy as np
+import tifffile
 
 from mapctl.files.images import optics
 from mapctl.files.images.pages import Series
@@ -13,18 +18,45 @@ from mapctl.model.kernels.acquisition import Acquisition
 _NOTHING = Element("nothing")
 
 
-def parsed(description: bytes) -> Element:
+def decoded(description: bytes) -> str:
     """Some programs write Latin-1, whatever the XML declares."""
     try:
-        return fromstring(description.decode().strip())
+        return description.decode().strip()
     except UnicodeDecodeError:
-        return fromstring(description.decode("latin-1").strip())
+        return description.decode("latin-1").strip()
 
 
-def series_in(root: Element, uuid: str | None, name: str, count: int) -> list[Series]:
+def parsed(description: bytes) -> Element:
+    return fromstring(decoded(description))
+
+
+def complete(description: bytes, path: Path | None) -> bytes | None:
+    """The XML, or for a file that has only pixels, the XML of its set. None if it is broken."""
+    try:
+        root = parsed(description)
+        other = PureWindowsPath(_child(root, "BinaryOnly").get("MetadataFile", "")).name
+        if not other or path is None:
+            return description
+        tree: Any = minidom.parseString(decoded(_xml_in(path.with_name(other))))
+    except (ParseError, ExpatError, OSError, ValueError):
+        return None
+    tree.documentElement.setAttribute("UUID", root.get("UUID", ""))
+    return bytes(tree.toxml("UTF-8"))
+
+
+def _xml_in(path: Path) -> bytes:
+    if not path.is_file():
+        return b""
+    if path.suffix.lower() in (".ome", ".xml"):
+        return path.read_bytes()
+    with tifffile.TiffFile(path) as file:
+        return str(file.pages.first.description).encode()
+
+
+def series_by_image(root: Element, uuid: str | None, name: str, count: int) -> dict[int, Series]:
     """The images with planes among the `count` directories of the file with this UUID and name."""
-    found = []
-    for image in root.iterfind("{*}Image"):
+    found = {}
+    for number, image in enumerate(root.iterfind("{*}Image")):
         pixels = _child(image, "Pixels")
         axes = pixels.get("DimensionOrder", "XYZCT")[:1:-1]
         samples = int(_child(pixels, "Channel").get("SamplesPerPixel", 1))
@@ -33,12 +65,12 @@ def series_in(root: Element, uuid: str | None, name: str, count: int) -> list[Se
         shape = tuple(sizes[axis] for axis in axes)
         positions = {
             directory: tuple(map(int, np.unravel_index(plane, shape)))
-            for data in pixels.iterfind("{*}TiffData")
+            for data in pixels.findall("{*}TiffData") or [_NOTHING] * (number == 0)
             if _is_in(data, uuid, name)
             for directory, plane in _planes(data, axes, shape, count)
         }
         if positions:
-            found.append(Series(axes, shape, positions, _channels(root, image)))
+            found[number] = Series(axes, shape, positions, _channels(root, image))
     return found
 
 
@@ -68,20 +100,20 @@ def _channels(root: Element, image: Element) -> tuple[Acquisition, ...]:
     pixels, settings = _child(image, "Pixels"), _child(image, "ObjectiveSettings")
     lens = _objective(root, image)
     z, y, x = (_length(pixels, f"PhysicalSize{axis}", "µm") for axis in "ZYX")
+    interval = pixels.get("TimeIncrementUnit", "s") == "s" and pixels.get("TimeIncrement")
     magnification = lens.get("NominalMagnification") or lens.get("CalibratedMagnification")
     return tuple(
-        optics.with_pinhole(
-            optics.acquisition(
-                (z, y, x),
-                na=lens.get("LensNA"),
-                wavelength=optics.nanometres(_length(channel, "EmissionWavelength", "nm"), "µm"),
-                excitation=optics.nanometres(_length(channel, "ExcitationWavelength", "nm"), "µm"),
-                immersion=settings.get("RefractiveIndex"),
-                medium=lens.get("Immersion") or settings.get("Medium"),
-                name=channel.get("Name") or channel.get("Fluor"),
-            ),
-            _length(channel, "PinholeSize", "µm"),
-            magnification,
+        optics.acquisition(
+            (z, y, x),
+            na=lens.get("LensNA"),
+            wavelength=optics.nanometres(_length(channel, "EmissionWavelength", "nm"), "µm"),
+            excitation=optics.nanometres(_length(channel, "ExcitationWavelength", "nm"), "µm"),
+            immersion=settings.get("RefractiveIndex"),
+            medium=lens.get("Immersion") or settings.get("Medium"),
+            name=channel.get("Name") or channel.get("Fluor"),
+            pinhole_size=_length(channel, "PinholeSize", "µm"),
+            magnification=magnification,
+            interval=interval,
         )
         for channel in pixels.findall("{*}Channel") or [_NOTHING]
     )

@@ -2,19 +2,20 @@
 
 import contextlib
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import tifffile
 
 from mapctl.arrays import Array, Raster
-from mapctl.files.images import exif, icc
 from mapctl.files.images.directories import Directory, DirectoryReader, Tag, tag_data, tag_number
+from mapctl.files.images.embedded import exif, icc
 from mapctl.files.images.formats import palettes
 from mapctl.files.images.formats.tiff import codes, pixels
-from mapctl.files.images.formats.tiff.codes import Storage
-from mapctl.files.images.pages import Document, Metadata, Page, check_plane_count
-from mapctl.files.images.rasters import Scratch
+from mapctl.files.images.formats.tiff.codes import Origin, Storage
+from mapctl.files.images.pages import SIGNATURE_DROPPED, Document, Metadata, Page, check_plane_count
+from mapctl.files.images.rasters import Scratch, interleaved, mapped
 from mapctl.files.images.source import Source, damaged, unsupported
 from mapctl.model.samples import Samples
 
@@ -48,8 +49,19 @@ def read(source: Source) -> Document:
     pages: dict[int, Page] = {}
     for index, tags in enumerate(directories):
         if all(is_preview) or not is_preview[index]:
-            pages[index] = _page(source, file.pages.get(index).aspage(), tags, is_imagej or is_ome)
-    document = Document(pages=list(pages.values()), native=reader.layout)
+            stored = file.pages.get(index).aspage()
+            pages[index] = _page(source, stored, tags, is_imagej or is_ome)
+            if is_imagej:
+                pages[index] = _as_imagej_reads(pages[index], description)
+            _attach_mask(pages, index)
+    origin = Origin(reader.layout, first, source.path.name if source.path else "")
+    document = Document(pages=list(pages.values()), native=origin)
+    if any(page.roles.startswith("RGB") and "X" in page.roles for page in pages.values()):
+        document.warnings.append(
+            "the channel after RGB is taken as infrared or a selection, and is not restored"
+        )
+    if codes.SIGNATURE in first:
+        document.warnings.append(SIGNATURE_DROPPED)
     if len(pages) < len(directories) or any(codes.SUB_IFDS in tags for tags in directories):
         document.warnings.append("thumbnails and pyramid levels are not carried over")
     if any(code in first for code in codes.VENDOR_POINTERS):
@@ -81,8 +93,8 @@ def _chain(reader: DirectoryReader) -> list[Directory]:
 def _page(source: Source, stored: Any, tags: Directory, is_measurement: bool) -> Page:
     """`is_measurement`: a palette only tints the samples for display, as in ImageJ."""
     _check(source, stored)
-    profile = tag_data(tags, codes.ICC)
-    roles, table = _roles(stored), None
+    profile, is_map = tag_data(tags, codes.ICC), any(code in tags for code in codes.GEO)
+    roles, table = _roles(stored, is_measurement or is_map), None
     dtype = np.dtype(np.uint8) if stored.dtype.kind == "b" else stored.dtype
     samples = Samples.of(dtype, 2**stored.bitspersample - 1 if dtype.kind == "u" else None)
     if stored.photometric == codes.PALETTE and not is_measurement:
@@ -106,6 +118,7 @@ def _page(source: Source, stored: Any, tags: Directory, is_measurement: bool) ->
         orientation=orientation if 1 <= orientation <= 8 else 1,
         inverted=stored.photometric == codes.MIN_IS_WHITE,
         nodata=_nodata(tags, samples) if table is None else None,
+        mask=roles.index("A") if is_map and "A" in roles else None,
         response=icc.response(profile),
         metadata=Metadata(profile, exif.from_tags(tags), tag_data(tags, codes.XMP), exif.dpi(tags)),
         native=Storage(
@@ -115,7 +128,35 @@ def _page(source: Source, stored: Any, tags: Directory, is_measurement: bool) ->
             planar=stored.planarconfig == 2,
             tile=(stored.tilelength, stored.tilewidth) if stored.is_tiled else None,
             expanded=table is not None,
+            number=stored.index,
         ),
+    )
+
+
+def _as_imagej_reads(page: Page, description: bytes) -> Page:
+    from mapctl.files.images.formats.tiff.imagej import calibration
+
+    return replace(
+        page,
+        inverted=False,
+        calibration=calibration(description) if page.samples.is_integer else None,
+        native=replace(page.native, shown_inverted=page.inverted),
+    )
+
+
+def _attach_mask(pages: dict[int, Page], index: int) -> None:
+    """A mask page tells which pixels of the page before it hold data. That gets it as a sample."""
+    mask, page = pages[index], pages.get(index - 1)
+    if mask.roles != "X" or not page or not page.plane_samples or page.shape[:2] != mask.shape[:2]:
+        return
+    dtype = page.samples.dtype
+
+    def load(scratch: Scratch | None) -> Raster:
+        valid = mapped(mask.load(scratch), lambda values: (values > 0).astype(dtype), 1, dtype)
+        return interleaved([page.load(scratch), valid])
+
+    pages[index - 1] = replace(
+        page, roles=page.roles + "M", mask=len(page.roles), load=load, overhead=page.overhead + 1
     )
 
 
@@ -149,7 +190,8 @@ def _check(source: Source, stored: Any) -> None:
         source.require(max(map(sum, zip(offsets, counts, strict=True))))
 
 
-def _roles(stored: Any) -> str:
+def _roles(stored: Any, has_bands: bool) -> str:
+    """`has_bands`: it is a map or a measurement, in which a sample after RGB is a band too."""
     count = stored.samplesperpixel
     if stored.photometric == 4 or stored.subfiletype & _MASK:
         return "X" * int(count)
@@ -158,9 +200,10 @@ def _roles(stored: Any) -> str:
     if count < len(roles):
         raise damaged("a colour page has under three samples")
     extras = list(stored.extrasamples) or [2] * (is_colour and count == 4)
+    # A scanner adds one infrared sample to RGB, and Photoshop any number of selections.
+    has_bands = has_bands or not is_colour or (count > 4 and codes.PHOTOSHOP not in stored.tags)
     for kind in (extras + [0] * count)[: count - len(roles)]:
-        # Unnamed samples after a grey one are further bands, as in a satellite image.
-        roles += {1: "a", 2: "A"}.get(kind, "X" if is_colour else "Y")
+        roles += {1: "a", 2: "A"}.get(kind, "Y" if has_bands else "X")
     return roles
 
 

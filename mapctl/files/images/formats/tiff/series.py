@@ -5,39 +5,43 @@ import functools
 import math
 from dataclasses import replace
 from typing import Any
-from xml.etree.ElementTree import ParseError
 
 from mapctl.arrays import Raster
 from mapctl.files.images.directories import tag_data
 from mapctl.files.images.formats.tiff import codes, imagej, ome, pixels
+from mapctl.files.images.formats.tiff.codes import Origin
 from mapctl.files.images.pages import UNNAMED, Document, Page, Series, check_plane_count
 from mapctl.files.images.source import Source, damaged, unsupported
 
 
 def add_series(document: Document, pages: dict[int, Page], file: Any, source: Source) -> None:
     """`pages` are under the numbers of their directories, and `file` is tifffile's."""
-    found = _from_ome(pages, source) or _from_tifffile(pages, file, source)
+    origin: Origin = document.native
+    if codes.is_ome(description := tag_data(origin.tags, codes.DESCRIPTION) or b""):
+        origin.xml = ome.complete(description, source.path)
+    if not (found := _from_ome(pages, origin)):
+        found, origin.xml = _from_tifffile(pages, file, source), None
+        if codes.is_ome(description):
+            document.warnings.append("its OME-XML is broken or in a missing file, and is dropped")
     numbers = {directory: number for number, directory in enumerate(pages)}
     document.pages = list(pages.values())
     for series in found:
         positions = {numbers[n]: place for n, place in series.positions.items() if n in numbers}
         if positions:
             document.series.append(replace(series, positions=positions))
-    if len(found) == 1 and list(found[0].positions.items()) == list(
-        Series.of(found[0].axes, found[0].shape, pages).positions.items()
-    ):
-        shape = found[0].shape if math.prod(found[0].shape) == len(pages) else None
-        document.stack = shape and tuple(n for n in shape if n > 1 or not file.is_ome)
+    if len(found) == 1 and math.prod(shape := found[0].shape) == len(pages):
+        is_in_order = found[0].positions == Series.of("", shape, pages).positions
+        lengths = tuple(length for length in shape if length > 1 or not origin.xml)
+        document.stack = lengths if is_in_order else None
 
 
-def _from_ome(pages: dict[int, Page], source: Source) -> list[Series]:
-    """Empty if the XML is broken, for the pixels are good without it."""
-    description = tag_data(next(iter(pages.values())).native.tags, codes.DESCRIPTION) or b""
-    if codes.is_ome(description):
-        with contextlib.suppress(ParseError, ValueError, KeyError):
-            root = ome.parsed(description)
-            name = source.path.name if source.path else ""
-            return ome.series_in(root, root.get("UUID"), name, max(pages) + 1)
+def _from_ome(pages: dict[int, Page], origin: Origin) -> list[Series]:
+    """Empty if the XML makes no sense, for the pixels are good without it."""
+    if origin.xml:
+        with contextlib.suppress(ValueError, KeyError, ZeroDivisionError):
+            root = ome.parsed(origin.xml)
+            found = ome.series_by_image(root, root.get("UUID"), origin.name, max(pages) + 1)
+            return list(found.values())
     return []
 
 
@@ -75,7 +79,7 @@ def _following(first: Page, source: Source, stored: Any, number: int) -> Page:
     """A plane that lies after the first with no directory of its own, as in a huge ImageJ stack."""
     tags = {code: tag for code, tag in first.native.tags.items() if code not in codes.FIRST_ONLY}
     load = functools.partial(_load_following, source, stored, number)
-    return replace(first, load=load, native=replace(first.native, tags=tags))
+    return replace(first, load=load, native=replace(first.native, tags=tags, number=number))
 
 
 def _load_following(source: Source, stored: Any, number: int, _: object) -> Raster:

@@ -16,9 +16,13 @@ _CLEAR, _END = 256, 257
 _LONGEST_LZW_RUN = 5120
 
 
+def is_odd_float(stored: Any) -> bool:
+    return bool(stored.dtype.kind == "f" and stored.bitspersample == 24)
+
+
 def can_stream(stored: Any) -> bool:
-    is_odd_float = stored.dtype.kind == "f" and stored.bitspersample == 24
-    return stored.compression in _DECOMPRESSORS and stored.fillorder == 1 and not is_odd_float
+    is_usual = stored.fillorder == 1 and not is_odd_float(stored)
+    return is_usual and stored.compression in _DECOMPRESSORS
 
 
 def decompress(pieces: Iterator[bytes], compression: int) -> Iterator[bytes]:

@@ -1,14 +1,12 @@
 """The tags that describe an output page: the input's, corrected for what has changed."""
 
 import json
-import re
+from collections.abc import Sequence
 from fractions import Fraction
 
-from mapctl.files.images import exif, icc
 from mapctl.files.images.directories import (
     ASCII,
     BYTE,
-    DOUBLE,
     RATIONAL,
     SHORT,
     UNDEFINED,
@@ -16,6 +14,7 @@ from mapctl.files.images.directories import (
     Tag,
     tag_data,
 )
+from mapctl.files.images.embedded import exif, icc
 from mapctl.files.images.formats.tiff import codes
 from mapctl.files.images.pages import Document, Page
 
@@ -30,16 +29,32 @@ _NOT_CARRIED = frozenset(
         37724,  # Photoshop's layers, which it would show instead of the new pixels
         *codes.VENDOR_POINTERS,
         codes.ICC,
+        codes.SIGNATURE,
     )
 )
 # The grey response, the transfer function and the colour map.
 _SIZED_BY_DEPTH = (290, 291, 301, codes.COLOUR_MAP)
-_OME_TYPES = {"float32": "float", "float64": "double"}
 
 
-def descriptive_tags(document: Document, number: int) -> Directory:
-    page = document.pages[number]
-    tags = _new(document, number) if page.origin is None else _carried(page, page.origin)
+def descriptive_tags(document: Document) -> list[Directory]:
+    """For each page. The first page's describe the whole file, even if a crop took the input's."""
+    described = [_tags_of(page) for page in document.pages]
+    first, origin = described[0], document.native
+    if origin:
+        first |= {code: origin.tags[code] for code in codes.FIRST_ONLY if code in origin.tags}
+    text = tag_data(first, codes.DESCRIPTION) or b""
+    if (new := _description(text, document)) != text:
+        first[codes.DESCRIPTION] = Tag.of(ASCII, new)
+    if new.startswith(b"ImageJ=") and document.voxel:
+        first |= _resolution([1 / size for size in document.voxel[:0:-1] if size])
+    elif not new.startswith(b"ImageJ="):
+        for code in codes.FIRST_ONLY[1:]:
+            first.pop(code, None)
+    return described
+
+
+def _tags_of(page: Page) -> Directory:
+    tags = _new(page) if page.origin is None else _carried(page, page.origin)
     profile = page.metadata.icc
     # A profile spans 0 to 1 in floats, and integers that become floats keep their numbers.
     if profile is None and page.response != "linear" and page.samples.is_integer:
@@ -49,63 +64,66 @@ def descriptive_tags(document: Document, number: int) -> Directory:
     return tags
 
 
-def _new(document: Document, number: int) -> Directory:
-    page = document.pages[number]
+def _new(page: Page) -> Directory:
     metadata = page.metadata
     tags = exif.to_tags(metadata.exif) if metadata.exif else {}
-    for code, dots in zip(
-        (codes.X_RESOLUTION, codes.Y_RESOLUTION), metadata.dpi or (1, 1), strict=True
-    ):
-        ratio = Fraction(dots).limit_denominator(max(1, min(10_000, int(2**31 / dots))))
-        tags[code] = Tag.of(RATIONAL, ratio.as_integer_ratio())
+    tags |= _resolution(metadata.dpi or (1, 1))
     tags[codes.RESOLUTION_UNIT] = Tag.of(SHORT, 2 if metadata.dpi else 1)
     if metadata.xmp:
         tags[codes.XMP] = Tag.of(BYTE, metadata.xmp)
-    if number == 0 and document.stack:
-        shape = [*document.stack, *(page.shape if len(page.roles) > 1 else page.shape[:2])]
-        tags[codes.DESCRIPTION] = Tag.of(ASCII, json.dumps({"shape": shape}).encode())
     return tags
+
+
+def _resolution(dots: Sequence[float]) -> Directory:
+    """Across and down."""
+    ratios = (Fraction(n).limit_denominator(max(1, min(10**6, int(2**31 / n)))) for n in dots)
+    return {
+        code: Tag.of(RATIONAL, ratio.as_integer_ratio())
+        for code, ratio in zip((codes.X_RESOLUTION, codes.Y_RESOLUTION), ratios, strict=True)
+    }
 
 
 def _carried(page: Page, origin: Page) -> Directory:
     tags: Directory = {c: tag for c, tag in origin.native.tags.items() if c not in _NOT_CARRIED}
     if page.samples != origin.samples or origin.native.expanded:
         tags = {code: tag for code, tag in tags.items() if code not in _SIZED_BY_DEPTH}
-    if text := tag_data(tags, codes.DESCRIPTION):
-        corrected = _description(text, page, origin)
-        if corrected != text:
-            tags[codes.DESCRIPTION] = Tag.of(ASCII, corrected)
-    if text := tag_data(tags, codes.GDAL_METADATA):
-        stale = rb'[ \t]*<Item name="STATISTICS_[^>]*>[^<]*</Item>\n?'
-        tags[codes.GDAL_METADATA] = Tag.of(ASCII, re.sub(stale, b"", text))
-    if page.nodata != origin.nodata:
-        tags[codes.NODATA] = Tag.of(ASCII, f"{page.nodata:.17g}".encode())
-    if page.corner != (0, 0):
-        _move_origin(tags, *page.corner)
+    text = tag_data(tags, codes.DESCRIPTION) or b""
+    if _is_shaped(text) and origin.native.number:
+        tags[codes.DESCRIPTION] = Tag.of(ASCII, _shaped(text, page, origin))
+    if any(code in tags for code in codes.GEO):
+        from mapctl.files.images.formats.tiff.geo import follow_pixels
+
+        follow_pixels(tags, page, origin)
     return tags
 
 
-def _description(text: bytes, page: Page, origin: Page) -> bytes:
-    retyped = page.samples != origin.samples
-    if text.startswith(b"ImageJ=") and retyped:
-        return re.sub(rb"(?m)^(min|max)=.*\n?", b"", text)
-    if codes.is_ome(text) and (retyped or page.shape != origin.shape):
-        return re.sub(rb"<(\w+:)?Pixels\s[^>]*>", lambda m: _ome_pixels(m[0], page, origin), text)
-    if text.startswith(b"{") and b'"shape"' in text:
-        return _shaped(text, page, origin)
-    return text
+def _description(text: bytes, document: Document) -> bytes:
+    """The first page's, given the input's."""
+    page, xml = document.pages[0], document.native and document.native.xml
+    is_imagej = document.native and text.startswith(b"ImageJ=")
+    if xml or document.as_ome:
+        from mapctl.files.images.formats.tiff import ome_writing
+
+        return ome_writing.corrected(xml, document) if xml else ome_writing.described(document)
+    if is_imagej:
+        from mapctl.files.images.formats.tiff import imagej
+
+        return imagej.corrected(text, document)
+    is_outdated = _is_shaped(text) and any(document.crop_depth)
+    if document.stack and (page.origin is None or is_outdated):
+        shape = [*document.stack, *(page.shape if len(page.roles) > 1 else page.shape[:2])]
+        fields = json.loads(text) if is_outdated else {}
+        fields.pop("truncated", None)
+        if len(fields.get("axes", shape)) != len(shape):
+            del fields["axes"]
+        return json.dumps(fields | {"shape": shape}).encode()
+    if is_outdated or codes.is_ome(text):
+        return b""  # OME-XML that could not be read cannot be corrected, and names the input
+    return _shaped(text, page, page.origin) if page.origin and _is_shaped(text) else text
 
 
-def _ome_pixels(element: bytes, page: Page, origin: Page) -> bytes:
-    lost = {b"X": origin.width - page.width, b"Y": origin.height - page.height}
-    element = re.sub(
-        rb"(\sSize([XY])=[\"'])(\d+)", lambda m: m[1] + b"%d" % (int(m[3]) - lost[m[2]]), element
-    )
-    if page.samples == origin.samples:
-        return element
-    name = _OME_TYPES.get(page.samples.dtype.name, page.samples.dtype.name)
-    element = re.sub(rb"(\s(?:Pixel)?Type=[\"'])\w+", rb"\g<1>" + name.encode(), element)
-    return re.sub(rb"\sSignificantBits=[\"']\d+[\"']", b"", element)
+def _is_shaped(text: bytes) -> bool:
+    return text.startswith(b"{") and b'"shape"' in text
 
 
 def _shaped(text: bytes, page: Page, origin: Page) -> bytes:
@@ -116,7 +134,7 @@ def _shaped(text: bytes, page: Page, origin: Page) -> bytes:
     except (ValueError, TypeError, KeyError):
         return text
     changed = fields.pop("truncated", None) is not None
-    if page.shape != origin.shape:
+    if page.shape[:2] != origin.shape[:2]:
         size = [origin.height, origin.width]
         places = [n for n in range(len(shape) - 1) if shape[n : n + 2] == size]
         is_interleaved = len(page.roles) > 1 and not (
@@ -133,15 +151,3 @@ def _shaped(text: bytes, page: Page, origin: Page) -> bytes:
             fields["axes"] += "S"
         changed = True
     return json.dumps(fields | {"shape": shape}).encode() if changed else text
-
-
-def _move_origin(tags: Directory, top: int, left: int) -> None:
-    """Keep a cropped GeoTIFF in its place on the ground."""
-    if isinstance(tag := tags.get(codes.TIE_POINTS), Tag) and len(tag.values) % 6 == 0:
-        points = tag.values.reshape(-1, 6).astype(float)
-        points[:, :2] -= left, top
-        tags[codes.TIE_POINTS] = Tag.of(DOUBLE, points)
-    if isinstance(tag := tags.get(codes.TRANSFORMATION), Tag) and len(tag.values) == 16:
-        matrix = tag.values.reshape(4, 4).astype(float)
-        matrix[:, 3] += left * matrix[:, 0] + top * matrix[:, 1]
-        tags[codes.TRANSFORMATION] = Tag.of(DOUBLE, matrix)

@@ -20,13 +20,12 @@ from mapctl.files.images.formats.tiff.tags import descriptive_tags
 from mapctl.files.images.pages import Document, Page
 from mapctl.files.images.rasters import BAND_BYTES, bands, raw
 
-_PREDICTABLE = (codes.LZW, codes.DEFLATE, codes.OLD_DEFLATE, codes.LZMA, codes.ZSTD)
 _COMPRESSED_STRIP_BYTES = 1 << 18  # larger strips compress better, and are slower to read a part of
 _CLASSIC_LIMIT = 2**32 - 2**25  # a larger file is written as BigTIFF
 
 
 def write(stream: BinaryIO, document: Document) -> None:
-    layout: Layout = document.native or Layout()
+    layout: Layout = document.native.layout if document.native else Layout()
     stream.write(bytes(16))
     position = 16
     written = []
@@ -38,7 +37,7 @@ def write(stream: BinaryIO, document: Document) -> None:
         written.append((storage, position + np.cumsum([0, *counts[:-1]]), counts))
         position += sum(counts)
 
-    described = [descriptive_tags(document, number) for number in range(len(written))]
+    described = descriptive_tags(document)
     tag_bytes = sum(
         1024 + 8 * len(counts) + sum(t.values.nbytes for t in tags.values() if isinstance(t, Tag))
         for tags, (_, _, counts) in zip(described, written, strict=True)
@@ -68,7 +67,7 @@ def _storage(page: Page) -> Storage:
     compression = storage.compression
     if compression in (2, 3, codes.FAX_4) and page.bits == 1:
         compression = codes.FAX_4
-    elif compression not in (codes.NONE, codes.PACKBITS, *_PREDICTABLE):
+    elif compression not in (codes.NONE, codes.PACKBITS, *codes.PREDICTABLE):
         compression = codes.DEFLATE
     # Few readers undo differences between 64-bit integers.
     can_predict = page.bits in (8, 16, 32) or not page.samples.is_integer
@@ -76,7 +75,7 @@ def _storage(page: Page) -> Storage:
     return replace(
         storage,
         compression=compression,
-        predictor=storage.predictor and compression in _PREDICTABLE and can_predict,
+        predictor=storage.predictor and compression in codes.PREDICTABLE and can_predict,
         planar=storage.planar and len(page.roles) > 1,
         tile=tile and (min(-(-tile[0] // 16) * 16, 1024), min(-(-tile[1] // 16) * 16, 1024)),
     )
@@ -141,7 +140,7 @@ def _structure(page: Page, storage: Storage, has_colour_map: bool) -> Directory:
         photometric = codes.RGB
     elif "Y" not in page.roles and page.bits == 1:
         photometric = codes.MASK
-    elif page.inverted:
+    elif page.inverted or storage.shown_inverted:
         photometric = codes.MIN_IS_WHITE
     else:
         photometric = codes.PALETTE if has_colour_map and page.bits <= 8 else codes.MIN_IS_BLACK

@@ -6,9 +6,11 @@ import struct
 from mapctl.files.images.directories import (
     EXIF,
     GPS,
+    INTEROPERABILITY,
     Directory,
     DirectoryReader,
     Layout,
+    tag_data,
     tag_number,
 )
 from mapctl.files.images.source import FormatError, Source
@@ -37,6 +39,15 @@ def upright(block: bytes) -> bytes:
 
 def upright_xmp(packet: bytes) -> bytes:
     return re.sub(rb"(tiff:Orientation(?:=[\"']|>))[2-8]", rb"\g<1>1", packet)
+
+
+def is_adobe_rgb(block: bytes | None) -> bool:
+    """A camera says so by an uncalibrated colour space and the DCF index R03, with no profile."""
+    inner = _directory(block).get(EXIF) if block else None
+    if not isinstance(inner, dict):
+        return False
+    index, space = inner.get(INTEROPERABILITY), tag_number(inner, 0xA001)
+    return space == 2 or (space != 1 and isinstance(index, dict) and tag_data(index, 1) == b"R03")
 
 
 def to_tags(block: bytes) -> Directory:

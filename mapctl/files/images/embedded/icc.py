@@ -2,15 +2,20 @@
 
 import functools
 import struct
+from typing import TypeAlias
 
 import numpy as np
 
 from mapctl.arrays import Array
 from mapctl.model.table import CurveTable
 
+Primaries: TypeAlias = tuple[float, ...]
+"""The x and y of white, red, green and blue."""
+
 _RECORDED = np.linspace(0, 1, 1024)
 _SRGB_PARAMETERS = (2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045)
 _D50 = (0.9642, 1.0, 0.8249)
+_BRADFORD = ((0.8951, 0.2664, -0.1614), (-0.7502, 1.7135, 0.0367), (0.0389, -0.0685, 1.0296))
 _SRGB_PRIMARIES = {
     b"rXYZ": (0.43607, 0.22249, 0.01392),
     b"gXYZ": (0.38515, 0.71687, 0.09708),
@@ -69,8 +74,17 @@ def declaring(curve: str | CurveTable | None, colour: bool, profile: bytes | Non
     return None if curve is None else build(curve, colour)
 
 
-def build(curve: str | CurveTable, colour: bool, primaries: bytes | None = None) -> bytes:
-    """A version 2 profile with this curve, and the primaries of another profile or of sRGB."""
+def unless_srgb(
+    curve: str | CurveTable | None, colour: bool, profile: bytes | None
+) -> bytes | None:
+    """As `declaring`, for a format that is sRGB when it has no profile."""
+    return None if profile is None and curve == "srgb" else declaring(curve, colour, profile)
+
+
+def build(
+    curve: str | CurveTable, colour: bool, primaries: bytes | Primaries | None = None
+) -> bytes:
+    """A version 2 profile with this curve. The primaries may be another profile's, or sRGB's."""
     title = f"{curve if isinstance(curve, str) else 'tabulated'} tone curve\0".encode()
     tags = {
         b"desc": b"desc" + struct.pack(">4xI", len(title)) + title + bytes(78),
@@ -79,8 +93,10 @@ def build(curve: str | CurveTable, colour: bool, primaries: bytes | None = None)
     }
     if colour:
         try:
-            given = _tags(primaries or b"")
-        except struct.error:
+            given = (
+                _colorants(primaries) if isinstance(primaries, tuple) else _tags(primaries or b"")
+            )
+        except (struct.error, np.linalg.LinAlgError, ZeroDivisionError):
             given = {}
         tags |= {name: given.get(name) or _xyz(xyz) for name, xyz in _SRGB_PRIMARIES.items()}
     tags |= dict.fromkeys((b"rTRC", b"gTRC", b"bTRC") if colour else (b"kTRC",), _curve(curve))
@@ -93,6 +109,16 @@ def build(curve: str | CurveTable, colour: bool, primaries: bytes | None = None)
     header = struct.pack(">I4xI4s4s4s", start + len(body), 0x02100000, b"mntr", space, b"XYZ ")
     header += struct.pack(">6H4s28x", 2000, 1, 1, 0, 0, 0, b"acsp") + _xyz(_D50)[8:]
     return header.ljust(128, b"\0") + table + body
+
+
+def _colorants(primaries: Primaries) -> dict[bytes, bytes]:
+    """The tags of red, green and blue, adapted to D50 by Bradford's transform."""
+    points = [(x, y, 1 - x - y) for x, y in zip(primaries[::2], primaries[1::2], strict=True)]
+    white, colours = np.array(points[0]) * (1 / primaries[1]), np.array(points[1:]).T
+    cones = np.array(_BRADFORD)
+    adapted = np.linalg.solve(cones, np.diag((cones @ _D50) / (cones @ white)) @ cones)
+    matrix = adapted @ (colours * np.linalg.solve(colours, white))
+    return {name: _xyz(tuple(xyz)) for name, xyz in zip(_SRGB_PRIMARIES, matrix.T, strict=True)}
 
 
 def _tags(profile: bytes) -> dict[bytes, bytes]:

@@ -1,6 +1,5 @@
-"""JPEG. libjpeg sees the pixels; the segments around them are read, and carried over, here."""
+"""A JPEG's segments: what they say of the picture, and which of them an output keeps."""
 
-import re
 import struct
 from collections.abc import Iterator
 from typing import BinaryIO
@@ -9,21 +8,22 @@ import imagecodecs
 import numpy as np
 
 from mapctl.arrays import Array
-from mapctl.files.images import exif, icc
-from mapctl.files.images.pages import Document, Metadata, Page
+from mapctl.files.images.embedded import cicp, exif, icc, xmp
+from mapctl.files.images.formats.jpeg import scans
+from mapctl.files.images.pages import SIGNATURE_DROPPED, Document, Metadata, Page
 from mapctl.files.images.rasters import for_codec, whole
 from mapctl.files.images.source import Source, damaged, truncated, unsupported
 from mapctl.model.samples import Samples
 
 QUALITY = 98  # less gives smaller files, and loses some of the restored detail
 
-_JFIF, _APP1, _APP2, _ADOBE, _COMMENT, _SCAN, _END = 0xE0, 0xE1, 0xE2, 0xEE, 0xFE, 0xDA, 0xD9
+_JFIF, _APP1, _APP2, _BOXES, _ADOBE, _COMMENT = 0xE0, 0xE1, 0xE2, 0xEB, 0xEE, 0xFE
 _FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _ICC = b"ICC_PROFILE\0"
 _XMP = b"http://ns.adobe.com/xap/1.0/\0"
 _MORE_PICTURES = b"MPF\0"
+_GAIN_MAP = b"urn:iso:std:iso:ts:21496"
 _SEGMENT_BYTES = 65533
-_MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd7\xff]")
 
 Segments = list[tuple[int, bytes]]
 
@@ -37,33 +37,58 @@ def read(source: Source) -> Document:
     if components not in (1, 3):
         raise unsupported("CMYK" if components == 4 else f"a JPEG of {components} components")
     metadata = _metadata(segments)
+    is_progressive = any(marker in (0xC2, 0xCA) for marker, _ in segments)
+    declared = icc.response(metadata.icc)
+    is_adobe = metadata.icc is None and components == 3 and exif.is_adobe_rgb(metadata.exif)
+    has_more = bool(_find(segments, _APP2, _MORE_PICTURES))
+    video = _video(source, scan)
     page = Page(
         height=height,
         width=width,
         roles="Y" if components == 1 else "RGB",
         samples=Samples.of(np.uint8 if bits <= 8 else np.uint16, 2**bits - 1),
-        load=lambda _: _decode(source.read(0, source.size), scan, bits),
+        load=lambda _: scans.decode(source.read(0, source.size), scan, frame, is_progressive),
         # A progressive file's coefficients are all held, in 16 bits each.
-        overhead=3.5 if any(marker == 0xC2 for marker, _ in segments) else 1.5,
+        overhead=3.5 if is_progressive else 1.5,
         orientation=exif.orientation(metadata.exif),
-        response=icc.response(metadata.icc) or "srgb",
+        response=declared or (icc.power(256 / 563) if is_adobe else "srgb"),
+        is_response_assumed=declared is None,
+        primaries=cicp.ADOBE_RGB if is_adobe else None,
         metadata=metadata,
         native=segments,
     )
-    document = Document(pages=[page])
-    if _find(segments, _APP2, _MORE_PICTURES):
-        document.warnings.append(
-            "embedded previews, gain maps and other views are not carried over"
+    # A video is found from the file's end, through a directory that lists the other pictures too.
+    document = Document(pages=[page], native=None if has_more else video)
+    if has_more:
+        parts = (
+            "previews, gain maps, other views and video"
+            if video
+            else "previews, gain maps and other views"
         )
-    if _find(segments, 0xED, b"Photoshop") or _find(segments, _COMMENT, b""):
-        document.private = "JPEG comments and IPTC captions"
+        document.warnings.append(f"embedded {parts} are not carried over")
+    if any(b"c2pa" in data for data in _find(segments, _BOXES, b"JP")):
+        document.warnings.append(SIGNATURE_DROPPED)
+    has_text = _find(segments, 0xED, b"Photoshop") or _find(segments, _COMMENT, b"")
+    held = {"JPEG comments and IPTC captions": has_text, "motion photo video": document.native}
+    document.private = ", or its ".join(name for name, found in held.items() if found) or None
     return document
+
+
+def _video(source: Source, scan: int) -> tuple[Source, int, int] | None:
+    """The start and the length of all that follows the picture, if that holds a video."""
+    if source.read(source.size - 2, 2) == bytes([0xFF, scans.END]):
+        return None
+    data = source.read(0, source.size)
+    _, end = scans.walk(data, scan)
+    has_video = end is not None and data.find(b"ftyp", end) > 0
+    return (source, end + 2, source.size - end - 2) if end and has_video else None
 
 
 def write(stream: BinaryIO, document: Document) -> None:
     (page,) = document.pages
     encoded = encode(whole(page.load(None)), QUALITY, page.bits)
-    segments = _new_segments(page) if page.origin is None else _kept_segments(page, page.origin)
+    video = document.native
+    segments = _kept_segments(page, bool(video)) if page.origin else _new_segments(page)
     stream.write(encoded[:2])
     for marker, data in segments:
         if len(data) > _SEGMENT_BYTES:
@@ -72,6 +97,8 @@ def write(stream: BinaryIO, document: Document) -> None:
             stream.write(struct.pack(">BBH", 0xFF, marker, len(data) + 2) + data)
     own_jfif = 2 + int.from_bytes(encoded[4:6]) if encoded[3] == _JFIF else 0
     stream.write(memoryview(encoded)[2 + own_jfif :])
+    if video:
+        stream.writelines(video[0].pieces(*video[1:]))
 
 
 def encode(values: Array, quality: int, bits: int = 8) -> bytes:
@@ -93,32 +120,17 @@ def _header(source: Source) -> tuple[Segments, int]:
     position = 2
     while True:
         # Some cameras leave stray bytes between segments.
-        found = _MARKER.search(source.read(position, min(4096, source.size - position)))
+        found = scans.MARKER.search(source.read(position, min(4096, source.size - position)))
         if found is None:
             raise truncated()
         position += found.start()
         marker, length = struct.unpack(">xBH", source.read(position, 4))
-        if marker == _SCAN:
+        if marker == scans.SCAN:
             return segments, position
         if length < 2:
             raise damaged("a segment is not valid")
         segments.append((marker, source.read(position + 4, length - 2)))
         position += 2 + length
-
-
-def _decode(data: bytes, position: int, bits: int) -> Array:
-    """libjpeg fills with grey where the data runs out, and says nothing. So that is checked."""
-    while (found := _MARKER.search(data, position)) and data[found.start() + 1] != _END:
-        position = found.end() + int.from_bytes(data[found.end() : found.end() + 2])
-    if found is None:
-        raise truncated()
-    values: Array = np.atleast_3d(imagecodecs.jpeg8_decode(data))
-    if (values[-1, -1] == 1 << (bits - 1)).all():
-        # Bytes added to a complete scan change nothing; added to a short one, they are decoded.
-        padded = data[: found.start()] + bytes(range(0x55, 0xD5)) + data[found.start() :]
-        if not np.array_equal(values, np.atleast_3d(imagecodecs.jpeg8_decode(padded))):
-            raise damaged("its picture stops short")
-    return values
 
 
 def _find(segments: Segments, wanted: int, prefix: bytes) -> list[bytes]:
@@ -144,11 +156,14 @@ def _metadata(segments: Segments) -> Metadata:
     )
 
 
-def _kept_segments(page: Page, origin: Page) -> Iterator[tuple[int, bytes]]:
-    for marker, data in origin.native:
-        # Adobe's segment tells how the old pixels were coded.
-        is_metadata = (marker >> 4 == 0xE and marker != _ADOBE) or marker == _COMMENT
-        if is_metadata and not data.startswith((_ICC, _MORE_PICTURES)):
+def _kept_segments(page: Page, has_video: bool) -> Iterator[tuple[int, bytes]]:
+    for marker, data in page.native:
+        # Adobe's segment tells how the old pixels were coded, and the boxes sign or extend them.
+        is_metadata = (marker >> 4 == 0xE and marker not in (_ADOBE, _BOXES)) or marker == _COMMENT
+        if marker == _APP1 and data.startswith(_XMP):
+            if packet := xmp.without_pointers(data[len(_XMP) :], keep_media=has_video):
+                yield marker, _XMP + packet
+        elif is_metadata and not data.startswith((_ICC, _MORE_PICTURES, _GAIN_MAP)):
             yield marker, data
     yield from _profile_segments(page)
 
@@ -166,7 +181,8 @@ def _new_segments(page: Page) -> Iterator[tuple[int, bytes]]:
 
 def _profile_segments(page: Page) -> Iterator[tuple[int, bytes]]:
     profile = page.metadata.icc
-    if profile is None and page.response != "srgb":
+    is_told_by_exif = page.origin is not None and page.response == page.origin.response
+    if profile is None and page.response != "srgb" and not is_told_by_exif:
         profile = icc.declaring(page.response, "R" in page.roles, None)
     size = _SEGMENT_BYTES - len(_ICC) - 2
     parts = [profile[at : at + size] for at in range(0, len(profile), size)] if profile else []

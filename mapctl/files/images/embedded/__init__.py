@@ -1,0 +1,1 @@
+"""The metadata that many formats embed: ICC profiles, colour codes, EXIF and XMP."""

@@ -1,0 +1,74 @@
+"""A FITS file's header-data units, and which of them are pictures of the sky."""
+
+import contextlib
+import re
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from mapctl.files.images.pages import Page
+from mapctl.files.images.source import FormatError, Source
+
+BLOCK = 2880
+_ASTROPY = threading.RLock()
+# A word of an extension's name that says that it tells of a picture, and is not one.
+_AUXILIARY = re.compile(
+    r"\w*(ERR|ERRORS?|VAR|VARIANCE|MASKS?|WHT|WGT|WEIGHTS?|FLAGS?|NOISE|SIGMA|RMS|DQ)"
+    r"|(ERR|DQ|MASK|QUAL|UNC|SEG|COV|WAVE|BADPIX|BPM|FLAT|EXPTIME|EXPMAP|EXPOSURE|PSF)\w*"
+    r"|STAT|STD|STDDEV|STDEV|SIG|WT|CTX|CON|CONTEXT|SAMP|N?EXP|TIME|AREA|LAMBDA|DARK|BIAS"
+    r"|BKG|BACKGROUND|WCSDVARR|IMARR"
+)
+_SCIENCE = re.compile(r"(.*[\W_])?SCI(ENCE)?([\W_\d].*)?|(IMAGE|DATA|FLUX)[\W_\d]*")
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A header and its data."""
+
+    header: Any
+    stack: tuple[int, ...] = ()
+    span: tuple[Source, int, int] | None = None
+    """Where it lies, if it is not restored but copied."""
+    pages: Sequence[Page] = ()
+    """Of a copied image that lies over a restored one, and so is cropped with it."""
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    with _ASTROPY, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def science_among(images: Sequence[Any]) -> list[Any]:
+    """The images to restore: those named as science if any is, else all that may be."""
+    possible = [hdu for hdu in images if not _is_auxiliary(hdu)]
+    if any(map(_is_science, possible)):
+        return [hdu for hdu in possible if _is_science(hdu) or hdu.name == "PRIMARY"]
+    stems = [re.sub(r"\d", "", hdu.name) for hdu in images]
+    return possible or [hdu for hdu, stem in zip(images, stems, strict=True) if stem == stems[0]]
+
+
+def _is_science(hdu: Any) -> bool:
+    return hdu.header.get("HDUCLAS2") == "DATA" or bool(_SCIENCE.fullmatch(hdu.name.upper()))
+
+
+def _is_auxiliary(hdu: Any) -> bool:
+    """By its name, or by the class that ESO's and LSST's pipelines give it."""
+    labels = f"{hdu.name} {hdu.header.get('HDUCLAS2', '')} {hdu.header.get('EXTTYPE', '')}"
+    return any(map(_AUXILIARY.fullmatch, re.findall("[A-Z]+", labels.upper())))
+
+
+def mosaic_of(header: Any, shape: tuple[int, ...]) -> str | None:
+    """The Bayer pattern from the array's first pixel on. A demosaicked cube keeps the keyword."""
+    pattern = str(header.get("BAYERPAT") or header.get("COLORTYP") or "").strip().upper()
+    if shape[-3:-2] == (3,) or min(shape[-2:]) < 2 or not re.fullmatch("[RGB]{4,}", pattern):
+        return None
+    if len(pattern) > 4:
+        raise FormatError("its colour mosaic is not a 2×2 Bayer pattern. Demosaic it first.")
+    down, across = (int(header.get(key) or 0) for key in ("YBAYROFF", "XBAYROFF"))
+    if header.get("ROWORDER") == "BOTTOM-UP":
+        down += shape[-2] - 1
+    return "".join(pattern[(y + down) % 2 * 2 + (x + across) % 2] for y in (0, 1) for x in (0, 1))
