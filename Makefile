@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format docs train wheel clean
+.PHONY: demo test lint format docs train train-volumes wheel clean
 
 demo: $(VENV)/has-plots  ## Blur a photograph, restore it, and show both in demo/
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python examples/demo.py demo
@@ -30,6 +30,9 @@ docs: demo $(VENV)/has-dev  ## Remake the generated parts of the manual
 
 train: $(VENV)/has-train  ## Remake mapctl/priors/learned.onnx, in an hour or two
 	$(BIN)/python -m tools.training.train
+
+train-volumes: $(VENV)/has-train  ## Remake the prior for volumes, in a quarter of an hour
+	$(BIN)/python -m tools.training.volumes.train
 
 wheel: $(BIN)/python
 	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .

@@ -1,11 +1,13 @@
 """mapctl from Python: arrays in, arrays out.
 
-An image is (rows, columns) or (rows, columns, channels). Options are those of the command line,
-with underscores for dashes. Wherever one names a file, it may be an array instead.
+An image is (rows, columns) or (rows, columns, channels), or under a PSF with depth (planes, rows,
+columns). `axes` names any other order. Options are those of the command line, with underscores for
+dashes. Wherever one names a file, it may be an array instead.
 """
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
@@ -18,10 +20,15 @@ from mapctl.engine import residual as diagnosing
 from mapctl.engine import restore as restoring
 from mapctl.engine.estimating import noise as noise_estimation
 from mapctl.engine.inputs import Assets, Output, Picture
-from mapctl.engine.outcome import Outcome
 from mapctl.engine.setup import Setup
+from mapctl.engine.volumes import estimates as volume_estimation
+from mapctl.engine.volumes import residual as volume_diagnosing
+from mapctl.engine.volumes import restore as volume_restoring
 from mapctl.errors import ImageError, UsageError
 from mapctl.files.assets import load_assets
+from mapctl.files.axes import axes_of, parts
+from mapctl.model.kernels.acquisition import Acquisition
+from mapctl.model.kernels.measured import PsfFile
 from mapctl.model.samples import Samples
 from mapctl.settings.merge import option_named, settings_for
 from mapctl.settings.table import OPTIONS, RUN_OPTIONS
@@ -33,83 +40,140 @@ def restore(image: ArrayLike, psf: Psf, **options: Any) -> Array:
     """Deconvolve an image. The result has the image's shape, units and sample type.
 
     >>> sharp = restore(blurred, psf="disk:radius=4", strength=1.5)
+    >>> sharp = restore(stack, psf="widefield:na=1.4,wavelength=520", voxel=(0.2, 0.08, 0.08))
     """
-    picture, setup = _picture(image), _setup("restore", {"psf": psf, **options})
-    pixels, output = _output(picture.pixels.shape, picture.samples.converted(setup.settings.dtype))
-    _warn(restoring.restore(picture, setup, output))
+    setup = _setup("restore", {"psf": psf, **options})
+    given = _Given.of(image, setup, setup.has_depth)
+    pixels, outputs = given.outputs(given.samples(setup))
+    work = volume_restoring.restore if setup.has_depth else restoring.restore
+    outcomes = [work(p, setup, output) for p, output in zip(given.pictures, outputs, strict=True)]
+    _warn(text for outcome in outcomes for text in outcome.warnings)
     return pixels
 
 
 def degrade(image: ArrayLike, psf: Psf, **options: Any) -> Array:
     """s(Hf) + n, with no noise unless `noise` or `snr` is given. `seed` is 0 by default."""
-    picture, setup = _picture(image), _setup("degrade", {"psf": psf, **options})
-    shape = list(picture.pixels.shape)
-    for axis, margin in enumerate(degrading.cropped_margins(picture, setup)):
-        shape[axis] -= sum(margin)
-    pixels, output = _output(shape, picture.samples.converted(setup.settings.dtype))
-    _warn(degrading.degrade(picture, setup, output))
+    setup = _setup("degrade", {"psf": psf, **options})
+    given = _Given.of(image, setup, setup.has_depth)
+    pixels, outputs = given.outputs(
+        given.samples(setup), degrading.shared_margins(given.pictures, setup)
+    )
+    pairs = enumerate(zip(given.pictures, outputs, strict=True))
+    outcomes = [degrading.degrade(picture, setup, output, n) for n, (picture, output) in pairs]
+    _warn(text for outcome in outcomes for text in outcome.warnings)
     return pixels
 
 
 def estimate_noise(image: ArrayLike, **options: Any) -> float:
-    """The noise's standard deviation, in the image's own units."""
+    """The noise's standard deviation, in the image's own units. Of several pictures or volumes, it
+    is the median one's."""
     setup = _setup("estimate-noise", options)
-    return float(noise_estimation.estimate_noise(_picture(image), setup)["sigma"])
+    is_stack = _is_stack(image, setup) and setup.noise.kind != "grain"
+    measure = (volume_estimation if is_stack else noise_estimation).estimate_noise
+    sigmas = [
+        measure(picture, setup)["sigma"] for picture in _Given.of(image, setup, is_stack).pictures
+    ]
+    return float(sorted(sigmas)[len(sigmas) // 2])
 
 
 def estimate_psf(image: ArrayLike, **options: Any) -> Array:
-    """The kernel that blurred the image, which `restore` takes as `psf`."""
+    """The kernel that blurred the image, which `restore` takes as `psf`. From a stack of beads,
+    with model="stars", it has depth."""
     from mapctl.engine import blind
+    from mapctl.engine.volumes import beads
 
-    estimate = blind.estimate_psf([_picture(image)], _setup("estimate-psf", options))
-    for text in estimate.warnings:
-        warnings.warn(text, stacklevel=2)
-    return estimate.kernel
+    setup = _setup("estimate-psf", options)
+    is_stack = _is_stack(image, setup) and setup.settings.model == "stars"
+    pictures = _Given.of(image, setup, is_stack).pictures
+    estimate = (beads if is_stack else blind).estimate_psf(pictures, setup)
+    _warn(estimate.warnings)
+    return np.asarray(estimate.kernel)
 
 
 def residual(observed: ArrayLike, restored: ArrayLike, psf: Psf, **options: Any) -> Array:
     """g − s(Hf) as float32, in the observed image's units."""
-    picture, setup = _picture(observed), _setup("residual", {"psf": psf, **options})
-    pixels, output = _output(picture.pixels.shape, Samples.of(np.float32))
-    diagnosing.residual(picture, _picture(restored), setup, output)
+    setup = _setup("residual", {"psf": psf, **options})
+    given, sharp = (_Given.of(image, setup, setup.has_depth) for image in (observed, restored))
+    if len(sharp.pictures) != len(given.pictures):
+        raise ImageError("the restored image has another shape. Give one of the same size.")
+    pixels, outputs = given.outputs(Samples.of(np.float32))
+    work = volume_diagnosing.residual if setup.has_depth else diagnosing.residual
+    for picture, other, output in zip(given.pictures, sharp.pictures, outputs, strict=True):
+        work(picture, other, setup, output)
     return pixels
 
 
-def _picture(image: ArrayLike) -> Picture:
+@dataclass(frozen=True)
+class _Given:
+    """An array, and the pictures or volumes in it."""
+
+    shape: tuple[int, ...]
+    axes: str
+    has_depth: bool
+    pictures: list[Picture]
+
+    @classmethod
+    def of(cls, image: ArrayLike, setup: Setup, has_depth: bool) -> "_Given":
+        pixels, acquisition = _pixels(image), Acquisition().with_voxel(setup.settings.voxel)
+        axes = axes_of(pixels.shape, setup.settings.axes, has_depth=has_depth)
+        pictures = [
+            replace(Picture.of(part), channel=channel, acquisition=acquisition, is_volume=has_depth)
+            for part, channel in parts(pixels, axes, has_depth=has_depth)
+        ]
+        return cls(pixels.shape, axes, has_depth, pictures)
+
+    def samples(self, setup: Setup) -> Samples:
+        return self.pictures[0].samples.converted(setup.settings.dtype, setup.settings.range)
+
+    def outputs(
+        self, samples: Samples, margins: Sequence[tuple[int, int]] = ()
+    ) -> tuple[Array, list[Output]]:
+        """An array like it, less the margins of its spatial axes, and an output for each part."""
+        lost = dict(zip("XYZ", map(sum, margins[::-1]), strict=False))
+        shape = [n - lost.get(letter, 0) for letter, n in zip(self.axes, self.shape, strict=True)]
+        pixels = np.empty(shape, samples.dtype)
+        views = parts(pixels, self.axes, has_depth=self.has_depth)
+        return pixels, [Output(view, samples) for view, _ in views]
+
+
+def _pixels(image: ArrayLike) -> Array:
     if isinstance(image, np.ma.MaskedArray):
         raise ImageError("the image is a masked array. Pass its .data, and mask=its .mask.")
     pixels = np.asarray(image)
-    if pixels.dtype.kind not in "buif" or pixels.ndim not in (2, 3) or not pixels.size:
+    if pixels.dtype.kind not in "buif" or pixels.ndim < 2 or not pixels.size:
         raise ImageError(
             f"the image is an array of {pixels.dtype} with the shape {pixels.shape}. "
             "Give real numbers, shaped (rows, columns) or (rows, columns, channels)."
         )
-    if pixels.ndim == 3 and pixels.shape[2] > 4:
-        raise ImageError(
-            f"the image has {pixels.shape[2]} channels on its last axis, and at most 4 are taken. "
-            "Pass a stack one plane at a time."
-        )
-    return Picture.of(pixels.astype(pixels.dtype.newbyteorder("="), copy=False))
+    return pixels.astype(pixels.dtype.newbyteorder("="), copy=False)
 
 
-def _output(shape: Sequence[int], samples: Samples) -> tuple[Array, Output]:
-    pixels = np.empty(shape, samples.dtype)
-    return pixels, Output(pixels, samples)
+def _is_deep(array: ArrayLike) -> bool:
+    """Whether an array with no axes named has too many channels to be a colour picture."""
+    return np.ndim(array) > 3 or (np.ndim(array) == 3 and np.shape(array)[2] > 4)
+
+
+def _is_stack(image: ArrayLike, setup: Setup) -> bool:
+    return "Z" in setup.settings.axes if setup.settings.axes else _is_deep(image)
 
 
 def _setup(command: str, options: Mapping[str, Any]) -> Setup:
     """Arrays are set aside under names, so that the settings hold only plain values."""
-    psfs: dict[str, Array] = {}
+    psfs: dict[str, PsfFile] = {}
     pictures: dict[str, Picture] = {}
     flags = {}
+    has_z = "Z" in str(options.get("axes") or "").upper()
     for key, value in options.items():
         name = option_named(key, f"mapctl.{command.replace('-', '_')}")
         if name in RUN_OPTIONS:
             raise UsageError(f"'{key}' is about files and runs. Use the command line for it.")
         if name == "psf" and value is not None:
-            value = [_named(item, f"psf {i + 1}", psfs) for i, item in enumerate(_psf_list(value))]
+            items = enumerate(_psf_list(value), 1)
+            value = [_named(item, f"psf {number}", psfs, has_z) for number, item in items]
         elif OPTIONS[name].names == "picture" and isinstance(value, np.ndarray):
-            pictures[name], value = _picture(value), name
+            is_volume = name == "mask" and value.ndim == 3 and _is_deep(value)
+            axes_of(value.shape, None, has_depth=is_volume)
+            pictures[name], value = replace(Picture.of(_pixels(value)), is_volume=is_volume), name
         elif name == "dtype" and not isinstance(value, str | None):
             value = np.dtype(value).name
         flags[name] = value
@@ -120,18 +184,18 @@ def _setup(command: str, options: Mapping[str, Any]) -> Setup:
 def _psf_list(psf: Any) -> Sequence[Any]:
     """A list of rows is one kernel. A list of kernels or of names is one for each channel."""
     is_several = isinstance(psf, list | tuple) and all(
-        isinstance(item, str | PathLike) or np.ndim(item) == 2 for item in psf
+        isinstance(item, str | PathLike) or np.ndim(item) in (2, 3) for item in psf
     )
     return psf if is_several else [psf]
 
 
-def _named(psf: Any, name: str, psfs: dict[str, Array]) -> str | PathLike[str]:
+def _named(psf: Any, name: str, psfs: dict[str, PsfFile], has_z: bool) -> str | PathLike[str]:
     if isinstance(psf, str | PathLike):
         return psf
-    psfs[name] = np.asarray(psf)
+    psfs[name] = PsfFile(np.asarray(psf), _is_deep(psf) or (has_z and np.ndim(psf) == 3))
     return name
 
 
-def _warn(outcome: Outcome) -> None:
-    for text in outcome.warnings:
+def _warn(texts: Iterable[str]) -> None:
+    for text in dict.fromkeys(texts):
         warnings.warn(text, stacklevel=3)

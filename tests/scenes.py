@@ -12,6 +12,7 @@ from mapctl.bench.pictures import scene, shake
 from mapctl.engine import restore
 from mapctl.engine.inputs import Assets, Output, Picture, Resources
 from mapctl.engine.setup import Setup
+from mapctl.model.kernels.measured import PsfFile
 from mapctl.model.psf import analytic_psf
 from mapctl.settings.merge import settings_for
 
@@ -63,7 +64,7 @@ def quietly(image, psf, **options):
 def with_outcome(image, psf, resources=None, extras=None, **options):
     settings = settings_for("restore", {"psf": "kernel", **options})
     picture, pixels = Picture.of(image), np.empty_like(image)
-    setup = Setup.of(settings, Assets({"kernel": psf}))
+    setup = Setup.of(settings, Assets({"kernel": PsfFile(psf)}))
     output = Output(pixels, picture.samples)
     return pixels, restore.restore(picture, setup, output, extras, resources or Resources(1))
 

@@ -1,8 +1,9 @@
 """Share `--memory` and the cores among processes, and within one among files and tiles."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from mapctl.engine.tiles import working_bytes
 from mapctl.errors import UsageError
 from mapctl.files.images.formats import FORMATS
 from mapctl.files.images.inputs import ImageFile
+from mapctl.files.images.stacks import stacks_of
 
 MB = 1 << 20
 WRITING = 48 * MB
@@ -23,7 +25,16 @@ _LEAST_ROOM = 62 * MB  # beyond that, for the smallest tiles and their files
 # Of the free room, for one tile. More gives larger tiles with less overlap, and lets fewer of them
 # run at once.
 _TILE_SHARE = 0.4
+_VOXEL_BYTES = 200  # to solve a voxel of a stack, with the margins of an ordinary PSF
 _TILE_SLACK = 1.2  # a tile is expected to pass `tile_memory` by no more; a larger one reserves
+
+
+class Cluster(NamedTuple):
+    """Other workers, which solve the tiles of a job's volumes."""
+
+    slots: int
+    """How many tiles the job may have out at once."""
+    run: Callable[[Callable[[Any], Any], Any], Any]
 
 
 class Share(NamedTuple):
@@ -91,10 +102,17 @@ class Needs:
 
     @classmethod
     def of(
-        cls, image: ImageFile, outputs: list[tuple[str, str]], others: int, budget: Budget
+        cls,
+        image: ImageFile,
+        outputs: list[tuple[str, str]],
+        others: int,
+        budget: Budget,
+        has_depth: bool = False,
     ) -> "Needs":
         """`outputs` has the format and `--dtype` of each. `others` are read beside the image."""
         tile = max(working_bytes(plane.pixels.shape) for plane in image.planes)
+        if has_depth:
+            tile = _VOXEL_BYTES * max(math.prod(stack.pixels.shape) for stack in stacks_of(image))
         least, ample = image.least_bytes, image.bytes_needed
         for format, dtype in outputs:
             size = sum(

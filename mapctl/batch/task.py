@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-from mapctl.batch.budget import Budget
+from mapctl.batch.budget import Budget, Cluster
 from mapctl.batch.records.recipes import Recipe
 from mapctl.engine.setup import Setup
 from mapctl.files.assets import load_assets
@@ -21,6 +21,8 @@ class Task:
     """The settings, as a config that is good from any folder."""
     directory: str = ""
     """What relative paths start from, for a worker whose own folder is another."""
+    cluster: Cluster | None = None
+    """Set on a worker that may hand tiles to the others."""
 
     @classmethod
     def of(cls, command: str, settings: Settings) -> "Task":

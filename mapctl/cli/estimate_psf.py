@@ -21,6 +21,9 @@ def command(request: Request) -> int:
 
     It prints a value for --psf. -o saves the kernel as .txt, .csv, .tif, .npy, .fits or .png. A
     kernel without a formula is a long value, which is printed into a pipe but not on a terminal.
+
+    From a Z stack of beads, --model stars gives a PSF with depth, and its widths in micrometres.
+    Save it as .tif. Without -o, the Gaussian of those widths is printed.
     """
     from mapctl.batch.finding.clashes import check_writes
     from mapctl.batch.finding.inputs import required_images
@@ -40,19 +43,22 @@ def command(request: Request) -> int:
         check_writes([(target, "the PSF")], [*paths, *named, settings.files_from or ""])
         check_writable(target)
     estimate = psf_of(task, paths)
-    value = estimate.psf
+    value, kernel = estimate.psf, estimate.kernel
+    voxel, has_depth = getattr(estimate, "voxel", None), kernel.ndim == 3
     if target:
-        write_psf(prepared(target), estimate.kernel)
-        if name_of(value) == "matrix":
+        write_psf(prepared(target), kernel, has_depth=has_depth, voxel=voxel)
+        if has_depth or name_of(value) == "matrix":
             value = target if is_psf_file(target) else f"./{target}"
     if not settings.quiet:
         for warning in estimate.warnings:
             say(f"warning: {warning}")
-        rows, columns = estimate.kernel.shape
-        what = _NO_BLUR.get(estimate.verdict, f"{estimate.model}, {columns}×{rows} pixels")
+        size = f"{'×'.join(map(str, kernel.shape[::-1]))} {'voxels' if has_depth else 'pixels'}"
+        what = _NO_BLUR.get(estimate.verdict, f"{estimate.model}, {size}")
         say(f"{what}, confidence {estimate.confidence:.2f}")
-        if estimate.model != "none" and not settings.json:
-            for line in sketch(estimate.kernel):
+        if has_depth:
+            say(_widths(estimate.parameters))
+        elif estimate.model != "none" and not settings.json:
+            for line in sketch(kernel):
                 say(f"  {line}")
     if not settings.json:
         if name_of(value) == "matrix" and sys.stdout.isatty():
@@ -72,3 +78,14 @@ def command(request: Request) -> int:
     for path in paths:
         emit(to_json({"input": path} | found))
     return 0
+
+
+def _widths(parameters: dict[str, float]) -> str:
+    each = (
+        f"{axis} {parameters[f'fwhm_{axis}_um']:g} µm"
+        if f"fwhm_{axis}_um" in parameters
+        else f"{axis} {parameters[f'fwhm_{axis}']:g} voxels"
+        for axis in "xyz"
+    )
+    count = parameters["stars"]
+    return f"FWHM of {count:g} {'bead' if count == 1 else 'beads'}: {', '.join(each)}"

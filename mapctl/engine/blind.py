@@ -9,7 +9,7 @@ from mapctl import progress
 from mapctl.arrays import Image
 from mapctl.blind.choice import choose
 from mapctl.engine.estimating.grey import SMALLEST, GreySample, readings_of
-from mapctl.engine.inputs import Picture, Resources
+from mapctl.engine.inputs import Picture
 from mapctl.engine.outcome import Outcome
 from mapctl.engine.recording import Recording
 from mapctl.engine.setup import Setup
@@ -34,9 +34,7 @@ class PsfEstimate:
     verdict: str  # blurred, sharp, or unknown if it is not sharp and no blur was found
 
 
-def estimate_psf(
-    pictures: Sequence[Picture], setup: Setup, resources: Resources | None = None
-) -> PsfEstimate:
+def estimate_psf(pictures: Sequence[Picture], setup: Setup) -> PsfEstimate:
     """One PSF for all the pictures, of which a few are looked at, evenly spread.
 
     A picture that is blank or too small is passed over. If all are, the ImageError of the first
@@ -78,15 +76,11 @@ def estimate_psf(
     )
 
 
-def with_estimated_psf(
-    picture: Picture, setup: Setup, outcome: Outcome, resources: Resources | None = None
-) -> Setup:
+def with_estimated_psf(picture: Picture, setup: Setup, outcome: Outcome) -> Setup:
     """The setup with its PSF filled in, and gentler if that is doubtful. `outcome` is told."""
     settings = setup.settings
     region = _widened(settings.region, picture.pixels.shape[:2], settings.model)
-    estimate = estimate_psf(
-        [picture], replace(setup, settings=replace(settings, region=region)), resources
-    )
+    estimate = estimate_psf([picture], replace(setup, settings=replace(settings, region=region)))
     outcome.estimated["psf"] = {
         name: getattr(estimate, name)
         for name in ("model", "psf", "parameters", "confidence", "verdict")

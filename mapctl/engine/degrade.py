@@ -1,7 +1,7 @@
 """Run the model forward: g = s(Hf) + n."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -15,6 +15,7 @@ from mapctl.engine.inputs import Output, Picture, Resources
 from mapctl.engine.outcome import Outcome
 from mapctl.engine.recording import Recording, copy
 from mapctl.engine.setup import Setup
+from mapctl.engine.volumes.cutting import cut_volume
 from mapctl.engine.warnings import clipping_warnings
 from mapctl.errors import ImageError
 from mapctl.estimate.noise_law import Law
@@ -23,15 +24,29 @@ from mapctl.model.holes import filled
 from mapctl.model.samples import Samples
 
 _SIDE = 768  # fixed, since each tile draws its own noise
+_VOLUME_BYTES = 600 << 20  # for a tile of a volume, and fixed for the same reason
 _BYTES_PER_SAMPLE = 100  # the peak working memory
 _MANY_PHOTONS = 1e12  # past this a Poisson count is drawn as a normal one
 
 
 def cropped_margins(picture: Picture, setup: Setup) -> list[tuple[int, int]]:
-    """The rows (top, bottom) and columns (left, right) that the output lacks."""
+    """What the output lacks at the start and the end of each spatial axis."""
     if setup.settings.boundary != "valid":
-        return [(0, 0), (0, 0)]
-    return margins(setup.psf_for(picture).shape[1:])
+        return [(0, 0)] * (len(picture.shape) - 1)
+    support = setup.on(picture).psf_for(picture).shape[1:]
+    if any(taps > length for taps, length in zip(support, picture.shape[1:], strict=True)):
+        raise ImageError(
+            "--boundary valid leaves nothing of it, since the PSF is larger. Remove it."
+        )
+    return margins(support)
+
+
+def shared_margins(pictures: Sequence[Picture], setup: Setup) -> list[tuple[int, int]]:
+    """The same for the parts of one file or array, whose output has one size."""
+    first = cropped_margins(pictures[0], setup)
+    if setup.has_depth and any(cropped_margins(other, setup) != first for other in pictures[1:]):
+        raise ImageError("--boundary valid needs PSFs of one size for all its channels. Remove it.")
+    return first
 
 
 def degrade(
@@ -43,30 +58,25 @@ def degrade(
 ) -> Outcome:
     """Pictures that share a seed get different noise from different values of `stream`."""
     settings, resources = setup.settings, resources or Resources()
+    cropped, setup = cropped_margins(picture, setup), setup.on(picture)
     source, psf = Recording(picture, setup), setup.psf_for(picture)
     target = source
     if settings.scene == "intensity" and (source.scan or not source.response.is_linear):
         # Light and g differ in kind, so g is stored as a curve would see the output's type.
         target = Recording(replace(picture, samples=output.samples), setup)
     outcome = Outcome(psf, {"psf": setup.describe_psf(psf), "response": source.response_name})
-    (top, bottom), (left, right) = cropped_margins(picture, setup)
-    _, rows, columns = shape = source.shape
-    area, reach = (slice(top, rows - bottom), slice(left, columns - right)), max(psf.shape[1:])
+    outcome.warnings += setup.psf_warnings
+    area = tuple(slice(a, n - b) for n, (a, b) in zip(source.shape[1:], cropped, strict=True))
     boundary = "reflect" if settings.boundary == "valid" else str(settings.boundary)
-    cuts = tiles.cut(shape, area, max(_SIDE, 4 * reach), reach // 2, boundary)
-    tile_bytes = _BYTES_PER_SAMPLE * shape[0] * math.prod(n + reach for n in cuts[0].shape)
+    cuts, tile_bytes = _cuts(source.shape, area, psf.shape[1:], boundary)
     recorded = partial(_recorded, source, psf)
     law = _law(target, cuts, recorded)
 
     def work(part: tiles.Placement) -> int:
-        down, across = part.core
-        window = (
-            slice(down.start - top, down.stop - top),
-            slice(across.start - left, across.stop - left),
-        )
+        window = windows.within(part.core, area)
         if psf.size == len(psf) and not (law.floor or law.gain) and settings.scene == "recorded":
             return copy(picture, output, window)
-        rng = np.random.default_rng([settings.seed, stream, down.start, across.start])
+        rng = np.random.default_rng([settings.seed, stream, *(along.start for along in part.core)])
         values, missing = recorded(part)
         values = _noisy(values, law, setup.noise.kind == "poisson", rng)
         return _write(target, output, window, values, missing)
@@ -82,6 +92,18 @@ def degrade(
             "will see them as they are. Start from floats to restore with the same --response."
         )
     return outcome
+
+
+def _cuts(
+    shape: tuple[int, ...], area: Window, support: tuple[int, ...], boundary: str
+) -> tuple[list[tiles.Placement], int]:
+    """The tiles, and the memory that one needs."""
+    if len(area) == 3:
+        halves = [taps // 2 for taps in support]
+        return cut_volume(shape, area, halves, support, boundary, _BYTES_PER_SAMPLE, _VOLUME_BYTES)
+    reach = max(support)
+    cuts = tiles.cut(shape, area, max(_SIDE, 4 * reach), reach // 2, boundary)
+    return cuts, _BYTES_PER_SAMPLE * shape[0] * math.prod(n + reach for n in cuts[0].shape)
 
 
 def _is_misread_as_float(recording: Recording, samples: Samples) -> bool:

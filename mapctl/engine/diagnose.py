@@ -65,7 +65,7 @@ def residual_of(model: ForwardModel, recorded: Image, scene: Image) -> tuple[Ima
         )
     ]
     known = np.zeros(residual.shape, bool)
-    known[:, inner[0], inner[1]] = True
+    known[:, *inner] = True
     return residual, known
 
 

@@ -3,10 +3,13 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from mapctl.arrays import Array, Raster, Sink
-from mapctl.model.optics import Optics, PsfStack
+import numpy as np
+
+from mapctl.arrays import Array, Raster, Sink, Window
+from mapctl.model.kernels.acquisition import Acquisition
+from mapctl.model.kernels.measured import PsfFile
 from mapctl.model.samples import Samples
 from mapctl.model.table import CurveTable
 
@@ -30,15 +33,25 @@ class Picture:
     nodata: int | None = None  # a value that marks missing samples
     is_untagged: bool = False  # an 8-bit file that declares no curve, and so may well be sRGB
     border: Border | None = None  # once one has been found
-    optics: Optics | None = None  # only a volume has them. Its pixels are (planes, rows, columns).
+    acquisition: Acquisition = field(default_factory=Acquisition)
+    is_volume: bool = False  # whether its pixels are (planes, rows, columns)
 
     @classmethod
     def of(cls, pixels: Array) -> "Picture":
         return cls(pixels, Samples.of(pixels.dtype))
 
     @property
-    def is_volume(self) -> bool:
-        return self.optics is not None
+    def shape(self) -> tuple[int, ...]:
+        """The channels, and then the spatial axes."""
+        if self.is_volume:
+            return 1, *self.pixels.shape
+        rows, columns, *colours = self.pixels.shape
+        return colours[0] if colours else 1, rows, columns
+
+    def read(self, window: Window) -> Array:
+        """The stored samples, with the channel axis first."""
+        stored = self.pixels[window]
+        return stored[None] if stored.ndim == len(window) else np.moveaxis(stored, -1, 0)
 
 
 class Output(NamedTuple):
@@ -50,10 +63,9 @@ class Output(NamedTuple):
 class Assets:
     """The contents of `Settings.named_files()`, each under its name in the settings."""
 
-    psfs: Mapping[str, Array] = field(default_factory=dict)
+    psfs: Mapping[str, PsfFile] = field(default_factory=dict)
     curves: Mapping[str, CurveTable] = field(default_factory=dict)
     pictures: Mapping[str, Picture] = field(default_factory=dict)
-    stacks: Mapping[str, PsfStack] = field(default_factory=dict)  # the PSFs that have depth
 
 
 def usable_cores() -> int:
@@ -71,7 +83,7 @@ class Resources:
     threads: int = field(default_factory=usable_cores)
     memory: int | None = None  # bytes, for all the tiles that are being worked on at once
     tile_memory: int | None = None  # bytes, for one of them
-    # Called with the share of the picture that is done, from any thread. It may raise to cancel.
-    progress: Callable[[float], None] = lambda share: None
     # Called with the bytes that one tile needs, before work starts. It may raise to put it off.
     reserve: Callable[[int], None] = lambda needed: None
+    # Calls a function that solves a volume's tile. A cluster does so on another worker.
+    run: Callable[[Callable[[Any], Any], Any], Any] = lambda solve, tile: solve(tile)

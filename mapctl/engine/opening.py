@@ -10,11 +10,12 @@ from mapctl.engine.setup import Setup
 
 def opened(picture: Picture, setup: Setup, outcome: Outcome, resources: Resources) -> Recording:
     """The recording's setup has a PSF. `outcome` is told of one that was estimated or refined."""
+    setup = setup.on(picture)
     picture = with_border(Recording(picture, setup)).picture
     if setup.psf is None:
         from mapctl.engine.blind import with_estimated_psf
 
-        setup = with_estimated_psf(picture, setup, outcome, resources).fitted()
+        setup = with_estimated_psf(picture, setup, outcome).fitted()
     elif setup.settings.refine and setup.psf[0].size > 1:
         from mapctl.engine.estimating.refine import with_refined_psf
 

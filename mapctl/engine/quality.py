@@ -18,10 +18,13 @@ def quality_of(restored: Picture, observed: Picture, reference: Picture) -> Qual
 
     The peak is the reference's full scale, or for floats its range.
     """
-    shape = reference.pixels.shape[:2]
+    shape = reference.shape
 
     def read(picture: Picture, window: Window) -> Image:
-        values = np.moveaxis(np.atleast_3d(picture.pixels[window]), -1, 0).astype(np.float64)
+        values = picture.read(window).astype(np.float64)
+        if picture.samples.span:
+            gain, offset = picture.samples.scaling_from(reference.samples)
+            return (values - offset) / gain
         if picture.samples.is_integer and reference.samples.is_integer:
             values *= reference.samples.high / picture.samples.high
         return values
@@ -34,7 +37,9 @@ def quality_of(restored: Picture, observed: Picture, reference: Picture) -> Qual
         ]
         peak = float(np.ptp(ends or [0])) or 1.0
     totals = np.zeros(4)
-    for tile in cut(shape, whole(shape), 512, _SSIM_REACH, "unknown"):
+    more = len(shape) - 3  # SSIM is that of each plane, so planes need no overlap
+    sides, reaches = [4] * more + [512, 512], [0] * more + [_SSIM_REACH] * 2
+    for tile in cut(shape, whole(shape), sides, reaches, "unknown"):
         truth, after, before = (
             read(p, tile.window) / peak for p in (reference, restored, observed)
         )
@@ -56,7 +61,7 @@ def _similarity(first: Image, second: Image) -> Image:
     from scipy.ndimage import gaussian_filter
 
     def local(values: Image) -> Image:
-        return np.asarray(gaussian_filter(values, 1.5, radius=_SSIM_REACH, axes=(1, 2)))
+        return np.asarray(gaussian_filter(values, 1.5, radius=_SSIM_REACH, axes=(-2, -1)))
 
     a, b = local(first), local(second)
     spread, shared = local(first**2 + second**2) - a**2 - b**2, local(first * second) - a * b

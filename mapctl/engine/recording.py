@@ -20,12 +20,11 @@ _DENSEST = 5.0  # the density that a transmittance of zero stands for
 
 class Recording:
     """A picture as the response curve sees it: integers over their full scale, floats as they
-    are, and a scan of film as density. Arrays are (channels, rows, columns)."""
+    are, and a scan of film as density. Arrays have the channel axis first."""
 
     def __init__(self, picture: Picture, setup: Setup) -> None:
-        settings, (rows, columns, *colours) = setup.settings, picture.pixels.shape
-        self.picture, self.setup = picture, setup
-        self.shape = (colours[0] if colours else 1, rows, columns)
+        settings = setup.settings
+        self.picture, self.setup, self.shape = picture, setup, picture.shape
         self.scan: Response | None = None
         if settings.scan:
             self.scan = named_response(settings.scan, "--scan") or _declared(picture)[0]
@@ -47,13 +46,13 @@ class Recording:
         return other
 
     def check_matches(self, other: Picture, name: str, *, colour: bool = True) -> None:
-        (channels, rows, columns), (height, width, *colours) = self.shape, other.pixels.shape
-        if (height, width) != (rows, columns):
+        """Without `colour`, one grey picture serves all the channels or planes."""
+        if other.shape[1:] not in (self.shape[1:], None if colour else self.shape[-2:]):
             raise ImageError(
-                f"{name} is {width}×{height} and the image is {columns}×{rows}. "
+                f"{name} is {_size(other.shape)} and the image is {_size(self.shape)}. "
                 "Give one of the same size."
             )
-        if colour and (colours[0] if colours else 1) != channels:
+        if colour and other.shape[0] != self.shape[0]:
             raise ImageError(
                 f"{name} and the image must both be grey, or both in colour. Convert one."
             )
@@ -62,7 +61,7 @@ class Recording:
         self, window: Window, unit: float = 1, dtype: DTypeLike = np.float32
     ) -> tuple[Image, Mask | None]:
         """g over `unit`, and which samples are missing. Those hold zero."""
-        stored = _channels_first(self.picture.pixels[window])
+        stored = self.picture.read(window)
         missing = None
         if stored.dtype.kind == "f":
             missing = ~np.isfinite(stored)
@@ -85,7 +84,7 @@ class Recording:
             slice(max(part.start - border.rim - 1, 0), min(part.stop + border.rim + 1, length))
             for part, length in zip(window, self.shape[1:], strict=True)
         )
-        values = np.nan_to_num(self.decoded(_channels_first(self.picture.pixels[wider])))
+        values = np.nan_to_num(self.decoded(self.picture.read(wider)))
         beyond = border.sign * values.mean(0, keepdims=True) > border.level
         return grown(beyond, border.rim)[:, *within(window, wider)]
 
@@ -103,7 +102,7 @@ class Recording:
 
     def read_sharp(self, picture: Picture, window: Window) -> Image:
         """The light in a sharp picture, which `--scene` says how to read."""
-        stored = _channels_first(picture.pixels[window]).astype(np.float64)
+        stored = picture.read(window).astype(np.float64)
         samples = self.picture.samples
         if self.setup.settings.scene == "intensity":
             return stored / self._light_scale(picture.samples)
@@ -113,6 +112,8 @@ class Recording:
 
     def _light_scale(self, samples: Samples) -> float:
         """The stored value of a light of 1. Beside a curve, floats hold the light itself."""
+        if samples.span:
+            return self.picture.samples.full_scale
         own = samples.is_integer and self.picture.samples.is_integer
         if own or not self.response.is_linear or self.scan:
             return samples.full_scale
@@ -137,12 +138,13 @@ def _declared(picture: Picture) -> tuple[Response, str]:
     return tabulated("its ICC profile", picture.response), "icc"
 
 
-def _channels_first(pixels: Array) -> Array:
-    return pixels[None] if pixels.ndim == 2 else np.moveaxis(pixels, -1, 0)
-
-
 def _marked(mask: Picture, window: Window) -> Mask:
-    return np.asarray((_channels_first(mask.pixels[window]) != 0).any(0, keepdims=True))
+    """A 2-D mask marks every plane of a volume."""
+    return np.asarray((mask.read(window[1 - len(mask.shape) :]) != 0).any(0, keepdims=True))
+
+
+def _size(shape: tuple[int, ...]) -> str:
+    return "×".join(map(str, shape[:0:-1]))
 
 
 def _write(output: Output, window: Window, values: Image, scale: float, units: Samples) -> int:
@@ -152,10 +154,10 @@ def _write(output: Output, window: Window, values: Image, scale: float, units: S
 
 
 def put(output: Output, window: Window, values: Image, units: Samples) -> int:
-    """Store (channels, rows, columns) values, and count those that were clipped."""
+    """Store values that have the channel axis first, and count those that were clipped."""
     stored, clipped = output.samples.store(values, units)
     output.pixels[window] = (
-        stored[0] if len(output.pixels.shape) == 2 else np.moveaxis(stored, 0, -1)
+        stored[0] if len(output.pixels.shape) == len(window) else np.moveaxis(stored, 0, -1)
     )
     return clipped
 
@@ -168,4 +170,4 @@ def copy(picture: Picture, output: Output, window: Window) -> int:
         return 0
     if output.samples.is_integer and not np.isfinite(stored).all():
         raise ImageError("it holds NaN or infinity, which integers cannot. Keep a float --dtype.")
-    return put(output, window, _channels_first(stored).astype(np.float64), picture.samples)
+    return put(output, window, picture.read(window).astype(np.float64), picture.samples)

@@ -1,5 +1,7 @@
 """g − s(Hf): what a restored picture leaves unexplained."""
 
+from typing import Protocol
+
 import numpy as np
 
 from mapctl.arrays import Image
@@ -15,7 +17,8 @@ from mapctl.engine.recording import Recording, put
 from mapctl.engine.setup import Setup
 from mapctl.engine.tiles import Placement, cut, fitting_side, work_on
 from mapctl.engine.windows import whole, wrapped
-from mapctl.methods.problem import Estimates, Tile
+from mapctl.methods.problem import Tile
+from mapctl.model.units import Units
 
 _BYTES_PER_SAMPLE = 80  # the peak working memory
 _SHOWN = 8  # an integer picture of the residual runs over ± so many deviations of the noise
@@ -29,7 +32,8 @@ def residual(
     resources: Resources | None = None,
 ) -> Outcome:
     """The residual's statistics, and in `output` its picture. See `write_residual`."""
-    resources, recording = resources or Resources(), Recording(observed, setup)
+    resources, setup = resources or Resources(), setup.on(observed)
+    recording = Recording(observed, setup)
     recording.check_matches(restored, "the restored image")
     psf, shape = setup.psf_for(observed), recording.shape
     recording = with_response(with_border(recording), psf)
@@ -59,8 +63,16 @@ def residual(
     return Outcome(psf, estimated, tiles=len(places), residual=statistics)
 
 
+class Scales(Protocol):
+    @property
+    def units(self) -> Units: ...
+
+    @property
+    def measured_sigma(self) -> float: ...
+
+
 def write_residual(
-    output: Output, place: Placement, values: Image, tile: Tile, estimates: Estimates
+    output: Output, place: Placement, values: Image, tile: Tile, estimates: Scales
 ) -> None:
     """Floats hold the residual in the file's units. Integers hold a picture of it, with zero at
     mid grey. Missing pixels have none."""

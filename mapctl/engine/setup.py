@@ -7,32 +7,41 @@ import numpy as np
 
 from mapctl.arrays import Image
 from mapctl.engine.inputs import Assets, Picture
+from mapctl.engine.kernels import PsfSource, sources_of
 from mapctl.errors import ImageError, UsageError
+from mapctl.methods.table import check_for_volumes
 from mapctl.model.curves import tabulated
-from mapctl.model.kernels.measured import measured_psf
 from mapctl.model.named import named_response
 from mapctl.model.noise import NoiseRequest
-from mapctl.model.psf import analytic_psf, stacked
+from mapctl.model.psf import stacked
 from mapctl.model.response import Response
-from mapctl.settings.spec import curve_file, is_psf_file, name_of
+from mapctl.settings.spec import curve_file, name_of
 from mapctl.settings.table import OPTIONS, Settings, file_in
 
 
 @dataclass(frozen=True)
 class Setup:
     settings: Settings
-    psf: Image | None  # (channels, rows, columns). None if it is to be estimated, or not needed.
+    # The channels come first. None if it is to be estimated, is not needed, or awaits `on`.
+    psf: Image | None
     response: Response | None  # None where each image says its own
     noise: NoiseRequest
     pictures: dict[str, Picture] = field(default_factory=dict)  # by the option that names them
     psf_notes: tuple[str, ...] = ()
     is_psf_fitted: bool = False  # whether the PSF was estimated from, or refined to, this picture
+    sources: tuple[PsfSource, ...] = ()  # of the PSF, until `on` has made it for one picture
+    psf_warnings: tuple[str, ...] = ()
+    optics: dict[str, float] = field(default_factory=dict)  # that a microscope's PSF was made for
+    has_depth: bool = False  # whether the PSF has, so that images are taken as volumes
 
     @classmethod
     def of(cls, settings: Settings, assets: Assets | None = None) -> "Setup":
         """Raises UsageError for whatever is wrong, before any image is opened."""
         assets = assets or Assets()
-        psf, notes = _kernels(settings, assets)
+        sources, notes = sources_of(settings, assets)
+        if has_depth := any(source.has_depth for source in sources):
+            check_for_volumes(settings)
+        psf = None if has_depth or not sources else stacked([s.kernel for s in sources])
         if settings.scan:
             named_response(settings.scan, "--scan")
         if path := curve_file(settings.response):
@@ -46,7 +55,30 @@ class Setup:
             if option.names == "picture" and (value := getattr(settings, name))
             if (path := file_in(option, value))
         }
-        return cls(settings, psf, response, NoiseRequest.parse(settings.noise), pictures, notes)
+        noise = NoiseRequest.parse(settings.noise)
+        if has_depth and noise.kind == "grain":
+            raise UsageError("--noise grain is for film, and the PSF has depth. Use poisson.")
+        return cls(
+            settings, psf, response, noise, pictures, notes, sources=sources, has_depth=has_depth
+        )
+
+    def on(self, picture: Picture) -> "Setup":
+        """With the PSF on this picture's pixels."""
+        if not self.sources:
+            return self
+        sources = self.sources
+        if self.has_depth:
+            sources = (sources[self._channel_of(picture, len(sources))],)
+        made = [source.on(picture) for source in sources]
+        notes = (*self.psf_notes, *(note for one in made for note in one.notes))
+        return replace(
+            self,
+            psf=made[0].kernel[None] if self.has_depth else stacked([one.kernel for one in made]),
+            psf_notes=tuple(dict.fromkeys(notes)),
+            sources=(),
+            psf_warnings=made[0].warnings,
+            optics=made[0].optics,
+        )
 
     def fitted(self) -> "Setup":
         return replace(self, is_psf_fitted=True)
@@ -54,42 +86,33 @@ class Setup:
     def psf_for(self, picture: Picture) -> Image:
         """One kernel for the picture, or one for each of its channels."""
         assert self.psf is not None
-        psf, (rows, columns, *colours) = self.psf, picture.pixels.shape
+        if self.has_depth:
+            return self.psf
+        psf, (channels, rows, columns) = self.psf, picture.shape
         if psf.shape[1] > rows or psf.shape[2] > columns:
             raise ImageError(
                 f"the PSF ({psf.shape[2]}×{psf.shape[1]}) is larger than the image "
                 f"({columns}×{rows}). Crop the PSF or check --psf."
             )
-        channels = colours[0] if colours else 1
         if len(psf) in (1, channels):
             return psf
-        if channels == 1 and picture.channel is not None and picture.channel < len(psf):
-            return psf[picture.channel : picture.channel + 1]
         if channels == 1 and picture.channel is None and len(self.settings.psf) == 1:
-            return np.asarray(
-                psf.mean(0, keepdims=True)
-            )  # a colour picture of a point, for a grey image
-        raise ImageError(
-            f"there are {len(psf)} PSFs, which is not one for each of its channels. "
-            "Give one --psf, or one for each channel."
-        )
+            # A colour picture of a point, for a grey image.
+            return np.asarray(psf.mean(0, keepdims=True))
+        return np.asarray(psf[None, self._channel_of(picture, len(psf))])
 
     def describe_psf(self, psf: Image) -> dict[str, Any]:
-        return {"width": psf.shape[2], "height": psf.shape[1], "notes": list(self.psf_notes)}
+        sides = dict(zip(("width", "height", "depth"), psf.shape[:0:-1], strict=False))
+        optics = {"optics": self.optics} if self.optics else {}
+        return sides | {"notes": list(self.psf_notes)} | optics
 
-
-def _kernels(settings: Settings, assets: Assets) -> tuple[Image | None, tuple[str, ...]]:
-    if settings.psf in ((), ("auto",)):
-        return None, ()
-    kernels: list[Image] = []
-    notes: list[str] = []
-    for text in settings.psf:
-        if not is_psf_file(text):
-            kernels.append(analytic_psf(text))
-            continue
-        planes, done = measured_psf(text, assets.psfs[text], settings.recentre)
-        if len(planes) > 1 and len(settings.psf) > 1:
-            raise UsageError(f"{text}: it has a PSF for each channel, so give no other --psf.")
-        kernels += list(planes)
-        notes += done
-    return stacked(kernels), tuple(dict.fromkeys(notes))
+    @staticmethod
+    def _channel_of(picture: Picture, count: int) -> int:
+        if count == 1:
+            return 0
+        if picture.shape[0] == 1 and picture.channel is not None and picture.channel < count:
+            return picture.channel
+        raise ImageError(
+            f"there are {count} PSFs, which is not one for each of its channels. "
+            "Give one --psf, or one for each channel."
+        )

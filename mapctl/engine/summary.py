@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -31,12 +32,26 @@ def summarise(
     estimates: Estimates,
     plan: Plan,
 ) -> None:
-    unit, size = estimates.units.user, math.prod(recording.shape)
+    unit = estimates.units.user
     effective = float(np.sqrt(np.mean(estimates.sigma**2))) * abs(unit)
+    noise = describe_measured_noise(estimates, recording) | {"effective": effective}
+    add_reports(outcome, reports, recording, plan, noise, unit)
+
+
+def add_reports(
+    outcome: Outcome,
+    reports: Sequence[TileReport],
+    recording: Recording,
+    plan: Plan,
+    noise: dict[str, Any],
+    unit: float,
+) -> None:
+    """`unit` is a working value of 1 in the user's units."""
+    size = math.prod(recording.shape)
     outcome.estimated |= {
         "psf": recording.setup.describe_psf(outcome.psf) | outcome.estimated.get("psf", {}),
         "response": recording.response_name,
-        "noise": describe_measured_noise(estimates, recording) | {"effective": effective},
+        "noise": noise,
         "outliers": sum(report.outliers for report in reports) / size,
         "method": dict(plan.parameters),
     }

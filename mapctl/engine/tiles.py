@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from scipy import fft
 
+from mapctl import progress
 from mapctl.arrays import Window
 from mapctl.engine.inputs import Resources
 from mapctl.engine.windows import size_of
@@ -48,12 +49,19 @@ def working_bytes(shape: Sequence[int]) -> int:
 
 
 def cut(
-    shape: Sequence[int], area: Window, side: int, reach: int, boundary: str, grid: int = 1
+    shape: Sequence[int],
+    area: Window,
+    side: int | Sequence[int],
+    reach: int | Sequence[int],
+    boundary: str,
+    grid: int = 1,
 ) -> list[Placement]:
-    """Tiles of about `side` that cover `area`, each seeing `reach` pixels beyond what it keeps."""
+    """Tiles of about `side` that cover `area`, each seeing `reach` pixels beyond what it keeps.
+    Either may be given for each axis."""
+    sides, reaches = (n if isinstance(n, Sequence) else [n] * len(area) for n in (side, reach))
     axes = (
-        _cut_axis(length, part, side, reach, boundary, grid)
-        for length, part in zip(shape[-len(area) :], area, strict=True)
+        _cut_axis(*along, boundary, grid)
+        for along in zip(shape[-len(area) :], area, sides, reaches, strict=True)
     )
     return [Placement(*zip(*spans, strict=True)) for spans in itertools.product(*axes)]
 
@@ -101,13 +109,12 @@ def work_on(
     resources.reserve(tile_bytes)
     room = max((resources.memory or 2**62) // max(tile_bytes, 1), 1)
     workers = min(resources.threads, len(cuts), room)
-    finished = itertools.count(1)
+    whole = progress.current()
 
     def run(tile: Placement) -> T:
-        with fft.set_workers(max(resources.threads // workers, 1)):
-            result = work(tile)
-        resources.progress(next(finished) / len(cuts))
-        return result
+        threads = max(resources.threads // workers, 1)
+        with fft.set_workers(threads), progress.part(1 / len(cuts), of=whole):
+            return work(tile)
 
     if workers <= 1:
         return [run(tile) for tile in cuts]

@@ -16,9 +16,9 @@ def size_of(window: Window) -> tuple[int, ...]:
     return tuple(part.stop - part.start for part in window)
 
 
-def whole(shape: Sequence[int], axes: int = 2) -> Window:
-    """All of an image whose last `axes` are spatial."""
-    return tuple(slice(0, length) for length in shape[-axes:])
+def whole(shape: Sequence[int], axes: int | None = None) -> Window:
+    """All of an image whose last `axes` are spatial: by default two, or all after the channels."""
+    return tuple(slice(0, length) for length in shape[-(axes or max(len(shape) - 1, 2)) :])
 
 
 def within(window: Window, frame: Window) -> Window:
@@ -29,17 +29,17 @@ def within(window: Window, frame: Window) -> Window:
     )
 
 
-def region_window(shape: Sequence[int], region: Sequence[int] | None, axes: int = 2) -> Window:
+def region_window(shape: Sequence[int], region: Sequence[int] | None) -> Window:
     """A value of `--region`, which cuts the last two axes and leaves any others whole."""
     if region is None:
-        return whole(shape, axes)
+        return whole(shape)
     left, top, width, height = region
     if left + width > shape[-1] or top + height > shape[-2]:
         raise ImageError(
             f"--region {left},{top},{width},{height} runs outside the image "
             f"({shape[-1]}×{shape[-2]}). Give X,Y,W,H within it."
         )
-    return (*whole(shape, axes)[:-2], slice(top, top + height), slice(left, left + width))
+    return (*whole(shape)[:-2], slice(top, top + height), slice(left, left + width))
 
 
 def widened(window: Window, side: int, area: Window) -> Window:

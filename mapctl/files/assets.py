@@ -1,18 +1,36 @@
 """Read the PSFs, curves and pictures that settings name."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from mapctl.engine.inputs import Assets, Picture
+from mapctl.engine.windows import whole
 from mapctl.errors import ImageError, UsageError
-from mapctl.files.images.inputs import Plane, open_image
+from mapctl.files.images.inputs import ImageFile, Plane, open_image
+from mapctl.files.images.stacks import Stack, stacks_of
 from mapctl.settings.table import Settings
 
 
-def picture_of(plane: Plane) -> Picture:
-    is_untagged = plane.response is None and (plane.samples.low, plane.samples.high) == (0, 255)
+def picture_of(part: Plane | Stack) -> Picture:
+    is_volume = isinstance(part, Stack)
+    is_untagged = part.response is None and (part.samples.low, part.samples.high) == (0, 255)
     return Picture(
-        plane.pixels, plane.samples, plane.response, plane.channel, plane.nodata, is_untagged
+        part.pixels,
+        part.samples,
+        part.response,
+        part.channel,
+        part.nodata,
+        is_untagged and not is_volume,
+        acquisition=part.acquisition,
+        is_volume=is_volume,
     )
+
+
+def parts_of(image: ImageFile, has_depth: bool) -> Sequence[Plane | Stack]:
+    """What is restored by itself: each stack under a PSF with depth, and else each plane."""
+    return stacks_of(image) if has_depth else image.planes
 
 
 def load_assets(settings: Settings, known: Assets | None = None) -> Assets:
@@ -21,26 +39,27 @@ def load_assets(settings: Settings, known: Assets | None = None) -> Assets:
     psfs, curves, pictures = dict(known.psfs), dict(known.curves), dict(known.pictures)
     for content, name in settings.named_files():
         if content == "psf" and name not in psfs:
-            from mapctl.files.psf import read_psf
+            from mapctl.files.psf import read_psf_file
 
-            psfs[name] = read_psf(Path(name))
+            psfs[name] = read_psf_file(Path(name), settings.axes)
         elif content == "curve" and name not in curves:
             from mapctl.files.text.curves import read_curve
 
             curves[name] = read_curve(Path(name))
         elif content == "picture" and name not in pictures:
-            pictures[name] = _read_picture(Path(name))
+            pictures[name] = _read_picture(Path(name), may_be_stack=name == settings.mask)
     return Assets(psfs, curves, pictures)
 
 
-def _read_picture(path: Path) -> Picture:
+def _read_picture(path: Path, *, may_be_stack: bool) -> Picture:
     try:
         with open_image(path) as image:
-            if len(image.planes) > 1:
-                raise UsageError(
-                    f"{path}: it has {len(image.planes)} planes. Give a single picture."
-                )
-            [plane] = image.planes
-            return Picture(plane.read(), plane.samples, plane.response)
+            count = len(image.planes)
+            parts = parts_of(image, may_be_stack and count > 1)
+            if len(parts) > 1:
+                raise UsageError(f"{path}: it has {count} planes. Give a single picture.")
+            picture = picture_of(parts[0])
+            pixels = np.asarray(picture.pixels[whole(picture.shape)])
+            return Picture(pixels, picture.samples, picture.response, is_volume=picture.is_volume)
     except ImageError as error:
         raise UsageError(str(error)) from None

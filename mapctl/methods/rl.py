@@ -8,10 +8,10 @@ stopped at the k whose expected error is least.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
+from mapctl import progress
 from mapctl.arrays import Array, Image
 from mapctl.methods.problem import Estimates, Plan, Solution, Tile
 from mapctl.methods.shared.forecast import Forecast, least, reach_of
@@ -57,7 +57,7 @@ def plan(estimates: Estimates) -> Plan:
     def solve(tile: Tile) -> Solution:
         observation = Observation.of(tile)
         steps = _steps(observation, zero)
-        scenes, history = zip(*islice(steps, count), strict=True)
+        scenes, history = zip(*(next(steps) for _ in progress.counted(range(count))), strict=True)
         scene = recordable(tile.model.blur.crop(scenes[-1]) - zero.lift, estimates)
         lost = np.mean(
             observation.light < -zero.lift - 2 * _DEVIATIONS * estimates.light_sigma - 1e-4
@@ -93,7 +93,7 @@ def _steps(observation: Observation, zero: _Zero) -> Iterator[tuple[Image, dict[
     data *= known
     while True:
         blurred = blur(scene)
-        progress = observation.progress(blurred, zero.lift)
+        entry = observation.progress(blurred, zero.lift)
         if zero.pedestal.any():
             blurred += zero.pedestal
         np.maximum(blurred, darkest, out=blurred)
@@ -105,7 +105,7 @@ def _steps(observation: Observation, zero: _Zero) -> Iterator[tuple[Image, dict[
         factor *= pace
         factor += 1
         scene *= np.abs(factor, out=factor)  # only rounding can make it negative
-        yield scene, progress
+        yield scene, entry
 
 
 def _passed(gain: Array, count: Array | int) -> Array:

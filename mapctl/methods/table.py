@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 from importlib import import_module
+from typing import Any
 
+from mapctl.errors import UsageError
 from mapctl.methods.problem import Estimates, Plan
-from mapctl.settings.table import Settings
+from mapctl.settings.solvers import PAPER_SOLVERS
+from mapctl.settings.table import Settings, key_of
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,14 @@ _METHODS = {
     "tv": _PLUG_AND_PLAY,
     "gaussian": Method("gaussian.gauss_newton"),
 }
+_IN_THREE_DIMENSIONS = {
+    "tv": "tv",
+    "rl": "rl",
+    "wiener": "linear",
+    "fastwiener": "linear",
+    "pinv": "linear",
+}
+_FLAT_OPTIONS = ("refine", "prototype", "window", "correlation", "eye", "scan")
 
 
 def method_of(settings: Settings) -> Method:
@@ -55,4 +66,34 @@ def plan_for(estimates: Estimates) -> Plan:
     plan: Plan = import_module(f"mapctl.methods.{method_of(estimates.settings).module}").plan(
         estimates
     )
+    return plan
+
+
+def check_for_volumes(settings: Settings) -> None:
+    """Refuse what works only in two dimensions."""
+    way_out = "or give a 2-D PSF to restore plane by plane."
+    if (name := settings.chosen[-1]) not in _IN_THREE_DIMENSIONS:
+        flag = "--prior" if settings.method == "map" else "--method"
+        if settings.solver in PAPER_SOLVERS:
+            flag, name = "--solver", settings.solver
+        raise UsageError(
+            f"{flag} {name} cannot use a PSF with depth. Use the default, --prior tv, or --method "
+            f"rl, wiener, fastwiener or pinv, {way_out}"
+        )
+    for option in _FLAT_OPTIONS:
+        if getattr(settings, option) not in (None, False):
+            raise UsageError(
+                f"--{key_of(option)} cannot use a PSF with depth. Remove it, {way_out}"
+            )
+    if _IN_THREE_DIMENSIONS[name] == "linear" and settings.boundary in ("dark", "reflect"):
+        raise UsageError(
+            f"--method {name} has no --boundary {settings.boundary} in 3-D. "
+            "Remove it, or use the default method or rl."
+        )
+
+
+def volume_plan_for(estimates: Any) -> Plan:
+    """From a `volume.problem.VolumeEstimates`."""
+    module = _IN_THREE_DIMENSIONS[estimates.settings.chosen[-1]]
+    plan: Plan = import_module(f"mapctl.methods.volume.{module}").plan(estimates)
     return plan

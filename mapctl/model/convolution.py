@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 from mapctl.arrays import Array, Image
 from mapctl.model import fourier
 from mapctl.model.blur import Blur, Edges
-from mapctl.model.psf import core_width, extent
+from mapctl.model.psf import core_width, extent, half_width
 
 
 class Convolution:
@@ -70,6 +70,15 @@ class Convolution:
     def core_width(self, level: float) -> int:
         """The longer side of the part of a point's image that is above this share of its peak."""
         return core_width(self.kernels, level)
+
+    def half_width(self, axis: int, share: float) -> int:
+        """How far each side of a point this share of its light falls, along a spatial axis."""
+        return max(half_width(kernel, axis, share) for kernel in self.kernels)
+
+    @property
+    def norm(self) -> float:
+        """The root of Σh², by which H scales white noise."""
+        return float(np.sqrt(np.square(self.kernels).sum() / self.channels))
 
     def line_spread(self, axis: int) -> Image:
         """The line spread function along a spatial axis, for each channel."""

@@ -6,12 +6,13 @@ import numpy as np
 
 from mapctl.arrays import Image
 from mapctl.model.kernels.shapes import SHAPES
-from mapctl.settings.spec import Spec
+from mapctl.settings.spec import MICROSCOPES, Spec
 
 
 def analytic_psf(text: str) -> Image:
     """The kernel of a value of `--psf` such as `motion:length=15,angle=30`."""
-    spec = Spec.parse("--psf", text, {name: keys for name, (_, keys) in SHAPES.items()})
+    known = {name: keys for name, (_, keys) in SHAPES.items()}
+    spec = Spec.parse("--psf", text, known | dict.fromkeys(MICROSCOPES, ()))  # for a misspelling
     kernel = SHAPES[spec.name][0](spec)
     if "quadrature" in spec.values:
         from mapctl.model.kernels.quadrature import weighted
@@ -26,9 +27,9 @@ def as_text(kernel: Image) -> str:
     return "matrix:rows=" + "/".join("_".join(map(str, row)) for row in counts)
 
 
-def trimmed(kernel: Image) -> Image:
-    """The kernel without the empty rows and columns that can go without moving its centre."""
-    for axis in (-2, -1):
+def trimmed(kernel: Image, axes: int = 2) -> Image:
+    """The kernel without the empty ends of its last `axes` that can go with its centre kept."""
+    for axis in range(-axes, 0):
         others = tuple(a for a in range(kernel.ndim) if a != kernel.ndim + axis)
         lit, length = np.flatnonzero(kernel.any(axis=others)), kernel.shape[axis]
         spare = min(lit[0], length - 1 - lit[-1])
@@ -67,3 +68,10 @@ def extent(kernel: Image, share: float = 0.98) -> int:
     rows, columns = (np.abs(np.arange(length) - length // 2) for length in light.shape)
     within = np.cumsum(np.bincount(np.maximum(rows[:, None], columns).ravel(), light.ravel()))
     return 2 * int(np.searchsorted(within, share * within[-1])) + 1
+
+
+def half_width(kernel: Image, axis: int, share: float) -> int:
+    """How far each side of the centre this share of the light lies, along an axis."""
+    spread = np.moveaxis(kernel, axis, 0).reshape(kernel.shape[axis], -1).sum(1)
+    within = np.bincount(np.abs(np.arange(len(spread)) - len(spread) // 2), spread).cumsum()
+    return int(np.searchsorted(within, share * within[-1]))

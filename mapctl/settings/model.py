@@ -18,7 +18,9 @@ class ModelSettings:
             texts("PSF"),
             "The blur, or point spread function: a file (an image or a text matrix), a shape such "
             "as gaussian:sigma=2, disk:radius=4 or motion:length=15,angle=30, auto to estimate it, "
-            "or none. Repeat it to give one for each channel.",
+            "or none. For a stack in 3-D: a file with a Z axis, widefield, confocal or lightsheet "
+            "(as in widefield:na=1.4,wavelength=520,immersion=oil), or gaussian:sigma=2,axial=3. "
+            "Repeat it to give one for each channel.",
             "Everyday",
             FORWARD,
             names="psf",

@@ -8,6 +8,7 @@ from itertools import takewhile
 from mapctl.errors import UsageError
 from mapctl.settings.values import to_number
 
+MICROSCOPES = ("widefield", "confocal", "lightsheet")
 PSF_SHAPES = (
     "gaussian",
     "disk",
@@ -77,7 +78,7 @@ def _number_or_text(text: str) -> float | str:
 
 def is_psf_file(text: str) -> bool:
     """A misspelt `gausian:sigma=2` is taken for a shape, so that the error is about its name."""
-    return name_of(text) not in (*PSF_SHAPES, "auto") and not re.fullmatch(
+    return name_of(text) not in (*PSF_SHAPES, *MICROSCOPES, "auto") and not re.fullmatch(
         r"\w+:\s*\w+\s*=[^/\\]*[^a-zA-Z]", text
     )
 

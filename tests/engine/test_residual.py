@@ -7,12 +7,13 @@ from mapctl.engine.diagnose import sums_of
 from mapctl.engine.inputs import Assets, Picture
 from mapctl.engine.residual import residual
 from mapctl.engine.setup import Setup
+from mapctl.model.kernels.measured import PsfFile
 from mapctl.settings.merge import settings_for
 from tests.scenes import SHAKE, case, noisy, photograph
 
 
 def statistics(observed, restored):
-    setup = Setup.of(settings_for("residual", {"psf": "k"}), Assets({"k": SHAKE}))
+    setup = Setup.of(settings_for("residual", {"psf": "k"}), Assets({"k": PsfFile(SHAKE)}))
     return residual(Picture.of(observed), Picture.of(restored), setup).residual
 
 

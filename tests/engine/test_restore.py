@@ -4,6 +4,7 @@ from scipy import ndimage
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import mapctl
+from mapctl import progress
 from mapctl.engine import restore
 from mapctl.engine.inputs import Picture, Resources
 from mapctl.errors import ImageError
@@ -88,10 +89,11 @@ def test_the_result_does_not_depend_on_the_threads():
 
 def test_a_memory_limit_makes_tiles_and_progress_moves_through_them():
     shares, needs = [], []
-    resources = Resources(1, 4 << 20, 4 << 20, shares.append, needs.append)
-    _, outcome = with_outcome(case(side=200)[0], SHAKE, resources, prior="tv", iterations=1)
-    assert len(shares) == outcome.tiles > 1
-    assert shares == sorted(shares) and shares[-1] == 1
+    resources = Resources(1, 4 << 20, 4 << 20, needs.append)
+    with progress.listening(lambda share, _: shares.append(share)):
+        _, outcome = with_outcome(case(side=200)[0], SHAKE, resources, prior="tv", iterations=1)
+    assert len(set(shares)) >= outcome.tiles > 1
+    assert shares == sorted(shares) and shares[-1] == pytest.approx(1)
     assert needs[0] <= 4 << 20
 
 

@@ -3,15 +3,18 @@
 import math
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from mapctl.batch.job import Job
 from mapctl.batch.running.opening import open_input
 from mapctl.batch.running.work import explained
 from mapctl.batch.task import Task
-from mapctl.engine.inputs import Picture, Resources
+from mapctl.engine.inputs import Picture
 from mapctl.errors import ImageError
 from mapctl.files.assets import picture_of
+from mapctl.files.images.inputs import ImageFile
+from mapctl.files.images.stacks import stacks_of
 
 if TYPE_CHECKING:
     from mapctl.engine.blind import PsfEstimate
@@ -21,25 +24,62 @@ _MOST_FILES = 64  # that are held open for one PSF
 
 def noise_in(task: Task, path: str) -> dict[str, Any]:
     """The engine's description of the noise. A stack has one for each of its `planes`, and
-    beside them that of its median plane."""
+    beside them that of its median plane. The camera of a Z stack is fitted to whole `volumes`."""
     from mapctl.engine.estimating.noise import estimate_noise
 
     try:
         with open_input(path, task.settings) as image:
             image.memory = task.budget.whole.room // 2
             planes = [estimate_noise(picture_of(plane), task.setup) for plane in image.planes]
+            volumes = _volumes(image) if task.setup.noise.kind == "poisson" else []
+            cameras = _cameras(volumes, task) if volumes else []
     except Exception as error:
         raise ImageError(explained(error, Job(path))) from error
-    median = sorted(planes, key=lambda plane: plane["sigma"])[len(planes) // 2]
-    return median | {"planes": planes}
+    ranking = sorted(cameras or planes, key=lambda found: found["sigma"])
+    return (
+        ranking[len(ranking) // 2] | {"planes": planes} | ({"volumes": cameras} if cameras else {})
+    )
+
+
+def _volumes(image: ImageFile) -> list[Picture]:
+    """Empty if it has no Z axis."""
+    try:
+        return [picture_of(stack) for stack in stacks_of(image)]
+    except ImageError:
+        return []
+
+
+def _cameras(volumes: Sequence[Picture], task: Task) -> list[dict[str, Any]]:
+    from mapctl.engine.recording import Recording
+    from mapctl.engine.volumes.estimates import estimate_noise
+
+    recording = Recording(volumes[0], task.setup)
+    is_linear = recording.response.is_linear and not recording.scan
+    return [estimate_noise(volume, task.setup) for volume in volumes if is_linear]
+
+
+def _psf_in(pictures: Sequence[Picture], volumes: Sequence[Picture], task: Task) -> "PsfEstimate":
+    """Stars that come to no focus along the stack are frames of one field, and give a 2-D PSF."""
+    from mapctl.engine.blind import estimate_psf
+
+    if not volumes:
+        return estimate_psf(pictures, task.setup)
+    from mapctl.engine.volumes import beads
+
+    try:
+        return beads.estimate_psf(volumes, task.setup)
+    except beads.NoBeadError as error:
+        if volumes[0].acquisition.voxel[0] or "Z" in (task.settings.axes or ""):
+            raise
+        flat = estimate_psf(pictures, task.setup)
+        return replace(flat, warnings=(*flat.warnings, f"the PSF is 2-D, because {error}"))
 
 
 def psf_of(task: Task, paths: Sequence[str]) -> "PsfEstimate":
     """One PSF for all. Of very many files, some are taken evenly from first to last."""
-    from mapctl.engine.blind import estimate_psf
-
     budget, chosen = task.budget, paths[:: math.ceil(len(paths) / _MOST_FILES)]
     pictures: list[Picture] = []
+    volumes: list[Picture] = []
     room = budget.whole.room // 2
     with ExitStack() as stack:
         for path in chosen:
@@ -50,9 +90,9 @@ def psf_of(task: Task, paths: Sequence[str]) -> "PsfEstimate":
             if image.memory <= room:
                 room -= image.memory
                 pictures += map(picture_of, image.planes)
-        resources = Resources(budget.cores, budget.whole.room // 2, budget.tile_memory)
+                volumes += _volumes(image) if task.settings.model == "stars" else []
         try:
-            return estimate_psf(pictures, task.setup, resources)
+            return _psf_in(pictures, volumes, task)
         except ImageError as error:
             if str(error).startswith(tuple(f"{Job(path).title}: " for path in chosen)):
                 raise

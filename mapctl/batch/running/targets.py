@@ -4,6 +4,7 @@ import contextlib
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from mapctl.batch.job import STREAM, Job
 from mapctl.batch.task import Task
 from mapctl.engine.inputs import Output
 from mapctl.errors import ImageError
-from mapctl.files.assets import picture_of
+from mapctl.files.assets import parts_of, picture_of
 from mapctl.files.atomic import write_error
 from mapctl.files.images.conversion import Crop
 from mapctl.files.images.formats import FORMATS
@@ -21,6 +22,7 @@ from mapctl.files.images.inputs import ImageFile
 from mapctl.files.images.outputs import OutputImage, create_image, output_format, save
 from mapctl.files.images.pages import Document, Page
 from mapctl.files.images.rasters import Scratch, mapped
+from mapctl.files.images.stacks import Stack
 from mapctl.model.samples import Samples
 
 
@@ -43,6 +45,7 @@ class Targets:
     def __init__(self, task: Task, job: Job, image: ImageFile, stack: ExitStack) -> None:
         self._images: dict[str, OutputImage] = {}
         self._counts: list[Sink] = []
+        self._parts, (depth, crop) = parts_of(image, task.setup.has_depth), _crop(task, image)
         is_light = task.command == "restore" and task.settings.scene == "intensity"
         for role, (format, dtype) in kinds_of(task, job, image).items():
             path = getattr(job, role)
@@ -51,7 +54,8 @@ class Targets:
                 image,
                 format=format,
                 dtype=dtype,
-                crop=_crop(task, image),
+                crop=crop,
+                crop_depth=depth,
                 linear=is_light and role == "output",
                 span=task.settings.range if role == "output" else None,
             )
@@ -66,14 +70,21 @@ class Targets:
         """What the output loses of the input. A residual is not meant to keep it."""
         return self._images["output"].warnings if self._is_picture else []
 
-    def plane(self, role: str, index: int) -> Output | None:
+    def part(self, role: str, index: int) -> Output | None:
+        """Where the result goes for one of `parts_of` the image."""
         if role not in self._images:
             return None
-        plane = self._images[role].planes[index]
-        return Output(plane.pixels, plane.samples)
+        image, part = self._images[role], self._parts[index]
+        target = image.stack(part) if isinstance(part, Stack) else image.planes[index]
+        return Output(target.pixels, target.samples)
 
     def counts(self, index: int) -> Sink | None:
-        return self._counts[index] if self._counts else None
+        if not self._counts:
+            return None
+        part = self._parts[index]
+        if isinstance(part, Stack):
+            return replace(part, colour=None).sink(self._counts)
+        return self._counts[index]
 
 
 def prepared(target: str) -> Path:
@@ -86,13 +97,15 @@ def prepared(target: str) -> Path:
     return path
 
 
-def _crop(task: Task, image: ImageFile) -> Crop | None:
+def _crop(task: Task, image: ImageFile) -> tuple[tuple[int, int], Crop | None]:
+    """The planes, and the rows and columns, that `degrade` leaves out."""
     if task.command != "degrade":
-        return None
-    from mapctl.engine.degrade import cropped_margins
+        return (0, 0), None
+    from mapctl.engine.degrade import shared_margins
 
-    (top, bottom), (left, right) = cropped_margins(picture_of(image.planes[0]), task.setup)
-    return top, bottom, left, right
+    pictures = [picture_of(part) for part in parts_of(image, task.setup.has_depth)]
+    *depth, (top, bottom), (left, right) = shared_margins(pictures, task.setup)
+    return depth[0] if depth else (0, 0), (top, bottom, left, right)
 
 
 @contextlib.contextmanager

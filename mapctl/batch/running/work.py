@@ -1,10 +1,11 @@
-"""Do one job: read an image, run the engine on each plane, and write what comes of it."""
+"""Do one job: read an image, run the engine on each plane or stack, and write what comes of it."""
 
 import hashlib
 import os
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack
+from functools import partial
 from typing import NamedTuple, cast
 
 from mapctl import progress
@@ -14,12 +15,13 @@ from mapctl.batch.records import replaced
 from mapctl.batch.records.sidecars import foreign_targets, record_of
 from mapctl.batch.records.stamps import Watched, stamp_of
 from mapctl.batch.running.opening import open_input
+from mapctl.batch.running.parts import solve_each
 from mapctl.batch.running.targets import Targets, kinds_of
 from mapctl.batch.task import Task
 from mapctl.engine.inputs import Picture, Resources
 from mapctl.engine.outcome import Outcome
 from mapctl.errors import ImageError, MapctlError
-from mapctl.files.assets import picture_of
+from mapctl.files.assets import parts_of, picture_of
 from mapctl.files.atomic import is_disk_full
 from mapctl.files.images.inputs import ImageFile
 from mapctl.files.images.source import one_line
@@ -105,7 +107,7 @@ def explained(error: Exception, job: Job) -> str:
 
 def needs_of(task: Task, job: Job, image: ImageFile) -> Needs:
     kinds = list(kinds_of(task, job, image).values())
-    return Needs.of(image, kinds, bool(job.reference), task.budget)
+    return Needs.of(image, kinds, bool(job.reference), task.budget, task.setup.has_depth)
 
 
 def _steps(task: Task, job: Job, share: Share, moves: list[str]) -> Generator[int, None, Record]:
@@ -121,15 +123,14 @@ def _steps(task: Task, job: Job, share: Share, moves: list[str]) -> Generator[in
             needs = needs_of(task, job, image)
             image.memory, resources = _allotted(task, needs, share)
             stamps = {role: file.stamp() for role, file in watched.items() if is_recorded}
+            pictures = [picture_of(part) for part in parts_of(image, task.setup.has_depth)]
             references = _references(task, job, image, stack)
             targets = Targets(task, job, image, stack)
-            outcomes = []
-            for index, reference in enumerate(references):
-                picture = picture_of(image.planes[index])
-                with progress.part(1 / len(references), _STAGES[task.command]):
-                    outcomes.append(
-                        _solved(task, job, index, picture, reference, targets, resources)
-                    )
+            # The colours of a stack are written into the same planes.
+            is_colour = any(len(plane.pixels.shape) == 3 for plane in image.planes)
+            solve = partial(_solved, task, job, references, targets)
+            with progress.part(1, _STAGES[task.command]):
+                outcomes = solve_each(pictures, solve, resources, task.cluster, in_turn=is_colour)
             yield int(needs.copies * needs.ample)
             for file in watched.values():
                 file.check(closely=True)
@@ -157,11 +158,9 @@ def _allotted(task: Task, needs: Needs, share: Share) -> tuple[int, Resources]:
     return for_files, Resources(share.threads, for_tiles, task.budget.tile_memory, reserve=reserve)
 
 
-def _references(
-    task: Task, job: Job, image: ImageFile, stack: ExitStack
-) -> Sequence[Picture | None]:
+def _references(task: Task, job: Job, image: ImageFile, stack: ExitStack) -> list[Picture]:
     if not job.reference:
-        return [None] * len(image.planes)
+        return []
     other = stack.enter_context(
         open_input(task.located(job.reference), task.settings, job.reference)
     )
@@ -171,23 +170,25 @@ def _references(
             f"{job.reference} has {len(other.planes)} planes and the image has "
             f"{len(image.planes)}. Give one with as many."
         )
-    return [picture_of(plane) for plane in other.planes]
+    return [picture_of(part) for part in parts_of(other, task.setup.has_depth)]
 
 
 def _solved(
     task: Task,
     job: Job,
+    references: Sequence[Picture],
+    targets: Targets,
     index: int,
     picture: Picture,
-    reference: Picture | None,
-    targets: Targets,
     resources: Resources,
 ) -> Outcome:
-    output = targets.plane("output", index)
+    output, reference = targets.part("output", index), references[index] if references else None
     if task.command == "residual":
-        from mapctl.engine.residual import residual
+        from mapctl.engine import residual as flat
+        from mapctl.engine.volumes import residual as deep
 
         assert reference is not None
+        residual = deep.residual if picture.is_volume else flat.residual
         return residual(picture, reference, task.setup, output, resources)
     assert output is not None
     if task.command == "degrade":
@@ -196,7 +197,11 @@ def _solved(
         return degrade(picture, task.setup, output, noise_stream(job.name, index), resources)
     from mapctl.engine.restore import Extras, restore
 
-    extras = Extras(targets.plane("residual", index), targets.counts(index), reference)
+    extras = Extras(targets.part("residual", index), targets.counts(index), reference)
+    if picture.is_volume:
+        from mapctl.engine.volumes import restore as volumes
+
+        return volumes.restore(picture, task.setup, output, extras, resources)
     return restore(picture, task.setup, output, extras, resources)
 
 

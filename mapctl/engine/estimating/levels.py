@@ -67,7 +67,7 @@ def _known(recording: Recording, strip: Window) -> Array:
     if is_marked or (values.dtype.kind == "f" and not np.isfinite(values).all()):
         missing = recording.read(strip)[1]
         if missing is not None:
-            return np.asarray(np.moveaxis(np.atleast_3d(values), -1, 0)[~missing])
+            return np.asarray(picture.read(strip)[~missing])
     return values
 
 

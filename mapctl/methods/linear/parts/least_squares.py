@@ -16,6 +16,7 @@ from itertools import islice
 import numpy as np
 from scipy import fft
 
+from mapctl import progress
 from mapctl.arrays import Array, Image
 from mapctl.methods.linear.parts.background import Background
 from mapctl.methods.linear.parts.toeplitz import ToeplitzInverse
@@ -58,6 +59,7 @@ class LeastSquares:
         history, stop = [], "iterations"
         enough = _TOLERANCE**2 * float(variance.mean())
         for change, misfit in islice(self._steps(background), iterations or _MOST_ITERATIONS):
+            progress.step(usual=8)
             blurred = self._blurred(change) + self._blurred_mean
             history.append(self.observation.progress(blurred))
             if misfit <= enough:

@@ -7,6 +7,7 @@ from itertools import count, islice
 
 import numpy as np
 
+from mapctl import progress
 from mapctl.arrays import Array, Image
 from mapctl.methods.problem import Solution
 from mapctl.methods.shared.cg import conjugate_gradients, dot
@@ -46,6 +47,7 @@ def solve(
         steps = _least_norm(blur, damping, light, known, cut)
     history = []
     for scene, blurred, left in islice(steps, iterations or _MOST_ITERATIONS):
+        progress.step(usual=200)
         history.append(observation.progress(blurred))
         if left < _TOLERANCE:
             return Solution(blur.crop(scene), "converged", history)

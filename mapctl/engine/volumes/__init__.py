@@ -1,0 +1,1 @@
+"""The path of a volume, where it differs from that of a picture."""

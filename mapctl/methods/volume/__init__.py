@@ -1,0 +1,1 @@
+"""The methods in three dimensions, for stacks from a camera that counts photons."""

@@ -1,0 +1,46 @@
+"""The default in three dimensions: rounds of Richardson-Lucy steps, each ended by a network.
+
+The steps put back what the data hold. The network takes out the noise that came with it, and adds
+what such volumes usually have. One plain step comes last, which gives every object its flux.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from mapctl import progress
+from mapctl.arrays import Array
+from mapctl.methods.problem import Plan, Solution, Tile
+from mapctl.methods.volume.problem import VolumeEstimates, lucy_for, misfit, solution_of
+from mapctl.methods.volume.rounds import advanced, put_back
+from mapctl.model.camera import Camera
+from mapctl.priors import volume
+
+_ROUNDS = {"fast": 2, "balanced": 4, "best": 6}
+# Each round sees the volume flipped along other axes, so that the network's errors do not add up.
+_FLIPS = ((), (0, 1, 2), (1,), (0, 2), (2,), (0, 1))
+_BYTES_PER_SAMPLE = 72
+
+
+def plan(estimates: VolumeEstimates) -> Plan:
+    settings = estimates.settings
+    count = min(_ROUNDS[settings.preset], settings.iterations or _ROUNDS["best"])
+    told = [volume.conditions(estimates.convolution, index) for index in range(count)]
+    solve = partial(_solve, estimates.camera, settings.strength, estimates.level, told)
+    return Plan(solve, None, _BYTES_PER_SAMPLE, {"rounds": count}, grid=max(volume.GRID))
+
+
+def _solve(
+    camera: Camera, strength: float, level: float, told: list[Array], tile: Tile
+) -> Solution:
+    lucy, assumed, history = lucy_for(tile, camera), camera.times(strength), []
+    scene = lucy.flat(level)
+    for index in progress.counted(range(len(told))):
+        scene, path = advanced(lucy, scene, assumed, index)
+        history.append(misfit(lucy, assumed.light_of(path.blurred)[None]))
+        flipped = volume.Path(*(np.flip(values, _FLIPS[index]) for values in path))
+        cleaned = volume.cleaned(flipped, told[index])
+        put_back(lucy, scene, assumed, np.flip(cleaned, _FLIPS[index]))
+        del path, flipped, cleaned
+    scene *= lucy.factor(lucy.blur(scene))
+    return solution_of(lucy, scene, camera, "rounds", history)

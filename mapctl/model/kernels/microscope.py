@@ -1,0 +1,152 @@
+"""The PSF of a fluorescence microscope, in the scalar model of Gibson and Lanni (1992).
+
+    I(r, z) = |∫ J₀(k·NA·r·ρ) · exp(ik·W(ρ, z)) · ρ dρ|²,
+    W = depth·√(nₛ² − NA²ρ²) − z·√(nᵢ² − NA²ρ²),
+
+where z is how far the focus has moved into the sample. The coverslip is taken to be the one that
+the objective was made for. Lengths are in micrometres.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mapctl.arrays import Array, Image
+
+Voxel = tuple[float, float, float]  # the steps along z, y and x
+
+# A kernel reaches so many of the spot's widths from its middle, along z and across. Larger kernels
+# account for more of the haze, and make every transform slower.
+_WIDEFIELD_REACH, _SECTIONED_REACH = (7.0, 16.0), (3.0, 5.0)
+_LONGEST_REACH = (64, 96, 96)  # voxels
+_FADED = 0.3  # of each reach. A cut would leave sharp edges, which no microscope has.
+_SAMPLES_PER_WIDTH = 24  # of the radial profile
+_WIDEST_PINHOLE = 10  # Airy units. A wider one lets through all that the kernel holds.
+
+
+@dataclass(frozen=True)
+class Microscope:
+    """A confocal one has a pinhole, a light-sheet one has a sheet, and a widefield one neither."""
+
+    na: float
+    wavelength: float  # of the emission
+    immersion: float  # nᵢ
+    sample: float  # nₛ
+    depth: float = 0.0  # of the point under the coverslip. Negative if the planes run toward it.
+    pinhole: float | None = None  # its diameter, in Airy units
+    excitation: float | None = None  # its wavelength, for a confocal microscope
+    sheet: float | None = None  # its thickness at half of its brightness
+
+    @property
+    def aperture(self) -> float:
+        """The NA that is filled: no ray leaves the sample with more than its index."""
+        return min(self.na, self.sample)
+
+    @property
+    def widths(self) -> tuple[float, float]:
+        """Of the unaberrated widefield spot at half of its height, along z and across."""
+        return 0.88 * self.wavelength / self._sag, 0.51 * self.wavelength / self.aperture
+
+    @property
+    def nyquist(self) -> tuple[float, float]:
+        """The longest steps, along z and across, that record all that the objective passes."""
+        axial = self._sag / self.wavelength + (0.88 / self.sheet if self.sheet else 0)
+        return 0.5 / axial, self.wavelength / (4 * self.aperture)
+
+    def psf(self, voxel: Voxel) -> Image:
+        """The kernel, with its brightest plane in the middle. Each pixel takes the mean light that
+        falls on it."""
+        halves = self._halves(voxel)
+        heights = self._focus + np.arange(-halves[0], halves[0] + 1) * voxel[0]
+        step = self.widths[1] / _SAMPLES_PER_WIDTH
+        corner = math.hypot(*((h + 1) * d for h, d in zip(halves[1:], voxel[1:], strict=True)))
+        radii = np.arange(0, corner + step, max(step, corner / 2000))
+        kernel = _on_pixels(self._profiles(heights, radii), radii, halves[1:], voxel[1:], 6 * step)
+        if self.sheet:
+            kernel *= 0.5 ** (2 * (heights - self._focus)[:, None, None] / self.sheet) ** 2
+        for fade in np.ix_(*map(_fade, halves)):
+            kernel *= fade
+        return np.asarray(kernel[:: -1 if self.depth < 0 else 1] / kernel.sum())
+
+    @property
+    def _sag(self) -> float:
+        """n·(1 − cos α)."""
+        return self.immersion - math.sqrt(self.immersion**2 - self.aperture**2)
+
+    @property
+    def _smear(self) -> float:
+        """How far apart the middle and the rim of the pupil come to a focus."""
+        rim = 0.9 * self.aperture
+        slopes = math.sqrt((self.immersion**2 - rim**2) / (self.sample**2 - rim**2))
+        return abs(self.depth) * (slopes - self.immersion / self.sample)
+
+    @cached_property
+    def _focus(self) -> float:
+        """The z at which the point is brightest."""
+        paraxial = abs(self.depth) * self.immersion / self.sample
+        if not self._smear:
+            return paraxial
+        ends = sorted((paraxial, paraxial + self._smear))
+        heights = np.linspace(ends[0] - self.widths[0], ends[1] + self.widths[0], 801)
+        return float(heights[self._intensity(self.wavelength, heights, np.zeros(1)).argmax()])
+
+    def _halves(self, voxel: Voxel) -> list[int]:
+        is_sectioned = self.sheet or (self.pinhole is not None and self.pinhole < 2.5)
+        axial, lateral = np.multiply(
+            _SECTIONED_REACH if is_sectioned else _WIDEFIELD_REACH, self.widths
+        )
+        axial += abs(self._smear) / 2
+        if self.sheet:
+            axial = min(1.8 * self.sheet, _WIDEFIELD_REACH[0] * self.widths[0])
+            lateral += 0.5 * self.sheet * self.aperture / self.immersion
+        reaches = zip((axial, lateral, lateral), voxel, _LONGEST_REACH, strict=True)
+        return [min(max(math.ceil(reach / step), 2), most) for reach, step, most in reaches]
+
+    def _profiles(self, heights: Array, radii: Array) -> Image:
+        """A confocal PSF is that of the excitation, times the emission that the pinhole passes."""
+        if self.pinhole is None:
+            return self._intensity(self.wavelength, heights, radii)
+        hole = min(self.pinhole, _WIDEST_PINHOLE) * 0.61 * self.wavelength / self.na
+        step = min(self.widths[1] / _SAMPLES_PER_WIDTH, hole / 4)
+        step = max(step, (radii[-1] + hole) / 4000)
+        rings = np.arange(step / 2, radii[-1] + hole, step)
+        cosine = (radii**2 + rings[:, None] ** 2 - hole**2) / (2 * radii * rings[:, None] + 1e-30)
+        arcs = rings[:, None] * np.arccos(cosine.clip(-1, 1))  # of each ring, within the pinhole
+        passed = self._intensity(self.wavelength, heights, rings) @ arcs
+        exciting = self._intensity(self.excitation or self.wavelength, heights, radii)
+        return np.asarray(passed * exciting)
+
+    def _intensity(self, wavelength: float, heights: Array, radii: Array) -> Image:
+        """I, shaped (heights, radii), by Gauss-Legendre quadrature over the pupil."""
+        from scipy.special import j0, roots_legendre
+
+        k = 2 * math.pi / wavelength
+        turns = k * (self.aperture * radii[-1] + self._sag * (np.ptp(heights) + abs(self._smear)))
+        nodes, weights = roots_legendre(min(64 + math.ceil(turns), 1500))
+        sines = self.aperture * (nodes + 1) / 2  # NA·ρ
+        path = abs(self.depth) * np.sqrt(self.sample**2 - sines**2)
+        path = path - np.outer(heights, np.sqrt(self.immersion**2 - sines**2))
+        rings = (weights * sines)[:, None] * j0(k * np.outer(sines, radii))
+        return np.asarray((np.cos(k * path) @ rings) ** 2 + (np.sin(k * path) @ rings) ** 2)
+
+
+def _on_pixels(
+    profiles: Image, radii: Array, halves: list[int], steps: tuple[float, ...], fine: float
+) -> Image:
+    """Radial profiles, averaged over each pixel at points about `fine` apart."""
+    count = min(2 * math.ceil(max(steps) / fine / 2) + 1, 15)
+    offsets = (np.arange(count) - count // 2) / count
+    down, across = (
+        (np.arange(half + 1)[:, None] + offsets) * step
+        for half, step in zip(halves, steps, strict=True)
+    )
+    distance = np.hypot(down[:, :, None, None], across)
+    quarter = np.array([np.interp(distance, radii, profile).mean((1, 3)) for profile in profiles])
+    return np.pad(quarter, ((0, 0), (halves[0], 0), (halves[1], 0)), "reflect")
+
+
+def _fade(half: int) -> Array:
+    inward = 1 - np.abs(np.arange(-half, half + 1)) / (half + 1)
+    return np.asarray(np.sin(np.pi / 2 * np.minimum(inward / _FADED, 1)) ** 2)

@@ -1,0 +1,1 @@
+"""Train the prior for volumes, which is mapctl/priors/volume.onnx."""
