@@ -124,4 +124,13 @@ def _option(key: str, where: str) -> tuple[str, bool]:
 def _beside(config: Path) -> Callable[[str], str]:
     # A config in a pipe has no folder of its own.
     folder = "" if config.parts[:2] == ("/", "dev") else os.path.dirname(config)
-    return lambda name: os.path.join(folder, os.path.expanduser(name))
+    return lambda name: os.path.join(folder, os.path.expanduser(_encodable(name)))
+
+
+def _encodable(name: str) -> str:
+    """Under a locale that lacks its letters, as cron's may, a name stands for its UTF-8 bytes."""
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:
+        return os.fsdecode(name.encode("utf-8", "surrogatepass"))
+    return name

@@ -49,7 +49,8 @@ class _WrittenFloat(float):
 
 def read_mapping(path: Path) -> dict[str, Entry]:
     """The file's keys. An empty file has none. Every fault is a `UsageError` with the line."""
-    text = read_text(path, "config", MAX_JSON_BYTES)
+    # A config that was copied from a web page may have brought its Markdown fences.
+    text = re.sub(r"(?m)^```\w* *$", "", read_text(path, "config", MAX_JSON_BYTES))
     try:
         value = _from_json(text) if text.lstrip().startswith("{") else None
         if value is None:

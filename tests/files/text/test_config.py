@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 
@@ -74,3 +77,24 @@ def test_a_sidecar_gives_its_settings_and_its_run(read):
     config = read(json.dumps(sidecar | {"settings": {"psf": ["none"], "mask": None}, "new": 1}))
     assert config.values == {"psf": ("none",)}
     assert config.earlier == EarlierRun("restore", "/a", "/b", None, None, None, None)
+
+
+def test_markdown_fences_are_passed_over_and_keep_the_lines_numbers(tmp_path):
+    path = tmp_path / "c.yaml"
+    path.write_text("```yaml\nstrength: 2\n```\n")
+    assert read_config(path).values == {"strength": 2}
+    path.write_text("```\nstrenght: 2\n```\n")
+    with pytest.raises(UsageError, match=r"c\.yaml:2: "):
+        read_config(path)
+
+
+def test_a_name_with_accents_works_under_an_ascii_locale(tmp_path):
+    (tmp_path / "c.yaml").write_text("output: résultats", "utf-8")
+    code = (
+        "import os, pathlib, sys; from mapctl.files.text.config import read_config\n"
+        "os.mkdir(read_config(pathlib.Path(sys.argv[1])).values['output'])"
+    )
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = [sys.executable, "-c", code, tmp_path / "c.yaml"]
+    subprocess.run(command, env=os.environ | locale, check=True)
+    assert "résultats".encode() in os.listdir(bytes(tmp_path))  # noqa: PTH208
