@@ -44,7 +44,8 @@ def read_psf_file(path: Path, axes: str | None = None) -> PsfFile:
     which also serves a PSF that does not name its own. Every fault is a `UsageError`.
     """
     try:
-        is_image = path.is_file() and (sniff(path) or formats.by_extension(path))
+        is_whole = path.is_file() or formats.is_store(path)
+        is_image = is_whole and (sniff(path) or formats.by_extension(path))
         return _read_image(path, axes) if is_image else PsfFile(_read_matrix(path))
     except ImageError as error:
         raise UsageError(str(error)) from error

@@ -33,7 +33,7 @@ def plan(image: ImageFile, target: Format, request: Request) -> tuple[Document, 
     """The output without its pixels, and the input's page that each of its pages comes from."""
     target.codec()
     read = image.document
-    same = image.format == target.name
+    same = image.format == target.name.removeprefix("ome-")
     warnings = list(read.warnings)
     pages, sources = [], []
     kept, series = _cropped_in_depth(read, *request.crop_depth)
@@ -44,7 +44,9 @@ def plan(image: ImageFile, target: Format, request: Request) -> tuple[Document, 
         page = replace(page, samples=_samples(source, target, request, same, warnings))
         page = _with_scaling(page, source, request, warnings)
         if request.linear and (
-            page.response is not None or page.metadata.icc or target.name == "jpeg"
+            page.response is not None
+            or page.metadata.icc
+            or target.name in ("jpeg", "webp", "avif", "jxl")
         ):
             page = _linear(page)
         if same:
@@ -136,6 +138,8 @@ def _samples(
         samples = Samples.of("float32")
     elif not _keeps_depth(page, target):
         samples = Samples.of(samples.dtype)
+    if samples.is_integer and samples.high >= 2**target.max_bits:
+        samples = Samples.of(samples.dtype, 2**target.max_bits - 1)
 
     if request.span:
         return samples
@@ -146,8 +150,8 @@ def _samples(
         )
     elif samples.is_integer and source.low < samples.low:
         warnings.append(f"negative values are clipped to 0 in {samples.dtype.name}")
-    elif page.bits > 8 * samples.dtype.itemsize:
-        warnings.append(f"{page.bits}-bit samples are cut to {8 * samples.dtype.itemsize} bits")
+    elif page.bits > (bits := min(8 * samples.dtype.itemsize, target.max_bits)):
+        warnings.append(f"{page.bits}-bit samples are cut to {bits} bits")
     return samples
 
 

@@ -40,11 +40,7 @@ class ImageFile:
         axes: str | None,
         voxel: Voxel | None,
     ) -> None:
-        found = formats.by_content(source.head(formats.SIGNATURE_BYTES))
-        if found is None:
-            known = ", ".join(entry.title for entry in formats.FORMATS.values())
-            cause = "not an image in a known format" if source.size else "the file is empty"
-            raise FormatError(f"{cause}. mapctl reads {known}.")
+        found = formats.identify(source)
         self.name = name
         self.format = found.name
         self.memory = memory
@@ -141,6 +137,8 @@ class ImageFile:
 def sniff(path: Path) -> str | None:
     """The name of a file's format, from its first bytes, or None. `ImageError` if unreadable."""
     with reading(str(path)):
+        if formats.is_store(path) and path.is_dir():
+            return "zarr"
         if path.exists() and not path.is_file():
             return None
         with path.open("rb", buffering=0) as stream:

@@ -28,9 +28,10 @@ from mapctl.files.images.pages import NOT_IN_OME, Document, Page
 from mapctl.files.images.rasters import Scratch, sample_of, scratch_folder
 from mapctl.files.images.source import FormatError, one_line
 from mapctl.files.images.stacks import Layers, Stack
+from mapctl.files.images.stores import atomic_folder, check_replaceable
 from mapctl.model.samples import Samples
 
-_UNWRITTEN_EXTENSIONS = (".avif", ".dng", ".exr", ".gif", ".heic", ".jp2", ".jxl", ".pdf", ".psd")
+_UNWRITTEN_EXTENSIONS = (".exr", ".pdf", ".psd")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,17 +65,22 @@ def output_format(
 ) -> str:
     """The explicit format, else the one that the target's extension names, else the input's.
 
-    A target that keeps the input's own extension keeps its format, even if that misleads.
+    A target that keeps the input's own extension keeps its format, even if that misleads. A
+    format that is only read has TIFF in its place.
     """
+    own = formats.FORMATS[input_format].written_as
+    if own == "zarr" and not (target and formats.is_store(target)):
+        own = "ome-tiff"
     if explicit is not None:
         found = formats.by_name(explicit)
-        if found is None:
-            raise UsageError(f"unknown format '{explicit}'. Use {', '.join(formats.FORMATS)}.")
+        if found is None or not found.is_written:
+            names = (name for name, entry in formats.FORMATS.items() if entry.is_written)
+            raise UsageError(f"unknown format '{explicit}'. Use {', '.join(names)}.")
         return found.name
     if target is None or target.suffix.lower() == Path(input_name).suffix.lower():
-        return input_format
+        return own
     found = formats.by_extension(target)
-    return found.name if found else input_format
+    return found.name if found and found.is_written else own
 
 
 @contextlib.contextmanager
@@ -104,15 +110,14 @@ def create_image(
     try:
         document, sources = plan(like, chosen, request)
         in_memory = _fits_in_memory(document, chosen, like.memory)
+        document.name = path.name if path else None
+        document.as_ome = _takes_ome(like, chosen, document)
     except FormatError as error:
         raise ImageError(f"{like.name}: {error}") from error
-    if path and path.suffix.lower() in _UNWRITTEN_EXTENSIONS:
-        document.warnings.append(f"mapctl does not write {path.suffix}: it holds {chosen.title}")
-    document.name = path.name if path else None
-    document.as_ome = chosen.name == "tiff" and _wants_ome(like, document, format)
-    if document.as_ome and (kind := document.pages[0].samples.dtype.name) in NOT_IN_OME:
-        raise ImageError(f"{like.name}: OME-TIFF cannot hold {kind}. Give --dtype float32.")
-    folder = _checked_folder(path) if path else None
+    if chosen.name == "zarr" and path is None:
+        raise ImageError("OME-Zarr is a folder, and cannot go to a stream. Give -o a name.")
+    document.warnings += _change_of_format(like, chosen, path, format)
+    folder = _checked_folder(path, chosen) if path else None
     like.scratch = like.scratch or folder
     with contextlib.closing(Scratch(like.scratch)) as scratch:
         planes: list[OutputPlane] = []
@@ -136,14 +141,35 @@ def create_image(
         save(target, chosen, document)
 
 
-def _wants_ome(like: ImageFile, document: Document, format: str | None) -> bool:
+def _takes_ome(like: ImageFile, chosen: Format, document: Document) -> bool:
     """If it is asked for, or if there are axes or voxels that a plain TIFF would lose."""
-    if format == "ome-tiff" or (document.name or "").lower().endswith((".ome.tif", ".ome.tiff")):
+    page, ome = document.pages[0], formats.FORMATS["ome-tiff"]
+    is_possible = page.samples.dtype.name not in NOT_IN_OME
+    is_named = (document.name or "").lower().endswith(ome.extensions)
+    if chosen is ome or (chosen.name == "tiff" and is_named):
+        if not is_possible:
+            raise FormatError(f"OME-TIFF cannot hold {page.samples.dtype}. Give --dtype float32.")
+        if like.document.private == "ImageJ metadata":
+            document.warnings.append(
+                "OME-TIFF keeps ImageJ's axes, voxel size and optics, and no more"
+            )
         return True
-    page = document.pages[0]
-    is_described = any(page.channels[0].voxel) or (like.axes and len(document.pages) > 1)
+    has_axes = like.axes or formats.FORMATS[like.format].extra == "microscopy"
+    is_described = any(page.channels[0].voxel) or (has_axes and len(document.pages) > 1)
     has_no_place = like.format != "tiff" or (like.voxel and not like.document.private)
-    return bool(is_described and has_no_place) and page.samples.dtype.name not in NOT_IN_OME
+    return bool(chosen.name == "tiff" and is_described and has_no_place and is_possible)
+
+
+def _change_of_format(
+    like: ImageFile, chosen: Format, path: Path | None, explicit: str | None
+) -> list[str]:
+    """A warning, if the output's format is not the one that its name or its input suggests."""
+    named, own = path and formats.by_extension(path), formats.FORMATS[like.format]
+    if path and (path.suffix.lower() in _UNWRITTEN_EXTENSIONS or (named and not named.is_written)):
+        return [f"mapctl does not write {path.suffix}: it holds {chosen.title}"]
+    if not (own.is_written or explicit) and chosen.name.endswith("tiff"):
+        return [f"mapctl does not write the input's format, so the output is {chosen.title}"]
+    return []
 
 
 def page_of(picture: Array) -> Page:
@@ -162,7 +188,10 @@ def save(target: Path | BinaryIO, chosen: Format, document: Document) -> None:
     """Encode a document. Nothing reaches the target unless all of it does."""
     name = target if isinstance(target, Path) else "the output"
     try:
-        if isinstance(target, Path):
+        if isinstance(target, Path) and chosen.name == "zarr":
+            with atomic_folder(target) as folder:
+                chosen.write(folder, document)
+        elif isinstance(target, Path):
             with atomic_write(target) as stream:
                 if chosen.name == "fits" and target.suffix.lower() == ".gz":
                     with gzip.GzipFile("", "wb", 1, stream, mtime=0) as packed:
@@ -227,10 +256,12 @@ def _fits_in_memory(document: Document, chosen: Format, memory: int | None) -> b
     return size <= memory // 2
 
 
-def _checked_folder(target: Path) -> Path | None:
+def _checked_folder(target: Path, chosen: Format) -> Path | None:
     """The target's folder, once it is seen to be writable. None if the target is a device."""
     try:
-        if target.is_dir():
+        if chosen.name == "zarr":
+            check_replaceable(target)
+        elif target.is_dir():
             raise OSError(errno.EISDIR, "it is a folder")
         if target.parts[:2] == ("/", "dev") and target.exists():
             return None

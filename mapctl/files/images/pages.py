@@ -42,9 +42,15 @@ class Series:
     channels: tuple[Acquisition, ...] = ()
 
     @classmethod
-    def of(cls, axes: str, shape: tuple[int, ...], pages: Iterable[int]) -> "Series":
+    def of(
+        cls,
+        axes: str,
+        shape: tuple[int, ...],
+        pages: Iterable[int],
+        channels: tuple[Acquisition, ...] = (),
+    ) -> "Series":
         """For pages in the order of an array's elements."""
-        return cls(axes, shape, dict(zip(pages, np.ndindex(shape), strict=False)))
+        return cls(axes, shape, dict(zip(pages, np.ndindex(shape), strict=False)), channels)
 
     @property
     def depth_axis(self) -> int | None:
@@ -96,6 +102,8 @@ class Page:
     response: str | CurveTable | None = None
     is_response_assumed: bool = False
     """The format's usual curve stands in for one that the file does not declare."""
+    has_photon_noise: bool = False
+    """Its samples are a sensor's own, so their noise grows with the light."""
     primaries: tuple[float, ...] | None = None
     """The x and y of white, red, green and blue, if the file gives them without a profile."""
     place: Place = Place()

@@ -25,7 +25,7 @@ def write_picture(path: Path, picture: Array) -> None:
     Nothing is scaled. PNG takes uint8 and uint16, JPEG uint8, and TIFF, .npy and FITS any type.
     """
     chosen = formats.by_extension(path)
-    if chosen is None:
+    if chosen is None or not chosen.is_written:
         raise UsageError(f"{path}: the extension names no image format. Use .png or .tif.")
     if chosen.dtypes is not None and picture.dtype.name not in chosen.dtypes:
         raise UsageError(f"{path}: {chosen.title} cannot hold {picture.dtype.name}. Use .tif.")

@@ -6,6 +6,7 @@ import logging
 import math
 import os
 import stat
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
@@ -18,7 +19,7 @@ MOST_AT_ONCE = 1 << 30
 _Closable = TypeVar("_Closable")
 
 # Without a handler, what these libraries log would be printed on the terminal.
-for _library in ("tifffile", "imagecodecs", "PIL"):
+for _library in ("tifffile", "imagecodecs", "PIL", "imageio", "pydicom", "czifile", "liffile"):
     logging.getLogger(_library).addHandler(logging.NullHandler())
 
 
@@ -67,6 +68,8 @@ class Source:
         self.max_pixels = max_pixels
         self._owned: list[Any] = []
         self.path = content if isinstance(content, Path) else None
+        if isinstance(content, Path) and content.is_dir() and content.suffix.lower() == ".zarr":
+            content = b""  # its reader goes by `path`
         if isinstance(content, Path):
             if not stat.S_ISREG(content.stat().st_mode):
                 raise FormatError("not an ordinary file. To read a pipe, give - as the input.")
@@ -122,6 +125,15 @@ class Source:
                 f"it has {count / 1e6:,.6g} megapixels, and the limit is "
                 f"{self.max_pixels / 1e6:,.6g}. Raise --max-pixels if the file is sound."
             )
+
+    def named(self) -> Path:
+        """For a library that needs a name. What came through a pipe is copied to a file."""
+        if self.path and not self.path.is_relative_to("/dev/fd"):
+            return self.path.absolute()
+        copy = self.owning(tempfile.NamedTemporaryFile(prefix="mapctl-"))  # noqa: SIM115
+        copy.writelines(self.pieces(0, self.size))
+        copy.flush()
+        return Path(copy.name)
 
     def owning(self, other: _Closable) -> _Closable:
         """Close a library's file, or a copy of this one, along with it."""

@@ -46,7 +46,9 @@ def test_a_missing_file_and_a_folder_are_named(tmp_path):
 @pytest.mark.parametrize("name", FORMATS)
 def test_a_truncated_file_is_an_error_and_nothing_is_printed(tmp_path, name, capfd):
     data = sample(tmp_path, name, (48, 60)).read_bytes()
-    for length in [*range(1, len(data), len(data) // 23), len(data) - 5]:
+    # A JPEG may lack its very last bytes, as some phones' do. They lie in its last block.
+    end = len(data) - (200 if name == "jpeg" else 5)
+    for length in [*range(1, end, len(data) // 23), end]:
         with pytest.raises(ImageError, match=r"^standard input: [^\n]+$"):
             planes(data[:length])
     assert capfd.readouterr() == ("", "")

@@ -30,8 +30,8 @@ def test_the_format_is_the_explicit_one_else_a_new_extensions_else_the_inputs(
 
 
 def test_an_unknown_format_is_a_usage_error(tmp_path):
-    with pytest.raises(UsageError, match="unknown format 'gif'"):
-        copy(png(noise((4, 5)), 8, 0), tmp_path / "b", format="gif")
+    with pytest.raises(UsageError, match="unknown format 'heic'"):
+        copy(png(noise((4, 5)), 8, 0), tmp_path / "b", format="heic")
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_what_cannot_be_written_is_refused_before_work(tmp_path, values, target,
         (noise((5, 6), "f8"), "b.tif", "float32", "64-bit samples are cut to 32 bits"),
         (noise((5, 6), "f4"), "b.png", "uint8", "rounded to whole numbers"),
         (noise((5, 6), "i2"), "b.tif", "uint16", "negative values are clipped"),
-        (noise((5, 6)), "b.gif", "same", "does not write .gif: it holds .npy"),
+        (noise((5, 6)), "b.heic", "same", "does not write .heic: it holds .npy"),
         (noise((5, 6, 4)), "b.ppm", "same", "transparency is dropped"),
     ],
 )

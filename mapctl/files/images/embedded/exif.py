@@ -43,7 +43,7 @@ def upright_xmp(packet: bytes) -> bytes:
 
 def is_adobe_rgb(block: bytes | None) -> bool:
     """A camera says so by an uncalibrated colour space and the DCF index R03, with no profile."""
-    inner = _directory(block).get(EXIF) if block else None
+    inner = directory_of(block).get(EXIF) if block else None
     if not isinstance(inner, dict):
         return False
     index, space = inner.get(INTEROPERABILITY), tag_number(inner, 0xA001)
@@ -52,7 +52,7 @@ def is_adobe_rgb(block: bytes | None) -> bool:
 
 def to_tags(block: bytes) -> Directory:
     """The tags of a block that belong in a TIFF."""
-    return {code: tag for code, tag in _directory(block).items() if code in _DESCRIPTIVE}
+    return {code: tag for code, tag in directory_of(block).items() if code in _DESCRIPTIVE}
 
 
 def from_tags(directory: Directory) -> bytes | None:
@@ -67,15 +67,16 @@ def from_tags(directory: Directory) -> bytes | None:
 def dpi(directory: Directory | bytes | None) -> tuple[float, float] | None:
     """The resolution that a block or a TIFF's directory gives, in dots an inch."""
     if not isinstance(directory, dict):
-        directory = _directory(directory) if directory else {}
+        directory = directory_of(directory) if directory else {}
     scale = {2.0: 1.0, 3.0: 2.54}.get(tag_number(directory, 296, 2), 0.0)
     across, down = tag_number(directory, 282) * scale, tag_number(directory, 283) * scale
     return (across, down) if 0 < across < 1e8 and 0 < down < 1e8 else None
 
 
-def _directory(block: bytes) -> Directory:
+def directory_of(block: bytes | Source) -> Directory:
+    """The first directory, or an empty one if it is broken."""
     try:
-        reader = DirectoryReader(Source(block))
+        reader = DirectoryReader(Source(block) if isinstance(block, bytes) else block)
         return reader.read(reader.first)[0]
     except FormatError:
         return {}

@@ -53,6 +53,12 @@ def response(profile: bytes | None) -> str | CurveTable | None:
     return CurveTable(exposure, _RECORDED[first], logarithmic=False)
 
 
+def codes(profile: bytes) -> tuple[int, int] | None:
+    """The H.273 codes of its primaries and its curve, which a profile for HDR has."""
+    tag = _tags(profile).get(b"cicp")
+    return (tag[8], tag[9]) if tag else None
+
+
 def intensity(curve: str | CurveTable, recorded: Array) -> Array:
     """The intensity that a declared curve records as these values, on a scale of 0 to 1."""
     if isinstance(curve, CurveTable):
@@ -127,7 +133,7 @@ def _tags(profile: bytes) -> dict[bytes, bytes]:
     return {
         name: profile[start : start + size]
         for name, start, size in entries
-        if name.endswith((b"TRC", b"XYZ"))
+        if name.endswith((b"TRC", b"XYZ", b"cicp"))
     }
 
 

@@ -38,8 +38,9 @@ def test_a_missing_end_marker_is_forgiven_but_missing_blocks_are_not(options):
     Image.fromarray(noise((40, 40, 3))).save(buffer := io.BytesIO(), "JPEG", **options)
     data = buffer.getvalue()
     assert np.array_equal(planes(data[:-2]), planes(data))
+    assert planes(data[:-4])[0].shape == (40, 40, 3)
     last_marker = max(data.rfind(b"\xff\xda"), data.rfind(b"\xff\xd1"))
-    for end in (-30, last_marker):
+    for end in (-150, last_marker):
         with pytest.raises(ImageError, match="truncated"):
             planes(data[:end])
 

@@ -41,7 +41,7 @@ def read(source: Source) -> Document:
     declared = icc.response(metadata.icc)
     is_adobe = metadata.icc is None and components == 3 and exif.is_adobe_rgb(metadata.exif)
     has_more = bool(_find(segments, _APP2, _MORE_PICTURES))
-    video = _video(source, scan)
+    has_end, video = _ending(source, scan)
     page = Page(
         height=height,
         width=width,
@@ -59,6 +59,8 @@ def read(source: Source) -> Document:
     )
     # A video is found from the file's end, through a directory that lists the other pictures too.
     document = Document(pages=[page], native=None if has_more else video)
+    if not has_end:
+        document.warnings.append("it has no end marker, so its last 16×16 pixels may be damaged")
     if has_more:
         parts = (
             "previews, gain maps, other views and video"
@@ -74,14 +76,15 @@ def read(source: Source) -> Document:
     return document
 
 
-def _video(source: Source, scan: int) -> tuple[Source, int, int] | None:
-    """The start and the length of all that follows the picture, if that holds a video."""
+def _ending(source: Source, scan: int) -> tuple[bool, tuple[Source, int, int] | None]:
+    """Whether it has an end marker; and where all that follows lies, if that holds a video."""
     if source.read(source.size - 2, 2) == bytes([0xFF, scans.END]):
-        return None
+        return True, None
     data = source.read(0, source.size)
     _, end = scans.walk(data, scan)
-    has_video = end is not None and data.find(b"ftyp", end) > 0
-    return (source, end + 2, source.size - end - 2) if end and has_video else None
+    if end is None or data.find(b"ftyp", end) < 0:
+        return end is not None, None
+    return True, (source, end + 2, source.size - end - 2)
 
 
 def write(stream: BinaryIO, document: Document) -> None:

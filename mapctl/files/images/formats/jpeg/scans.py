@@ -8,7 +8,7 @@ import re
 import imagecodecs
 import numpy as np
 
-from mapctl.arrays import Array
+from mapctl.arrays import Array, Window
 from mapctl.files.images.source import damaged, truncated
 
 SCAN, END = 0xDA, 0xD9
@@ -40,9 +40,19 @@ def decode(data: bytes, position: int, frame: bytes, is_progressive: bool) -> Ar
         # Bytes added to a complete scan change nothing; added to a short one, they are decoded.
         last_scan = scans[scans.rfind(b"\xff\xda") :]
         restart = 0xD0 + len(re.findall(rb"\xff[\xd0-\xd7]", last_scan)) % 8
-        if not np.array_equal(values, _decoded(scans + _FILLER + bytes([0xFF, restart]) + _FILLER)):
+        differs = values != _decoded(scans + _FILLER + bytes([0xFF, restart]) + _FILLER)
+        if end is None:  # the last bytes go missing with the marker
+            differs[_last_unit(frame, values.shape)] = False
+        if differs.any():
             raise truncated() if end is None else damaged("its picture stops short")
     return values
+
+
+def _last_unit(frame: bytes, shape: tuple[int, ...]) -> Window:
+    """The last minimum coded unit, and the pixel round it that its chroma is spread to."""
+    sides = (8 * max(factors >> shift & 15 for factors in frame[7::3]) for shift in (0, 4))
+    starts = ((length - 1) // side * side for length, side in zip(shape, sides, strict=False))
+    return tuple(slice(max(start - 1, 0), None) for start in starts)
 
 
 def _decoded(data: bytes) -> Array:

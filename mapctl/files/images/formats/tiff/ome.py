@@ -74,6 +74,11 @@ def series_by_image(root: Element, uuid: str | None, name: str, count: int) -> d
     return found
 
 
+def channels_by_image(xml: bytes) -> list[tuple[Acquisition, ...]]:
+    root = parsed(xml)
+    return [_channels(root, image) for image in root.iterfind("{*}Image")]
+
+
 def _child(parent: Element, name: str) -> Element:
     return next(parent.iterfind("{*}" + name), _NOTHING)
 

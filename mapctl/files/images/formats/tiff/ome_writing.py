@@ -41,6 +41,19 @@ def corrected(xml: bytes, document: Document) -> bytes:
     return bytes(tree.toxml("UTF-8"))
 
 
+def resized(xml: bytes, grids: list[Grid], voxel: Voxel | None) -> bytes:
+    """For the XML beside an OME-Zarr's arrays, which names no file."""
+    tree: Any = minidom.parseString(ome.decoded(xml))
+    for pixels, grid in zip(_all(tree.documentElement, "Pixels"), grids, strict=False):
+        _describe_samples(pixels, grid.first)
+        _set_voxel(pixels, voxel)
+        if pixels.getAttribute("SizeZ") != str(grid.shape[1]):
+            pixels.setAttribute("SizeZ", str(grid.shape[1]))
+            for plane in _all(pixels, "Plane"):
+                pixels.removeChild(plane)
+    return bytes(tree.toxml("UTF-8"))
+
+
 def described(document: Document) -> bytes:
     """For pages that come from another format."""
     tree: Any = minidom.parseString(_EMPTY)

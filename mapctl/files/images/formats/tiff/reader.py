@@ -25,10 +25,8 @@ _REFUSED = {
     8: "Lab colour",
     9: "Lab colour",
     10: "Lab colour",
-    32803: "camera raw data",
     32844: "LogLuv",
     32845: "LogLuv",
-    34892: "camera raw data",
 }
 _PREVIEW, _MASK = 1, 4
 
@@ -38,8 +36,6 @@ def read(source: Source) -> Document:
     directories = _chain(reader)
     first = directories[0]
     is_preview = [int(tag_number(tags, codes.SUBFILE_TYPE)) & _PREVIEW for tags in directories]
-    if (is_preview[0] and codes.SUB_IFDS in first) or source.read(8, 3) == b"CR\2":
-        raise unsupported("camera raw data", "an ordinary TIFF")
     file: Any = tifffile.TiffFile(
         source.stream, name="image.tif", _multifile=False, is_scanimage=False
     )

@@ -71,7 +71,7 @@ def _from_tifffile(pages: dict[int, Page], file: Any, source: Source) -> list[Se
         shape = tuple(length for _, length in axes)
         if math.prod(shape) == len(indices):
             names = "".join(UNNAMED if name in "IQ" else name for name, _ in axes)
-            found.append(replace(Series.of(names, shape, indices), channels=channels))
+            found.append(Series.of(names, shape, indices, channels))
     return found
 
 

@@ -1,0 +1,1 @@
+"""The formats of microscopes, which the libraries of the 'microscopy' extra read."""

@@ -1,0 +1,68 @@
+"""From an array with named axes to pages, and from a maker's XML to plain values."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from mapctl.arrays import Array, Raster
+from mapctl.files.images.pages import Document, Page, Series, check_plane_count
+from mapctl.files.images.rasters import Scratch
+from mapctl.files.images.source import unsupported
+from mapctl.model.kernels.acquisition import Acquisition
+from mapctl.model.samples import Samples
+
+_ROLES = {1: "Y", 3: "RGB", 4: "RGBA"}
+NOTHING = Element("nothing")
+
+
+def add_array(
+    document: Document,
+    sizes: Mapping[str, int],
+    dtype: np.dtype[Any],
+    plane: Callable[[dict[str, int]], Array | Raster],
+    channels: Sequence[Acquisition],
+) -> None:
+    """Pages in the order T, Z, C. Each index along another axis, such as a stage position, makes
+    a series. `plane` gives (Y, X), or with S (Y, X, S), for an index along every other axis."""
+    shape = (sizes["Y"], sizes["X"], sizes.get("S", 1))
+    if dtype.kind not in "uif" or shape[2] not in _ROLES:
+        raise unsupported(f"an image of {shape[2]} {dtype.name} samples a pixel", "OME-TIFF")
+    own = {axis: sizes.get(axis, 1) for axis in "TZC"}
+    others = {axis: length for axis, length in sizes.items() if axis not in (*"TZCYXS",)}
+    check_plane_count(len(document.pages) + math.prod((*own.values(), *others.values())))
+    samples = Samples.of(dtype)
+
+    def load(index: dict[str, int], scratch: Scratch | None) -> Raster:
+        values = plane({axis: at for axis, at in index.items() if axis in sizes})
+        if not isinstance(values, np.ndarray):
+            return values
+        kept = (np.empty if scratch is None else scratch.raster)(shape, samples.dtype)
+        kept[:, :] = values.reshape(shape)
+        return kept
+
+    for outer in np.ndindex(*others.values()):
+        first = len(document.pages)
+        document.pages += [
+            Page(
+                height=shape[0],
+                width=shape[1],
+                roles=_ROLES[shape[2]],
+                samples=samples,
+                load=functools.partial(load, dict(zip((*others, *own), outer + at, strict=True))),
+                overhead=2,
+            )
+            for at in np.ndindex(*own.values())
+        ]
+        numbers = range(first, len(document.pages))
+        document.series.append(Series.of("TZC", tuple(own.values()), numbers, tuple(channels)))
+    lengths = tuple(length for length in own.values() if length > 1)
+    document.stack = lengths if len(document.series) == 1 else None
+
+
+def first(parent: Element, path: str) -> Element:
+    """An empty element if there is none."""
+    return next(parent.iterfind(path), NOTHING)

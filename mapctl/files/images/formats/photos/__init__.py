@@ -1,0 +1,1 @@
+"""What cameras and phones write, and the further formats that imageio reads."""

@@ -1,0 +1,206 @@
+"""The table of image formats."""
+
+from mapctl.files.images.formats.format import Format
+
+_ALL_METADATA = ("icc", "exif", "xmp", "dpi")
+_ALPHA = ("YA", "RGBA")
+_RAW = "dng 3fr arw cr2 cr3 crw dcr erf iiq kdc mef mos mrw nef nrw orf pef raf rw2 rwl sr2 srf srw"
+
+
+def _microscope(name: str, title: str, extensions: tuple[str, ...], signature: bytes) -> Format:
+    return Format(
+        name=name,
+        title=title,
+        extensions=extensions,
+        signature=signature,
+        module=f"microscopes.{name}",
+        extra="microscopy",
+        stand_in="ome-tiff",
+        in_pieces=True,
+    )
+
+
+# A file has the first format whose signature it matches.
+FORMATS = {
+    entry.name: entry
+    for entry in (
+        Format(
+            name="raw",
+            title="camera raw",
+            extensions=tuple(f".{word}" for word in _RAW.split()),
+            signature=rb"II\*\0.{4}CR\x02|.{4}ftypcrx |FUJIFILMCCD|IIR[OS]\x08|MMOR\0|IIU\0|\0MRM"
+            rb"|II.{4}HEAPCCDR",
+            module="photos.raw",
+            extra="raw",
+            stand_in="tiff",
+        ),
+        Format(
+            name="tiff",
+            title="TIFF",
+            extensions=(".tif", ".tiff", ".btf", ".tf8"),
+            signature=rb"II[*+]\0|MM\0[*+]",
+            alpha=_ALPHA,
+            metadata=_ALL_METADATA,
+            stacks=True,
+            in_pieces=True,
+        ),
+        Format(
+            name="png",
+            title="PNG",
+            extensions=(".png",),
+            signature=rb"\x89PNG",
+            dtypes=("uint8", "uint16"),
+            alpha=_ALPHA,
+            metadata=_ALL_METADATA,
+            max_side=1_000_000,
+        ),
+        Format(
+            name="jpeg",
+            title="JPEG",
+            extensions=(".jpg", ".jpeg", ".jpe", ".jfif"),
+            signature=rb"\xff\xd8\xff",
+            dtypes=("uint8",),
+            metadata=_ALL_METADATA,
+            max_side=65_500,
+        ),
+        Format(
+            name="webp",
+            title="WebP",
+            extensions=(".webp",),
+            signature=rb"RIFF....WEBP",
+            dtypes=("uint8",),
+            alpha=_ALPHA,
+            metadata=("icc", "exif", "xmp"),
+            max_side=16_383,
+        ),
+        Format(
+            name="bmp",
+            title="BMP",
+            extensions=(".bmp",),
+            signature=rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
+            dtypes=("uint8",),
+            alpha=_ALPHA,
+            metadata=("icc", "dpi"),
+        ),
+        Format(
+            name="pnm",
+            title="PNM",
+            extensions=(".pnm", ".pgm", ".ppm", ".pbm"),
+            signature=rb"P[1-6]\s+(#|\d+\s+[\d#])",
+            dtypes=("uint8", "uint16"),
+        ),
+        Format(
+            name="npy",
+            title=".npy",
+            extensions=(".npy",),
+            signature=rb"\x93NUMPY",
+            alpha=("RGBA",),
+            is_bare_array=True,
+            stacks=True,
+            in_pieces=True,
+        ),
+        Format(
+            name="fits",
+            title="FITS",
+            extensions=(".fits", ".fit", ".fts", ".fits.gz", ".fit.gz", ".fts.gz", ".fz"),
+            extra="fits",
+            signature=rb"SIMPLE  = ",
+            stacks=True,
+            in_pieces=True,
+        ),
+        Format(
+            name="ome-tiff",
+            title="OME-TIFF",
+            extensions=(".ome.tif", ".ome.tiff"),
+            module="tiff",
+            alpha=_ALPHA,
+            metadata=_ALL_METADATA,
+            stacks=True,
+            in_pieces=True,
+        ),
+        Format(
+            name="avif",
+            title="AVIF",
+            extensions=(".avif",),
+            signature=rb".{4}ftyp(avi[fs]|mif1.{4}(.{4}){0,4}avif)",
+            module="photos.avif",
+            dtypes=("uint8", "uint16"),
+            max_bits=12,
+            alpha=_ALPHA,
+            metadata=("icc", "exif", "xmp"),
+            max_side=16_384,
+        ),
+        Format(
+            name="heif",
+            title="HEIC",
+            extensions=(".heic", ".heif", ".hif"),
+            signature=rb".{4}ftyp(hei[cxms]|hev[cx]|m[is]f1)",
+            module="photos.heif",
+            extra="heif",
+            stand_in="tiff",
+        ),
+        Format(
+            name="jxl",
+            title="JPEG XL",
+            extensions=(".jxl",),
+            signature=rb"\0\0\0\x0cJXL ",
+            module="photos.jxl",
+            dtypes=("float32", "uint8", "uint16"),
+            alpha=_ALPHA,
+            metadata=("icc", "exif", "xmp"),
+        ),
+        Format(
+            name="jp2",
+            title="JPEG 2000",
+            extensions=(".jp2", ".j2k", ".j2c", ".jpc", ".jpf", ".jpx"),
+            signature=rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
+            module="photos.jp2",
+            dtypes=("uint8", "uint16"),
+            alpha=_ALPHA,
+            metadata=_ALL_METADATA,
+        ),
+        Format(
+            name="gif",
+            title="GIF",
+            extensions=(".gif",),
+            signature=rb"GIF8[79]a",
+            module="photos.gif",
+            dtypes=("uint8",),
+            alpha=_ALPHA,
+            max_side=65_535,
+        ),
+        Format(
+            name="zarr",
+            title="OME-Zarr",
+            extensions=(".ome.zarr", ".zarr"),
+            module="microscopes.zarr",
+            extra="microscopy",
+            stacks=True,
+            in_pieces=True,
+        ),
+        _microscope("czi", "CZI", (".czi",), rb"ZISRAWFILE"),
+        _microscope("nd2", "ND2", (".nd2",), rb"\xda\xce\xbe\x0a"),
+        _microscope("lif", "LIF", (".lif",), rb"\x70\0\0\0.{4}\x2a.{4}<\0L\0"),
+        _microscope(
+            "dv",
+            "DeltaVision",
+            (".dv", ".r3d"),
+            rb".{12}([\0-\7]\0\0\0.{80}\xa0\xc0|\0\0\0[\0-\7].{80}\xc0\xa0)",
+        ),
+        Format(
+            name="dicom",
+            title="DICOM",
+            extensions=(".dcm", ".dicom"),
+            signature=rb".{128}DICM",
+            module="photos.dicom",
+            stand_in="tiff",
+        ),
+        Format(
+            name="imageio",
+            title="whatever else imageio does",
+            extensions=(".tga", ".pcx", ".qoi", ".sgi"),
+            module="photos.further",
+            stand_in="tiff",
+        ),
+    )
+}
