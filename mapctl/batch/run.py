@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import os
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -19,6 +20,7 @@ from mapctl.batch.running.work import failure
 from mapctl.batch.task import Task
 from mapctl.errors import ImageError, MapctlError, UsageError
 from mapctl.files.atomic import clear_leftovers, is_disk_full, try_writing, write_error
+from mapctl.files.images.formats import is_store
 
 
 def run_batch(task: Task, plan: Plan, watcher: Watcher, conclude: Callable[[Report], None]) -> None:
@@ -129,7 +131,9 @@ def _planned(task: Task, job: Job) -> Result:
 def _with_earlier_output(result: Result) -> Result:
     """A failure removes nothing, so it must say that the file which stands there is not its own."""
     output = result.job.written.get("output")
-    if result.status != "failed" or not output or not Path(output).is_file():
+    if result.status != "failed" or not output:
+        return result
+    if not (os.path.isdir if is_store(output) else os.path.isfile)(output):
         return result
     return replace(result, error=f"{result.error} The earlier {output} is still there.")
 

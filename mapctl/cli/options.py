@@ -186,16 +186,14 @@ def _inherited(
 
 def _with_one_format(settings: Settings, is_flag: bool) -> Settings:
     """An extension beats a config's format, and may not contradict the flag."""
-    from mapctl.files.images.formats import by_extension
+    from mapctl.files.images.formats import FORMATS, by_extension, is_store
 
     output = settings.output or ""
     named = by_extension(Path(output))
-    if (
-        not named
-        or settings.format in (None, named.name)
-        or output[-1] == "/"
-        or Path(output).is_dir()
-    ):
+    is_folder = not is_store(output) and (output.endswith("/") or Path(output).is_dir())
+    if not named or not settings.format or is_folder:
+        return settings
+    if output.rstrip("/").lower().endswith(FORMATS[settings.format].extensions):
         return settings
     if is_flag:
         raise UsageError(

@@ -12,8 +12,24 @@ SEARCHERS = (*BATCHES, "estimate-noise", "estimate-psf")
 ALL = (*SEARCHERS, "residual")
 INPUT, OUTPUT, RUNNING = "Input", "Output", "Running"
 
-_FORMATS = choice("tiff", "png", "jpeg", "webp", "bmp", "pnm", "npy", "fits")
-_SPELLINGS = {"tif": "tiff", "jpg": "jpeg", "fit": "fits", "pgm": "pnm", "ppm": "pnm"}
+_FORMATS = choice(
+    *("tiff", "png", "jpeg", "webp", "bmp", "pnm", "npy", "fits"),
+    *("avif", "jxl", "jp2", "gif", "ome-tiff", "zarr"),
+)
+_SPELLINGS = {
+    "tif": "tiff",
+    "jpg": "jpeg",
+    "fit": "fits",
+    "pgm": "pnm",
+    "ppm": "pnm",
+    "jpegxl": "jxl",
+    "jpeg2000": "jp2",
+    "j2k": "jp2",
+    "ome.tif": "ome-tiff",
+    "ome.tiff": "ome-tiff",
+    "ome-zarr": "zarr",
+    "ome.zarr": "zarr",
+}
 
 
 def _read_format(value: object) -> str:

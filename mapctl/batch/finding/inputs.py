@@ -4,17 +4,16 @@
 # ruff: noqa: PTH110, PTH112, PTH118, PTH119
 
 import os
-import re
-import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
-from mapctl.batch.finding.kinds import has_image_extension, is_image, is_named_as_picture
+from mapctl.batch.finding.kinds import has_image_extension, is_folder, is_image, is_named_as_picture
 from mapctl.batch.finding.links import Route, is_within, links_to
+from mapctl.batch.finding.lists import read_list
 from mapctl.batch.finding.patterns import expanded, is_pattern, matches, split_pattern
 from mapctl.batch.job import HIDDEN, STREAM
 from mapctl.errors import ImageError, UsageError
+from mapctl.files.images.formats import is_store
 from mapctl.settings.table import Settings
 
 _NOTHING = "no image was found."
@@ -56,15 +55,13 @@ def find_images(settings: Settings) -> Found:
     search = _Search(settings)
     if len(settings.input) == 1 and not settings.files_from:
         [path] = settings.input
-        if not os.path.isdir(path) and not (
-            is_pattern(path) and any(expanded(*split_pattern(path)))
-        ):
+        if not (is_folder(path) or (is_pattern(path) and any(expanded(*split_pattern(path))))):
             search.found.is_lone = True
-            search.add(path, os.path.basename(path), is_wanted=True)
+            search.named(path, is_wanted=True)
             return search.found
     search.arguments(settings.input)
     if settings.files_from:
-        search.listed(_read_list(settings.files_from, settings.null))
+        search.listed(read_list(settings.files_from, settings.null))
     return search.found
 
 
@@ -88,13 +85,14 @@ class _Search:
         self._written = [os.path.realpath(path) for path in written if path and path != STREAM]
         others = [path for _, path in settings.named_files()] + [settings.preview]
         self._others = {os.path.realpath(path) for path in others if path}
-        is_folder = settings.reference and os.path.isdir(settings.reference)
-        self._aside = self._written + [os.path.realpath(settings.reference or "")] * bool(is_folder)
+        self._aside = list(self._written)
+        if settings.reference and os.path.isdir(settings.reference):
+            self._aside.append(os.path.realpath(settings.reference))
 
     def arguments(self, paths: Sequence[str]) -> None:
         for path in paths:
-            if not (os.path.isdir(path) or is_pattern(path)):
-                self.add(path, os.path.basename(path))
+            if not (is_folder(path) or is_pattern(path)):
+                self.named(path)
             elif os.path.realpath(path) not in self._written:
                 self._search(path)
             elif len(paths) == 1:  # among several, it is what the shell made of scans/*
@@ -104,14 +102,18 @@ class _Search:
 
     def listed(self, paths: Sequence[str]) -> None:
         """A list is what `find` saw, so it may hold folders, hidden files and earlier outputs."""
-        files = [path for path in paths if not os.path.isdir(path)]
+        files = [path for path in paths if not (is_folder(path) or _is_in_store(path))]
         visible = [path for path in files if not os.path.basename(path).startswith(".")]
         new = [path for path in visible if not _is_under(self._real(path), self._aside)]
         new = [path for path in new if HIDDEN not in path.split("/")]
         for path in new or visible:
-            self.add(path, os.path.basename(path))
+            self.named(path)
 
-    def add(self, path: str, name: str, *, is_wanted: bool = False) -> None:
+    def named(self, path: str, *, is_wanted: bool = False) -> None:
+        path = path.rstrip("/") if is_store(path) else path  # Tab completion adds the slash
+        self._add(path, os.path.basename(path), is_wanted=is_wanted)
+
+    def _add(self, path: str, name: str, *, is_wanted: bool = False) -> None:
         real = self._real(path)
         if self._settings.root and path != STREAM:
             name = self._name_from_root(path, self._settings.root)
@@ -151,7 +153,7 @@ class _Search:
     def _discover(self, path: str, name: str) -> None:
         is_dangling = not has_image_extension(name) and not os.path.exists(path)
         if self._real(path) not in self._others and not is_dangling:
-            self.add(path, name)
+            self._add(path, name)
 
     def _walk(self, folder: str, prefix: str, route: Route) -> None:
         try:
@@ -176,7 +178,9 @@ class _Search:
                 or matches(name, self._settings.exclude)
             ):
                 continue
-            if not self._settings.recursive:
+            if is_store(name):
+                self._discover(entry.path, name)
+            elif not self._settings.recursive:
                 self._has_subfolders = True
             elif onward := route.into(entry.path):
                 self._walk(entry.path, name + "/", onward)
@@ -192,7 +196,7 @@ class _Search:
             path = os.path.join(base, name)
             if _is_under(self._real(path), aside):
                 continue
-            if not os.path.isdir(path):
+            if not is_folder(path):
                 self._discover(path, _without_ascents(name))
             elif "**" not in rest or rest.endswith("/"):
                 self._walk(path, _without_ascents(name) + "/", Route.to(path))
@@ -219,20 +223,9 @@ def _is_under(path: str, folders: Iterable[str]) -> bool:
     return any(is_within(path, folder) for folder in folders)
 
 
+def _is_in_store(path: str) -> bool:
+    return any(map(is_store, path.rstrip("/").split("/")[:-1]))
+
+
 def _without_ascents(name: str) -> str:
     return "/".join(part for part in name.split("/") if part != "..")
-
-
-def _read_list(source: str, null: bool) -> list[str]:
-    """No name holds a NUL, so a list that has one is split there whatever `null` says."""
-    try:
-        data = sys.stdin.buffer.read() if source == STREAM else Path(source).read_bytes()
-    except OSError as error:
-        cause = (error.strerror or "").lower()
-        raise UsageError(f"{source}: cannot read the list: {cause}. Check the path.") from None
-    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        data = data.decode("utf-16", "replace").encode()
-    data = data.removeprefix(b"\xef\xbb\xbf")
-    lines = data.split(b"\0") if null or b"\0" in data else re.split(rb"\r?\n", data)
-    names = [os.fsdecode(line) for line in lines if line.strip()]
-    return ["./-" if name == STREAM else name for name in names]

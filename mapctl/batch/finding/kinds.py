@@ -1,19 +1,18 @@
 """Tell the images in a folder from its other files."""
 
+import os
 from pathlib import Path
 
 from mapctl.errors import ImageError
-from mapctl.files.images.formats import FORMATS
+from mapctl.files.images.formats import FORMATS, is_store
 from mapctl.files.images.inputs import sniff
 
 _EXTENSIONS = tuple(extension for entry in FORMATS.values() for extension in entry.extensions)
-# Whatever mapctl cannot read of these is passed over with a warning, and any other file in silence.
+# Pictures in other formats are passed over with a warning, and any other file in silence.
 _PICTURES = (
-    "apng avif avifs bpg gif heic heics heif hif j2c j2k jp2 jpc jpf jph jpx jxl jxr hdp wdp qoi "
-    "cin dds dpx exr flif hdr iff kra ora pam pcd pct pcx pfm pict psb psd ras sgi tga xcf xpm "
-    "3fr arw cr2 cr3 crw dcr dng erf fff gpr iiq kdc mef mos mrw nef nrw orf pef raf raw rw2 rwl "
-    "sr2 srf srw x3f fz ser xisf czi dcm dicom dm3 dm4 dv ics ims lif lof mha mrc mrxs nd2 nii "
-    "nrrd oib oif oir r3d spe vsi zvi djvu ecw jb2 ntf sid"
+    "apng avifs bpg heics jph jxr hdp wdp cin dds dpx exr flif hdr iff kra ora pam pcd pct pfm "
+    "pict psb psd ras xcf xpm fff gpr raw x3f ser xisf dm3 dm4 ics ims lof mha mrc mrxs nii nrrd "
+    "oib oif oir spe vsi zvi djvu ecw jb2 ntf sid"
 )
 _PICTURE_EXTENSIONS = (*_EXTENSIONS, *(f".{word}" for word in _PICTURES.split()))
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".z")
@@ -21,6 +20,11 @@ _COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".z")
 
 def has_image_extension(path: str) -> bool:
     return path.lower().endswith(_EXTENSIONS)
+
+
+def is_folder(path: str) -> bool:
+    """An OME-Zarr store is none: it is one image."""
+    return os.path.isdir(path) and not is_store(path)  # noqa: PTH112
 
 
 def is_image(path: str) -> bool:

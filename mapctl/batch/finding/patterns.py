@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 
 from mapctl.batch.finding.links import Route
+from mapctl.files.images.formats import is_store
 
 _WILD = re.compile(r"[*?[]")
 _ANY_DEPTH = re.compile(r"(?:^|(?<=/))\*\*(?:/+\*\*)*(?:/+|$)")
@@ -56,7 +57,7 @@ def _folders_from(base: str, folder: str, route: Route) -> Iterator[str]:
     """The folder and all below it, each but the first with a slash at its end."""
     yield folder
     for name in sorted(glob.iglob("*/", root_dir=os.path.join(base, folder) or None)):
-        if onward := route.into(os.path.join(base, folder, name[:-1])):
+        if not is_store(name) and (onward := route.into(os.path.join(base, folder, name[:-1]))):
             yield from _folders_from(base, folder + name, onward)
 
 

@@ -1,23 +1,25 @@
 """Decide where every output goes."""
 
 # Paths stay text here: a Path for each of a million names is slow, and drops a trailing slash.
-# ruff: noqa: PTH110, PTH112, PTH118, PTH122, PTH208
+# ruff: noqa: PTH110, PTH112, PTH118, PTH208
 
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from pathlib import PurePath
 
 from mapctl.batch.finding.clashes import check_writes, identity
 from mapctl.batch.finding.inputs import Found, find_images
-from mapctl.batch.finding.kinds import has_image_extension
+from mapctl.batch.finding.kinds import has_image_extension, is_folder
+from mapctl.batch.finding.names import output_names, renamed, subject
 from mapctl.batch.finding.shards import Shard
 from mapctl.batch.job import STREAM, Job, Result, is_stream
 from mapctl.errors import UsageError
-from mapctl.files.images.formats import FORMATS
+from mapctl.files.images.formats import FORMATS, by_extension, is_store
 from mapctl.settings.table import Settings
 
-_UNWRITTEN = (".gif", ".heic", ".heif", ".avif", ".jxl", ".jp2", ".exr", ".pdf", ".psd", ".tga")
+_UNKNOWN = (".exr", ".pdf", ".psd")  # not written, and not in the table of formats
 
 
 @dataclass(frozen=True)
@@ -67,17 +69,21 @@ def _lone_jobs(found: Found, settings: Settings, name: str | None) -> Iterator[J
     if found.hint:
         raise UsageError(f"{settings.input[0]}: --include or --exclude leaves it out. Drop them.")
     for path, own_name in found.images.items():
-        residual, counts = settings.residual, settings.iteration_map
+        output, residual, counts = (
+            target.rstrip("/") if target and is_store(target) else target
+            for target in (settings.output, settings.residual, settings.iteration_map)
+        )
         if residual and _is_folder(residual):
-            residual = os.path.join(residual, _renamed(own_name, settings.format))
+            residual = os.path.join(residual, output_names(found.images, settings.format)[path])
         if counts and _is_folder(counts):
-            counts = os.path.join(counts, _renamed(own_name, "tiff"))
-        for target in (settings.output, residual, counts):
-            if target and target.lower().endswith(_UNWRITTEN):
+            counts = os.path.join(counts, renamed(own_name, "tiff"))
+        for target in filter(None, (output, residual, counts)):
+            named = by_extension(PurePath(target))
+            if target.lower().endswith(_UNKNOWN) or (named and not named.is_written):
                 raise UsageError(f"{target}: mapctl does not write that format. Use .tif or .png.")
         if counts and not counts.lower().endswith(_sixteen_bit_extensions()):
             raise UsageError(f"{counts}: an iteration map has 16 bits. Use .tif or .png.")
-        yield Job(path, name, settings.output, residual, counts, _partners(settings)(own_name))
+        yield Job(path, name, output, residual, counts, _partners(settings)(own_name))
 
 
 def _mirrored_jobs(found: Found, settings: Settings) -> Iterator[Job]:
@@ -90,57 +96,50 @@ def _mirrored_jobs(found: Found, settings: Settings) -> Iterator[Job]:
         is_file = folder and (
             is_stream(folder) or os.path.exists(folder) or has_image_extension(folder)
         )
-        if folder and is_file and not os.path.isdir(folder):
+        if folder and is_file and not is_folder(folder):
             raise UsageError(
                 f"{folder}: this is a file, and several images need a folder. Give a folder."
             )
     partner = _partners(settings)
+    pictures = output_names(found.images, settings.format)
+    maps = output_names(found.images, "tiff") if settings.iteration_map else {}
     for path, name in found.images.items():
-        formats = (settings.format, settings.format, "tiff")
         output, residual, counts = (
-            folder and os.path.join(folder, _renamed(name, format))
-            for folder, format in zip(folders, formats, strict=True)
+            folder and os.path.join(folder, names[path])
+            for folder, names in zip(folders, (pictures, pictures, maps), strict=True)
         )
         yield Job(path, name, output, residual, counts, partner(name), is_mirrored=True)
 
 
 def _is_folder(path: str) -> bool:
-    return path != STREAM and (path.endswith("/") or os.path.isdir(path))
+    return path != STREAM and not is_store(path) and (path.endswith("/") or os.path.isdir(path))
 
 
 def _sixteen_bit_extensions() -> tuple[str, ...]:
-    able = (entry for entry in FORMATS.values() if "uint16" in (entry.dtypes or ("uint16",)))
+    deep = (entry for entry in FORMATS.values() if entry.is_written and entry.max_bits >= 16)
+    able = (entry for entry in deep if "uint16" in (entry.dtypes or ("uint16",)))
     return tuple(extension for entry in able for extension in entry.extensions)
-
-
-def _renamed(name: str, format: str | None) -> str:
-    """The name with the format's extension in place of an image's."""
-    if format is None or name.lower().endswith(FORMATS[format].extensions):
-        return name
-    return _stem(name) + FORMATS[format].extensions[0]
-
-
-def _stem(name: str) -> str:
-    return os.path.splitext(name)[0] if has_image_extension(name) else name
 
 
 def _partners(settings: Settings) -> Callable[[str], str | None]:
     """Finds an input's sharp picture: in a folder, by its name or else by its name's stem."""
     reference = settings.reference
-    if not reference or not os.path.isdir(reference):
+    if not reference or not is_folder(reference):
         return lambda _: reference
 
     @cache
     def by_stem(folder: str) -> dict[str, str]:
         try:
-            return {_stem(n): n for n in sorted(os.listdir(folder)) if has_image_extension(n)}
+            return {subject(n): n for n in sorted(os.listdir(folder)) if has_image_extension(n)}
         except OSError:
             return {}
 
     def partner(name: str) -> str:
         path = os.path.join(reference, name)
         folder, own = os.path.split(path)
-        return path if os.path.exists(path) else f"{folder}/{by_stem(folder).get(_stem(own), own)}"
+        if os.path.exists(path):
+            return path
+        return f"{folder}/{by_stem(folder).get(own) or by_stem(folder).get(subject(own), own)}"
 
     return partner
 

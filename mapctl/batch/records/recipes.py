@@ -9,6 +9,7 @@ from typing import Any
 
 from mapctl.batch.job import Record
 from mapctl.batch.records.stamps import digest
+from mapctl.files.images.formats import is_store
 from mapctl.settings.spec import meaning
 from mapctl.settings.table import Settings
 
@@ -106,6 +107,7 @@ def _has_passed(record: Record) -> bool:
 def _content(path: str) -> str:
     """A pipe can be read only once, so it is like no other. The reader reports a missing file."""
     try:
-        return digest(path) if Path(path).is_file() else os.urandom(16).hex()
+        is_stored = Path(path).is_file() or (is_store(path) and Path(path).is_dir())
+        return digest(path) if is_stored else os.urandom(16).hex()
     except OSError:
         return ""

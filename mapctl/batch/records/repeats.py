@@ -2,8 +2,10 @@
 
 import os
 from collections.abc import Iterator
+from pathlib import Path
 
 from mapctl import __version__
+from mapctl.batch.job import is_stream
 from mapctl.batch.records.recipes import Recipe
 from mapctl.batch.records.stamps import digest
 from mapctl.errors import UsageError
@@ -42,6 +44,7 @@ def _changed_assets(earlier: EarlierRun, config: Config, settings: Settings) -> 
 def _differs(path: str, content: str | None) -> bool:
     """A file that cannot be read is for its reader to report."""
     try:
-        return bool(content) and os.path.isfile(path) and digest(path) != content  # noqa: PTH113
+        is_stored = not is_stream(path) and not Path(path).is_fifo()
+        return bool(content) and is_stored and digest(path) != content
     except OSError:
         return False

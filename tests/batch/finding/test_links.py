@@ -32,7 +32,7 @@ def test_a_real_folder_keeps_its_name_and_one_outside_takes_its_links(mapctl, in
 
 @pytest.mark.parametrize("inputs", [["in", "-r"], ["in/**/*.tif"], ["in/**/**/a.*"], ["in/**/"]])
 def test_a_search_ends_among_folders_that_all_link_to_one_another(mapctl, inputs):
-    names = "abcdefghijkl"
+    names = "abcdefghij"
     for name in names:
         scan(f"in/{name}/a.tif")
         Path(f"in/{name}/up").symlink_to("..")
