@@ -105,7 +105,7 @@ class _Search:
         files = [path for path in paths if not (is_folder(path) or _is_in_store(path))]
         visible = [path for path in files if not os.path.basename(path).startswith(".")]
         new = [path for path in visible if not _is_under(self._real(path), self._aside)]
-        new = [path for path in new if HIDDEN not in path.split("/")]
+        new = [path for path in new if f"/{HIDDEN}" not in f"/{path}"]
         for path in new or visible:
             self.named(path)
 

@@ -87,6 +87,7 @@ def test_one_file_goes_into_a_folder_that_exists_or_ends_with_a_slash(planned):
 @pytest.mark.parametrize("separator", [b"\n", b"\r\n", b"\0"])
 def test_a_list_from_find_may_hold_folders_hidden_files_and_earlier_outputs(planned, separator):
     names = ["in/a b.tif", "in/sub/c.tif", "in/.d.tif", "in/out/a b.tif"]
+    names += ["in/.mapctl/replaced/e.tif", "in/.mapctl-1.tmp.d/new/f.tif"]
     listed = separator.join([b"in", *(os.fsencode(scan(name)) for name in names), b""])
     flags = ["--files-from", "-", "--root", "in", "-o", "in/out"] + ["-0"] * (separator == b"\0")
     expected = {"in/a b.tif": "in/out/a b.tif", "in/sub/c.tif": "in/out/sub/c.tif"}
