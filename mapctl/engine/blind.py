@@ -8,13 +8,14 @@ import numpy as np
 from mapctl import progress
 from mapctl.arrays import Image
 from mapctl.blind.choice import choose
-from mapctl.engine.estimating.grey import SMALLEST, GreySample, readings_of
+from mapctl.engine.estimating.grey import SMALLEST, BlankError, GreySample, readings_of
 from mapctl.engine.inputs import Picture
 from mapctl.engine.outcome import Outcome
 from mapctl.engine.recording import Recording
 from mapctl.engine.setup import Setup
 from mapctl.engine.windows import region_window, size_of, whole, widened
 from mapctl.errors import ImageError
+from mapctl.model.noise import NoiseRequest
 
 _ENOUGH = 192  # a --region to restore is widened to this, to estimate from
 _PARTS = 3  # of one picture. Several pictures give one each.
@@ -80,7 +81,18 @@ def with_estimated_psf(picture: Picture, setup: Setup, outcome: Outcome) -> Setu
     """The setup with its PSF filled in, and gentler if that is doubtful. `outcome` is told."""
     settings = setup.settings
     region = _widened(settings.region, picture.pixels.shape[:2], settings.model)
-    estimate = estimate_psf([picture], replace(setup, settings=replace(settings, region=region)))
+    try:
+        estimate = estimate_psf(
+            [picture], replace(setup, settings=replace(settings, region=region))
+        )
+    except BlankError:
+        note = "it is blank, or shows nothing but noise, so it was left as it is."
+        estimate = PsfEstimate(np.ones((1, 1)), "none", "none", {}, 0.0, (note,), "unknown")
+        # With no blur, no noise and no outliers, the restoration is the picture itself.
+        setup, settings = (
+            replace(setup, noise=NoiseRequest("white")),
+            replace(settings, keep_outliers=True),
+        )
     outcome.estimated["psf"] = {
         name: getattr(estimate, name)
         for name in ("model", "psf", "parameters", "confidence", "verdict")

@@ -35,6 +35,8 @@ class Picture:
     border: Border | None = None  # once one has been found
     acquisition: Acquisition = field(default_factory=Acquisition)
     is_volume: bool = False  # whether its pixels are (planes, rows, columns)
+    site: tuple[int, int] | None = None  # in a Bayer mosaic, where its every second pixel starts
+    has_photon_noise: bool = False  # it was developed from a camera's raw file
 
     @classmethod
     def of(cls, pixels: Array) -> "Picture":

@@ -50,9 +50,12 @@ class Outcome:
     check: Verdict | None = None
     quality: Quality | None = None
     clipped: float = 0.0  # the share of samples that the output's type could not hold
+    light_lost: float | None = None  # with them: the share of all that stands out from the ground
     warnings: list[str] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)  # seconds
 
     def as_json(self) -> dict[str, Any]:
-        """Everything but the kernels, as plain values."""
-        return {name: value for name, value in asdict(self).items() if name != "psf"}
+        """What a sidecar records, as plain values."""
+        return {
+            name: value for name, value in asdict(self).items() if name not in ("psf", "light_lost")
+        }

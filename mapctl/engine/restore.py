@@ -116,7 +116,7 @@ def solve(prepared: Prepared, output: Output, extras: Extras, resources: Resourc
         raise ImageError(check_warning(outcome.check, recording, estimates, is_written=False))
     summarise(outcome, reports, recording, estimates, plan)
     outcome.warnings += fit_warnings(outcome, recording, estimates)
-    outcome.warnings += clipping_warnings(outcome, picture, output, estimates.clipped)
+    outcome.warnings += clipping_warnings(outcome, picture, output)
     if extras.reference:
         outcome.quality = quality_of(Picture(*output), picture, extras.reference)
     outcome.timings["solve"] = time.perf_counter() - started

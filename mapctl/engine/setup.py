@@ -80,6 +80,27 @@ class Setup:
             optics=made[0].optics,
         )
 
+    def for_plane(self, picture: Picture) -> "Setup":
+        """With what a file implies of a picture that it recorded: a raw file has photon noise, and
+        one colour of a mosaic has every second pixel of `--region` and of the options' pictures."""
+        if picture.has_photon_noise and self.noise.kind == "auto":
+            return replace(self, noise=NoiseRequest("poisson"))
+        if picture.site is None:
+            return self
+        (top, left), region = picture.site, self.settings.region
+        if region:
+            x, y = (region[0] + 1 - left) // 2, (region[1] + 1 - top) // 2
+            right, bottom = (
+                (region[0] + region[2] + 1 - left) // 2,
+                (region[1] + region[3] + 1 - top) // 2,
+            )
+            region = x, y, max(right - x, 1), max(bottom - y, 1)
+        pictures = {
+            name: replace(other, pixels=np.asarray(other.pixels)[top::2, left::2])
+            for name, other in self.pictures.items()
+        }
+        return replace(self, settings=replace(self.settings, region=region), pictures=pictures)
+
     def fitted(self) -> "Setup":
         return replace(self, is_psf_fitted=True)
 
@@ -96,6 +117,8 @@ class Setup:
             )
         if len(psf) in (1, channels):
             return psf
+        if picture.channel == 0 and 1 < channels < len(psf):  # further bands follow its colours
+            return psf[:channels]
         if channels == 1 and picture.channel is None and len(self.settings.psf) == 1:
             # A colour picture of a point, for a grey image.
             return np.asarray(psf.mean(0, keepdims=True))

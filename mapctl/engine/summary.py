@@ -10,6 +10,7 @@ import numpy as np
 
 from mapctl.engine.checking.results import Findings
 from mapctl.engine.diagnose import Sums
+from mapctl.engine.estimating.clipping import Clipping
 from mapctl.engine.estimating.noise import describe_measured_noise
 from mapctl.engine.outcome import Outcome
 from mapctl.engine.recording import Recording
@@ -21,7 +22,7 @@ class TileReport:
     solution: Solution  # without its arrays
     sums: Sums
     findings: Findings
-    clipped: int
+    clipped: Clipping
     outliers: int
 
 
@@ -60,7 +61,8 @@ def add_reports(
     outcome.stop = Counter(solution.stop for solution in solutions).most_common(1)[0][0]
     outcome.tiles = len(reports)
     outcome.residual = sum((report.sums for report in reports), Sums()).statistics(unit)
-    outcome.clipped = sum(report.clipped for report in reports) / size
+    clipping = sum((report.clipped for report in reports), Clipping())
+    outcome.clipped, outcome.light_lost = clipping.samples / size, clipping.share
     outcome.warnings += dict.fromkeys(text for solution in solutions for text in solution.warnings)
 
 

@@ -1,14 +1,21 @@
 """What a user should be told of a result that was written all the same."""
 
+import math
+
+from mapctl.arrays import Image
 from mapctl.engine.checking.results import has_notable_misfit
 from mapctl.engine.inputs import Output, Picture
 from mapctl.engine.outcome import Outcome, Verdict
 from mapctl.engine.recording import Recording
+from mapctl.engine.setup import Setup
 from mapctl.methods.problem import Estimates
+from mapctl.model.psf import centroid, extent
+from mapctl.settings.spec import is_psf_file
 
 # Lower limits warn of smaller faults, and of more pictures that look fine.
-_MUCH_CLIPPED = 0.05  # of the samples
+_MUCH_CLIPPED = 0.05  # of the light, or of the samples
 _MANY_OUTLIERS = 0.01  # of the samples
+_LEAST_SHIFT = 1.2  # pixels. An array of even size may put its centre 0.7 off.
 
 
 def check_warning(
@@ -67,21 +74,34 @@ def fit_warnings(outcome: Outcome, recording: Recording, estimates: Estimates) -
             f"{outliers:.1%} of the samples were sharper than the PSF allows, and were filled in "
             "as hot pixels or dust. If they belong, check --psf or give --keep-outliers."
         )
-    return warnings
+    return warnings + _shift_warnings(setup, outcome.psf)
 
 
-def clipping_warnings(
-    outcome: Outcome, picture: Picture, output: Output, already: float = 0
-) -> list[str]:
-    """`already` is the share of the input that was clipped, which is no news."""
+def _shift_warnings(setup: Setup, psf: Image) -> list[str]:
+    """A shake is lopsided by nature, so an offset counts only if it is large beside the blur."""
+    is_measured = any(map(is_psf_file, setup.settings.psf)) and not setup.is_psf_fitted
+    kernel = psf.mean(0)
+    down, right = centroid(kernel)
+    least = max(_LEAST_SHIFT, 0.15 * extent(kernel, 0.7))
+    if not is_measured or setup.settings.recentre != "auto" or math.hypot(down, right) < least:
+        return []
+    return [
+        f"the PSF is off centre, so the picture moves by {round(-right):+d} px in x and "
+        f"{round(-down):+d} px in y. Give --recentre always to keep it in place, or never to "
+        "accept that."
+    ]
+
+
+def clipping_warnings(outcome: Outcome, picture: Picture, output: Output) -> list[str]:
+    """A restoration is judged by the light that it loses, and `degrade` by its samples."""
     samples, warnings = output.samples, []
-    if outcome.clipped > _MUCH_CLIPPED + already and samples.span:
-        warnings.append(f"{outcome.clipped:.0%} of the samples lie outside --range. Widen it.")
-    elif outcome.clipped > _MUCH_CLIPPED + already:
-        warnings.append(
-            f"{outcome.clipped:.0%} of the samples lie beyond what {samples.dtype} holds, and were "
-            "clipped. --dtype float32 keeps them."
-        )
+    is_by_light = outcome.light_lost is not None and samples.is_integer
+    share = outcome.light_lost or 0 if is_by_light else outcome.clipped
+    if share > _MUCH_CLIPPED:
+        part = "the light in the picture's detail was" if is_by_light else "the samples were"
+        cause = "outside --range" if samples.span else f"beyond what {samples.dtype} holds"
+        advice = "Widen --range." if samples.span else "--dtype float32 keeps it all."
+        warnings.append(f"{share:.0%} of {part} clipped, being {cause}. {advice}")
     if samples.is_integer and not (picture.samples.is_integer or samples.span):
         warnings.append(f"float values were rounded to {samples.dtype}, and not rescaled.")
     return warnings

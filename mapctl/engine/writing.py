@@ -3,6 +3,7 @@
 import numpy as np
 
 from mapctl.arrays import Image, Sink, Window
+from mapctl.engine.estimating.clipping import Clipping, clipping_in
 from mapctl.engine.inputs import Output
 from mapctl.engine.recording import Recording, copy, put
 from mapctl.engine.tiles import Placement
@@ -24,19 +25,21 @@ def write_tile(
     place: Placement,
     tile: Tile,
     solution: Solution,
-) -> int:
-    """Returns how many samples the output's type could not hold."""
+) -> Clipping:
     scene = _without_inventions(tile, solution.scene)[place.kept]
+    result = units.response(scene)
     if recording.setup.settings.scene == "intensity":
-        clipped = recording.write_light(output, place.core, scene, units.light)
+        count = recording.write_light(output, place.core, scene, units.light)
     elif solution.stop == "constant" and tile.missing is None:
-        clipped = copy(recording.picture, output, place.core)
+        count = copy(recording.picture, output, place.core)
     else:
-        clipped = recording.write(output, place.core, units.response(scene), units.recorded)
+        count = recording.write(output, place.core, result, units.recorded)
         _put_back_border(recording, output, place.core)
     if recording.setup.settings.keep_missing:
         _put_back_missing(recording, output, place.core)
-    return clipped
+    return clipping_in(
+        count, result, units.recorded, tile.model.noise, recording, place.core, output.samples
+    )
 
 
 def _without_inventions(tile: Tile, scene: Image) -> Image:

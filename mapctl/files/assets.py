@@ -14,7 +14,7 @@ from mapctl.settings.table import Settings
 
 
 def picture_of(part: Plane | Stack) -> Picture:
-    is_volume = isinstance(part, Stack)
+    plane = None if isinstance(part, Stack) else part
     is_untagged = part.response is None and (part.samples.low, part.samples.high) == (0, 255)
     return Picture(
         part.pixels,
@@ -22,9 +22,11 @@ def picture_of(part: Plane | Stack) -> Picture:
         part.response,
         part.channel,
         part.nodata,
-        is_untagged and not is_volume,
+        is_untagged and plane is not None,
         acquisition=part.acquisition,
-        is_volume=is_volume,
+        is_volume=plane is None,
+        site=plane.site if plane else None,
+        has_photon_noise=bool(plane and plane.page.has_photon_noise),
     )
 
 

@@ -29,14 +29,6 @@ _TEXT_SEPARATORS = {".txt": " ", ".dat": " ", ".csv": ",", ".tsv": "\t"}
 _IMAGE_FORMATS = ("tiff", "npy", "fits", "png")
 
 
-def read_psf(path: Path) -> Array:
-    """The values of a PSF file that has no depth."""
-    psf = read_psf_file(path)
-    if psf.has_depth:
-        raise UsageError(f"{path}: it has {len(psf.values)} planes. Save the one in focus.")
-    return psf.values
-
-
 def read_psf_file(path: Path, axes: str | None = None) -> PsfFile:
     """The values are in float64, as displayed, and not yet cleaned.
 

@@ -69,7 +69,6 @@ class Estimates:
     is_peaky: bool  # linear, with a little of it far above all the rest, as in a star field
     is_starry: bool  # peaky, and its fine detail is mostly points
     is_constant: bool
-    clipped: float  # the share of the samples that are clipped, at either end
     prototype: Image | None = None  # light from a sharp picture of a similar scene, of any size
 
     @property

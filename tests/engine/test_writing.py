@@ -5,7 +5,19 @@ from scipy import ndimage
 import mapctl
 from mapctl.errors import ImageError
 from mapctl.model.response import Srgb
-from tests.scenes import DISK, as_bytes, blurred, case, gain, noisy, quietly, rms, star_field
+from tests.scenes import (
+    DISK,
+    as_bytes,
+    blurred,
+    case,
+    gain,
+    noisy,
+    page,
+    quietly,
+    rms,
+    star_field,
+    with_outcome,
+)
 
 PSF = "gaussian:sigma=1.5"
 
@@ -72,3 +84,19 @@ def test_filaments_beside_bright_beads_are_not_broken_into_beads():
     observed = np.random.default_rng(0).poisson(light).astype(np.float32)
     away = ~ndimage.binary_dilation(truth > 1e5, iterations=9)
     assert gain(quietly(observed, DISK, noise="poisson")[away], observed[away], truth[away]) > 5
+
+
+def test_clipping_is_judged_by_the_light_that_is_lost():
+    stars = np.zeros((96, 96))
+    stars[20::30, 20::30] = 4e5
+    observed = noisy(blurred(stars, DISK)[0] + 500, 5).astype(np.uint16)
+    restored, outcome = with_outcome(observed, DISK, method="rl")
+    kept = (restored.sum() - 500 * restored.size) / (observed.sum() - 500 * observed.size)
+    assert outcome.clipped < 0.01 and outcome.light_lost == pytest.approx(1 - kept, abs=0.1)
+    assert "--dtype float32" in outcome.warnings[-1]
+
+
+def test_paper_that_was_white_already_loses_nothing():
+    observed = as_bytes(noisy(blurred(page() * 1.2, DISK)[0], 1))
+    _, outcome = with_outcome(observed, DISK, method="fastwiener")
+    assert outcome.clipped > 0.1 and not any("clipped" in text for text in outcome.warnings)

@@ -6,11 +6,15 @@ import tifffile
 
 from mapctl.errors import UsageError
 from mapctl.files.images.pictures import write_picture
-from mapctl.files.psf import read_psf, read_psf_file, write_psf
+from mapctl.files.psf import read_psf_file, write_psf
 from tests.files.making import noise, png
 
 MATRIX = [[0.5, 0.001, -0.25], [1, 2.5, 0]]
 PLAIN = "0.5 1e-3 -0.25\n1 2.5 0\n"
+
+
+def read_psf(path):
+    return read_psf_file(path).values
 
 
 def read(tmp_path, content):

@@ -30,7 +30,10 @@ def noise_in(task: Task, path: str) -> dict[str, Any]:
     try:
         with open_input(path, task.settings) as image:
             image.memory = task.budget.whole.room // 2
-            planes = [estimate_noise(picture_of(plane), task.setup) for plane in image.planes]
+            planes = [
+                estimate_noise(one, task.setup.for_plane(one))
+                for one in map(picture_of, image.planes)
+            ]
             volumes = _volumes(image) if task.setup.noise.kind == "poisson" else []
             cameras = _cameras(volumes, task) if volumes else []
     except Exception as error:
@@ -89,7 +92,7 @@ def psf_of(task: Task, paths: Sequence[str]) -> "PsfEstimate":
                 image.memory = min(image.memory, room)
             if image.memory <= room:
                 room -= image.memory
-                pictures += map(picture_of, image.planes)
+                pictures += map(picture_of, image.whole_planes)
                 volumes += _volumes(image) if task.settings.model == "stars" else []
         try:
             return _psf_in(pictures, volumes, task)

@@ -57,6 +57,7 @@ class Targets:
                 crop=crop,
                 crop_depth=depth,
                 linear=is_light and role == "output",
+                is_residual=role == "residual" or task.command == "residual",
                 span=task.settings.range if role == "output" else None,
             )
             self._images[role] = stack.enter_context(creation)

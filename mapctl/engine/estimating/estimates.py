@@ -118,7 +118,6 @@ def estimate(recording: Recording, psf: Image, *, drop_outliers: bool = False) -
         is_peaky=is_peaky,
         is_starry=is_peaky and is_skewed([patch.channel(0) for patch in patches]),
         is_constant=levels.low == levels.high,
-        clipped=float(np.mean([0 if p.clipped is None else p.clipped.mean() for p in patches])),
         prototype=_prototype(recording, units),
     )
 

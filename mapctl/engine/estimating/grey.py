@@ -29,6 +29,10 @@ _BLANK = "it is blank, or shows nothing but noise, so no PSF can be estimated fr
 _Read = tuple[Image, Mask | None]  # recorded values by channel, and which are missing
 
 
+class BlankError(ImageError):
+    """A picture has nothing in it to estimate from."""
+
+
 class GreySample:
     """Up to `count` parts of a picture, or of its --region, that have the most detail."""
 
@@ -44,12 +48,12 @@ class GreySample:
             )
         self.levels = measure_levels(recording, area)
         if self.levels.low == self.levels.high:
-            raise ImageError(_BLANK)
+            raise BlankError(_BLANK)
         self.windows = _windows(recording, area, self.levels, count)
         patches = self.patches(recording.response)
         shown = [index for index, patch in enumerate(patches) if patch.shows_something()]
         if not shown:
-            raise ImageError(_BLANK)
+            raise BlankError(_BLANK)
         self.windows = [self.windows[index] for index in shown]
         self.stated = [patches[index] for index in shown]
 

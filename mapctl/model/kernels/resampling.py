@@ -53,17 +53,22 @@ def halved(kernels: Image) -> Image:
 
 
 def _along(kernel: Image, axis: int, step: float) -> Image:
-    """Each new pixel, `step` old ones wide, gets the light that falls on it.
+    """Samples of the same function, `step` old pixels apart, so that its width stays.
 
-    That is a difference of the running sum of the light, through which a spline is drawn.
+    A spline gives finer ones. Coarser ones are averaged by Keys's cubic, against aliasing.
     """
     from scipy.interpolate import make_interp_spline
 
-    lines = np.moveaxis(kernel, axis, 0)
-    centre, margin = len(lines) // 2, 3
-    padded = np.pad(lines, [(margin + 1, margin)] + [(0, 0)] * (kernel.ndim - 1))
-    old_edges = np.arange(len(padded)) - margin - centre - 0.5
-    reach = int(np.ceil((centre + 0.5) / step - 0.5))
-    new_edges = ((np.arange(-reach, reach + 2) - 0.5) * step).clip(old_edges[0], old_edges[-1])
-    running = make_interp_spline(old_edges, padded.cumsum(0), k=5)(new_edges)
-    return np.asarray(np.moveaxis(np.diff(running, axis=0), 0, axis))
+    length, margin = kernel.shape[axis], 4
+    old = np.arange(-margin, length + margin) - length // 2
+    reach = int(np.ceil((length // 2 + 0.5) / step))
+    new = np.arange(-reach, reach + 1) * step
+    if step < 1:
+        weights = make_interp_spline(old, np.eye(len(old)), k=5)(new)
+    else:
+        x = np.abs(new[:, None] - old) / step
+        weights = np.where(
+            x < 1, (1.5 * x - 2.5) * x**2 + 1, -0.5 * (x - 1) * (x - 2) ** 2 * (x < 2)
+        )
+    result = np.tensordot(weights[:, margin:-margin], kernel, (1, axis))
+    return np.moveaxis(result, 0, axis)
