@@ -11,10 +11,11 @@ from mapctl.files.atomic import atomic_write
 from mapctl.files.images import formats
 from mapctl.files.images.embedded import icc
 from mapctl.files.images.inputs import ImageFile, open_image, sniff
-from mapctl.files.images.outputs import page_of, save
+from mapctl.files.images.outputs import page_of
 from mapctl.files.images.pages import UNNAMED, Document
 from mapctl.files.images.planes import Plane
 from mapctl.files.images.rasters import displayed, whole
+from mapctl.files.images.saving import save
 from mapctl.files.text.tables import read_table
 from mapctl.model.kernels.acquisition import UNKNOWN_VOXEL, Voxel
 from mapctl.model.kernels.measured import PsfFile

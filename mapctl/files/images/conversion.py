@@ -1,21 +1,19 @@
 """Decide, before any work, what an output's pages will be and what they will lose."""
 
 from dataclasses import replace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
+from mapctl.files.images.cropping import Crop, cropped_in_depth, cropped_page
 from mapctl.files.images.embedded import exif, icc, xmp
 from mapctl.files.images.formats import Format
 from mapctl.files.images.inputs import ImageFile
-from mapctl.files.images.pages import Document, Metadata, Page, Series
-from mapctl.files.images.rasters import turns
+from mapctl.files.images.pages import Document, Metadata, Page
 from mapctl.files.images.source import FormatError
 from mapctl.model.samples import Samples
 
-Crop: TypeAlias = tuple[int, int, int, int]
-"""Rows off the top and the bottom, and columns off the left and the right."""
-
-_NOTHING_LEFT = "cropping by the PSF's size leaves nothing. Use another --boundary."
 _METADATA_TITLES = {"icc": "ICC profile", "exif": "EXIF", "xmp": "XMP"}
+
+__all__ = ["Crop", "Request", "plan"]
 
 
 class Request(NamedTuple):
@@ -36,9 +34,9 @@ def plan(image: ImageFile, target: Format, request: Request) -> tuple[Document, 
     same = image.format == target.name.removeprefix("ome-")
     warnings = list(read.warnings)
     pages, sources = [], []
-    kept, series = _cropped_in_depth(read, *request.crop_depth)
+    kept, series = cropped_in_depth(read, *request.crop_depth)
     for source in kept:
-        page = _cropped(source, request.crop)
+        page = cropped_page(source, request.crop)
         if max(page.height, page.width) > target.max_side:
             raise FormatError(f"{target.title} holds {target.max_side:,} pixels a side. Use TIFF.")
         page = replace(page, samples=_samples(source, target, request, same, warnings))
@@ -78,44 +76,6 @@ def plan(image: ImageFile, target: Format, request: Request) -> tuple[Document, 
         warnings=list(dict.fromkeys(warnings)),
     )
     return document, sources
-
-
-def _cropped_in_depth(read: Document, front: int, back: int) -> tuple[list[Page], list[Series]]:
-    """The pages and the series that remain without so many slices at each end of Z."""
-    if not (front or back):
-        return read.pages, read.series
-    shortened = []
-    for series in read.series:
-        axis, shape = series.depth_axis, list(series.shape)
-        if axis is None or shape[axis] <= front + back:
-            raise FormatError(_NOTHING_LEFT)
-        shape[axis] -= front + back
-        positions = {
-            number: (*at[:axis], at[axis] - front, *at[axis + 1 :])
-            for number, at in series.positions.items()
-            if 0 <= at[axis] - front < shape[axis]
-        }
-        shortened.append(replace(series, shape=tuple(shape), positions=positions))
-    old = sorted(number for series in shortened for number in series.positions)
-    numbers = {number: new for new, number in enumerate(old)}
-    return [read.pages[number] for number in old], [
-        replace(series, positions={numbers[n]: at for n, at in series.positions.items()})
-        for series in shortened
-    ]
-
-
-def _cropped(page: Page, crop: Crop) -> Page:
-    if page.mosaic:  # its planes are half its size
-        crop = (2 * crop[0], 2 * crop[1], 2 * crop[2], 2 * crop[3])
-    transpose, reverse_rows, reverse_columns = turns(page.orientation)
-    rows = crop[1::-1] if reverse_rows else crop[:2]
-    columns = crop[:1:-1] if reverse_columns else crop[2:]
-    if transpose:
-        rows, columns = columns, rows
-    height, width = page.height - sum(rows), page.width - sum(columns)
-    if height < 1 or width < 1:
-        raise FormatError(_NOTHING_LEFT)
-    return replace(page, height=height, width=width, corner=(rows[0], columns[0]))
 
 
 def _samples(

@@ -1,35 +1,32 @@
 """Write an image like one that was read: the same layout, alpha and metadata, new pixels."""
 
 import contextlib
-import errno
-import gzip
 import itertools
 import math
-import os
-import shutil
-import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
 import numpy as np
 
 from mapctl.arrays import Array, Raster, Sink
-from mapctl.errors import ImageError, MapctlError, UsageError
-from mapctl.files.atomic import atomic_write, write_error
+from mapctl.errors import ImageError, UsageError
 from mapctl.files.images import formats
 from mapctl.files.images.compose import compose
-from mapctl.files.images.conversion import Crop, Request, plan
+from mapctl.files.images.conversion import Request, plan
+from mapctl.files.images.cropping import Crop
 from mapctl.files.images.formats import Format
-from mapctl.files.images.inputs import PIECES_BYTES, ImageFile, too_large
+from mapctl.files.images.inputs import ImageFile, too_large
 from mapctl.files.images.mosaics import SITES, Site
 from mapctl.files.images.pages import NOT_IN_OME, Document, Page
-from mapctl.files.images.rasters import Scratch, sample_of, scratch_folder
-from mapctl.files.images.source import FormatError, one_line
+from mapctl.files.images.rasters import Scratch, sample_of
+from mapctl.files.images.saving import checked_folder, save
+from mapctl.files.images.source import FormatError
 from mapctl.files.images.stacks import Layers, Stack
-from mapctl.files.images.stores import atomic_folder, check_replaceable
 from mapctl.model.samples import Samples
+
+__all__ = ["OutputImage", "OutputPlane", "create_image", "output_format", "page_of", "save"]
 
 _UNWRITTEN_EXTENSIONS = (".exr", ".pdf", ".psd")
 
@@ -116,8 +113,8 @@ def create_image(
         raise ImageError(f"{like.name}: {error}") from error
     if chosen.name == "zarr" and path is None:
         raise ImageError("OME-Zarr is a folder, and cannot go to a stream. Give -o a name.")
-    document.warnings += _change_of_format(like, chosen, path, format)
-    folder = _checked_folder(path, chosen) if path else None
+    document.warnings += _change_of_format(like, chosen, path)
+    folder = checked_folder(path, chosen) if path else None
     like.scratch = like.scratch or folder
     with contextlib.closing(Scratch(like.scratch)) as scratch:
         planes: list[OutputPlane] = []
@@ -160,15 +157,13 @@ def _takes_ome(like: ImageFile, chosen: Format, document: Document) -> bool:
     return bool(chosen.name == "tiff" and is_described and has_no_place and is_possible)
 
 
-def _change_of_format(
-    like: ImageFile, chosen: Format, path: Path | None, explicit: str | None
-) -> list[str]:
+def _change_of_format(like: ImageFile, chosen: Format, path: Path | None) -> list[str]:
     """A warning, if the output's format is not the one that its name or its input suggests."""
     named, own = path and formats.by_extension(path), formats.FORMATS[like.format]
     if path and (path.suffix.lower() in _UNWRITTEN_EXTENSIONS or (named and not named.is_written)):
         return [f"mapctl does not write {path.suffix}: it holds {chosen.title}"]
-    if not (own.is_written or explicit) and chosen.name.endswith("tiff"):
-        return [f"mapctl does not write the input's format, so the output is {chosen.title}"]
+    if not own.is_written and chosen.name.endswith("tiff"):
+        return ["mapctl does not write the input's format, so the output is TIFF"]
     return []
 
 
@@ -182,44 +177,6 @@ def page_of(picture: Array) -> Page:
         samples=Samples.of(values.dtype),
         load=lambda _: values,
     )
-
-
-def save(target: Path | BinaryIO, chosen: Format, document: Document) -> None:
-    """Encode a document. Nothing reaches the target unless all of it does."""
-    name = target if isinstance(target, Path) else "the output"
-    try:
-        if isinstance(target, Path) and chosen.name == "zarr":
-            with atomic_folder(target) as folder:
-                chosen.write(folder, document)
-        elif isinstance(target, Path):
-            with atomic_write(target) as stream:
-                if chosen.name == "fits" and target.suffix.lower() == ".gz":
-                    with gzip.GzipFile("", "wb", 1, stream, mtime=0) as packed:
-                        chosen.write(cast("BinaryIO", packed), document)
-                elif stream.seekable():
-                    chosen.write(stream, document)
-                else:
-                    _spool(stream, chosen, document)
-        else:
-            _spool(target, chosen, document)
-    except (MapctlError, BrokenPipeError):
-        raise
-    except OSError as error:
-        raise write_error(name, error) from error
-    except FormatError as error:
-        raise ImageError(f"{name}: {error}") from error
-    except Exception as error:
-        raise ImageError(
-            f"{name}: cannot be encoded as {chosen.title} ({one_line(error)}). Try another format."
-        ) from error
-
-
-def _spool(stream: BinaryIO, chosen: Format, document: Document) -> None:
-    with tempfile.SpooledTemporaryFile(PIECES_BYTES // 2, dir=str(scratch_folder())) as spool:
-        chosen.write(spool, document)  # type: ignore[arg-type]
-        spool.seek(0)
-        shutil.copyfileobj(spool, stream)
-    stream.flush()
 
 
 def _holding(page: Page, raster: Raster) -> Page:
@@ -254,21 +211,3 @@ def _fits_in_memory(document: Document, chosen: Format, memory: int | None) -> b
     if not chosen.in_pieces and 2 * size > memory:
         raise too_large(f"encoding it as {chosen.title}", math.ceil(2 * size))
     return size <= memory // 2
-
-
-def _checked_folder(target: Path, chosen: Format) -> Path | None:
-    """The target's folder, once it is seen to be writable. None if the target is a device."""
-    try:
-        if chosen.name == "zarr":
-            check_replaceable(target)
-        elif target.is_dir():
-            raise OSError(errno.EISDIR, "it is a folder")
-        if target.parts[:2] == ("/", "dev") and target.exists():
-            return None
-        if not target.parent.is_dir():
-            raise OSError(errno.ENOENT, "its folder does not exist")
-        if not os.access(target.parent, os.W_OK):
-            raise OSError(errno.EACCES, "its folder is read-only")
-    except OSError as error:
-        raise write_error(target, error) from error
-    return target.parent

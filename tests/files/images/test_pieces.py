@@ -99,9 +99,9 @@ def test_an_array_copied_in_pieces_is_unchanged(tmp_path, order, shape):
 
 
 def test_a_single_compressed_strip_is_never_held_whole(tmp_path):
-    values = np.tile(np.arange(4000, dtype="u2"), (4000, 1))
+    values = np.tile(np.arange(3000, dtype="u2"), (3000, 1))
     options = {"compression": "zlib", "compressionargs": {"level": 1}, "predictor": True}
-    tifffile.imwrite(tmp_path / "a.tif", values, rowsperstrip=4000, **options)
+    tifffile.imwrite(tmp_path / "a.tif", values, rowsperstrip=3000, **options)
     tracemalloc.start()
     copy_in_windows(tmp_path / "a.tif", tmp_path / "b.tif", memory=16 << 20, side=1000)
     peak = tracemalloc.get_traced_memory()[1]

@@ -6,6 +6,7 @@ them into sRGB would clip some, and would smear each channel's saturation over t
 
 import contextlib
 import io
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,6 +21,9 @@ from mapctl.files.images.formats.photos.parts import boxes
 from mapctl.files.images.pages import Document, Metadata, Page
 from mapctl.files.images.source import FormatError, Source, damaged, unsupported
 from mapctl.model.samples import Samples
+
+# The command keeps OpenMP to one thread, so a forked worker has no pool of threads to wait for.
+warnings.filterwarnings("ignore", "rawpy is being used in a process created by multiprocessing")
 
 _XYZ_OF_SRGB = ((0.4124, 0.3576, 0.1805), (0.2126, 0.7152, 0.0722), (0.0193, 0.1192, 0.9505))
 _SATURATED = 16  # so many samples at the highest value show that the sensor saturates there
