@@ -39,7 +39,7 @@ def overshoots(readings: Readings, kernel: Image) -> bool:
     if not canvas.known.any():
         return False
     coupling = max((canvas.sigma / 6) ** 2, 0.002)  # enough to keep noise from overshooting
-    change = data_step(canvas, canvas.transfer(kernel), canvas.light, coupling, steps=8)
+    change, _ = data_step(canvas, canvas.transfer(kernel), canvas.light, coupling, steps=8)
     low, high = np.quantile(canvas.light[canvas.known], [0.005, 0.995])
     lowest, highest = np.quantile((canvas.light + change)[canvas.known], [0.02, 0.98])
     return bool(min(low - lowest, highest - high) > _OVERSHOOT * (high - low))

@@ -1,56 +1,42 @@
 """A cheap restoration with the learned prior, by plug-and-play half-quadratic splitting."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mapctl.arrays import Array, Image
 from mapctl.blind.canvas import Canvas
-from mapctl.model import fourier
+from mapctl.methods.pnp.data_step import circulant_step
 from mapctl.priors import learned
-from mapctl.priors.denoiser import COUPLING, Round
+from mapctl.priors.denoiser import Denoising
 
 _FIRST_STEPS, _STEPS = 8, 4  # of conjugate gradients. Fewer leave rings along the borders.
 
 
 def restored(canvas: Canvas, transfer: Array, sigma: float, rounds: int = 2) -> Image:
     """The sharp picture, for noise of this deviation in the canvas's units."""
-    first, last = learned.level_range(sigma * canvas.unit, rounds)
-    scene = canvas.light
-    for index, level in enumerate(np.geomspace(first, last, rounds).tolist()):
-        stage = Round(index, rounds, level / canvas.unit, sigma)
-        coupling = COUPLING * (sigma / stage.level) ** 2
-        change = data_step(canvas, transfer, scene, coupling, _STEPS if index else _FIRST_STEPS)
-        scene = np.stack(
-            [learned.denoise(f + d, d, stage) for f, d in zip(scene, change, strict=True)]
+    scene, denoisers = canvas.light, [Denoising(learned) for _ in canvas.light]
+    for planned in learned.schedule(sigma * canvas.unit, rounds, False):
+        stage = replace(planned, level=planned.level / canvas.unit, sigma=sigma)
+        coupling = stage.coupling * (1 + stage.smoothing * canvas.roughness)
+        steps = _STEPS if stage.index else _FIRST_STEPS
+        change, doubtful = data_step(canvas, transfer, scene, coupling, steps)
+        tiles = zip(
+            denoisers, *(x[:, None] for x in (scene + change, change, doubtful)), strict=True
+        )
+        scene = np.concatenate(
+            [denoise(f, moved, part, stage) for denoise, f, moved, part in tiles]
         )
     return scene
 
 
-def data_step(canvas: Canvas, transfer: Array, scene: Image, coupling: float, steps: int) -> Image:
-    """The δ with the least ‖g − H(f + δ)‖² + ρ·‖δ‖², by preconditioned conjugate gradients.
+def data_step(
+    canvas: Canvas, transfer: Array, scene: Image, coupling: Image | float, steps: int
+) -> tuple[Image, Image]:
+    """The δ with the least ‖g − H(f + δ)‖² + ‖√coupling·δ‖², and its doubtful part.
 
     A saturated pixel counts only while Hf is too dark there.
     """
     misfit = canvas.light - canvas.inverse(canvas.forward(scene) * transfer)
     counted = (canvas.known | (canvas.saturated & (misfit > 0))).astype(np.float32)
-    conjugate, inverse = transfer.conj(), 1 / (fourier.power(transfer) + coupling)
-    residual = conjugate * canvas.forward(misfit * counted)
-    direction, change = residual * inverse, np.zeros_like(residual)
-    size = _dot(residual, direction)
-    for _ in range(steps):
-        if size < 1e-12:
-            break
-        bent = conjugate * canvas.forward(canvas.inverse(direction * transfer) * counted)
-        bent += coupling * direction
-        length = size / _dot(direction, bent)
-        change += length * direction
-        residual -= length * bent
-        shaped = residual * inverse
-        before, size = size, _dot(residual, shaped)
-        direction = shaped + size / before * direction
-    return canvas.inverse(change)
-
-
-def _dot(first: Array, second: Array) -> float:
-    """Of two real pictures, from their transforms, whose inner columns each stand for two."""
-    ends = np.s_[..., :: first.shape[-1] - 1]
-    return float(2 * np.vdot(first, second).real - np.vdot(first[ends], second[ends]).real)
+    return circulant_step(transfer, misfit, counted, coupling, steps)

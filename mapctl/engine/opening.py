@@ -2,13 +2,13 @@
 
 from mapctl.engine.estimating.border import with_border
 from mapctl.engine.estimating.response import with_response
-from mapctl.engine.inputs import Picture, Resources
+from mapctl.engine.inputs import Picture
 from mapctl.engine.outcome import Outcome
 from mapctl.engine.recording import Recording
 from mapctl.engine.setup import Setup
 
 
-def opened(picture: Picture, setup: Setup, outcome: Outcome, resources: Resources) -> Recording:
+def opened(picture: Picture, setup: Setup, outcome: Outcome) -> Recording:
     """The recording's setup has a PSF. `outcome` is told of one that was estimated or refined."""
     setup = setup.on(picture)
     picture = with_border(Recording(picture, setup)).picture

@@ -77,18 +77,18 @@ def restore(
     extras, resources = extras or Extras(), resources or Resources()
     if extras.reference:
         Recording(picture, setup).check_matches(extras.reference, "--reference")
-    return solve(prepare(picture, setup, resources), output, extras, resources)
+    return solve(prepare(picture, setup), output, extras, resources)
 
 
-def prepare(picture: Picture, setup: Setup, resources: Resources) -> Prepared:
+def prepare(picture: Picture, setup: Setup) -> Prepared:
     outcome, started = Outcome(np.ones((1, 1, 1))), time.perf_counter()
-    recording = opened(picture, setup, outcome, resources)
+    recording = opened(picture, setup, outcome)
     outcome.psf = recording.setup.psf_for(picture)
     with progress.stage("estimating", 0.1):
         estimates = estimate(recording, outcome.psf, drop_outliers=not setup.settings.keep_outliers)
         plan = _plan(estimates)
     is_stated = not (recording.setup.is_psf_fitted or estimates.is_constant)
-    searches = is_stated and is_worth_a_search(recording, estimates)
+    searches = is_stated and is_worth_a_search(estimates)
     with progress.stage("testing the PSF", 0.15):
         rival = None if estimates.is_constant else find_rival(recording, estimates, plan, searches)
     outcome.timings["estimate"] = time.perf_counter() - started

@@ -61,7 +61,7 @@ def fit_warnings(outcome: Outcome, recording: Recording, estimates: Estimates) -
     if outcome.check and not outcome.check.passed:
         warnings.append(check_warning(outcome.check, recording, estimates))
     elif (
-        has_notable_misfit(recording, estimates) and not estimates.is_peaky
+        has_notable_misfit(estimates) and not estimates.is_peaky
     ):  # no PSF fits a bright star to within its noise
         effect = "was smoothed more" if setup.noise.is_estimated else "may ring"
         warnings.append(

@@ -18,8 +18,9 @@ def smoothed(image: Image, passes: int = 1, first_gap: int = 1) -> Image:
         for axis in (-2, -1):
             padded = _padded(image, axis, gap)
             total = padded[: -2 * gap] + padded[2 * gap :]
-            total += 2 * padded[gap:-gap]
-            total /= 4
+            total += padded[gap:-gap]
+            total += padded[gap:-gap]
+            total *= 0.25
             image = np.moveaxis(total, 0, axis)
     return image
 

@@ -27,6 +27,10 @@ class Response(ABC):
     @abstractmethod
     def inverse(self, recorded: Image) -> Image: ...
 
+    def with_slope(self, light: Image) -> tuple[Image, Image]:
+        """s and its slope, which may cost less together."""
+        return self(light), self.slope(light)
+
     def usable(self, low: float, high: float) -> tuple[float, float]:
         """The light between which s is neither too steep nor too flat to solve with, in an
         image whose recorded values run from `low` to `high`."""
@@ -54,16 +58,29 @@ class Srgb(Response):
     knee = 0.0031308
 
     def __call__(self, light: Image) -> Image:
-        curved = 1.055 * np.maximum(light, self.knee) ** (1 / 2.4) - 0.055
-        return np.where(light <= self.knee, 12.92 * light, curved)
+        return self._joined(light, _raised(np.maximum(light, self.knee), 1 / 2.4))
 
     def slope(self, light: Image) -> Image:
-        curved = 1.055 / 2.4 * np.maximum(light, self.knee) ** (1 / 2.4 - 1)
-        return np.where(light <= self.knee, 12.92, curved)
+        return self.with_slope(light)[1]
+
+    def with_slope(self, light: Image) -> tuple[Image, Image]:
+        held = np.maximum(light, self.knee)
+        root = _raised(held, 1 / 2.4)
+        return self._joined(light, root), np.where(
+            light > self.knee, 1.055 / 2.4 * root / held, 12.92
+        )
 
     def inverse(self, recorded: Image) -> Image:
-        curved = ((np.maximum(recorded, 0) + 0.055) / 1.055) ** 2.4
+        curved = _raised((np.maximum(recorded, 0) + 0.055) / 1.055, 2.4)
         return np.where(recorded <= 12.92 * self.knee, recorded / 12.92, curved)
+
+    def _joined(self, light: Image, root: Image) -> Image:
+        return np.where(light <= self.knee, 12.92 * light, 1.055 * root - 0.055)
+
+
+def _raised(positive: Image, power: float) -> Image:
+    """Twice as fast as NumPy's power on a processor without AVX-512."""
+    return np.asarray(np.exp(power * np.log(positive)))
 
 
 @dataclass(frozen=True)
@@ -134,6 +151,12 @@ class Scaled(Response):
         if self.curve.keeps_black:
             slope[light < self.floor] = self(np.array([self.floor]))[0] / self.floor
         return slope
+
+    def with_slope(self, light: Image) -> tuple[Image, Image]:
+        if math.isfinite(self.floor) or math.isfinite(self.ceiling):
+            return super().with_slope(light)
+        recorded, slope = self.curve.with_slope(light * self.light_unit)
+        return recorded / self.unit, slope * (self.light_unit / self.unit)
 
     def inverse(self, recorded: Image) -> Image:
         low, high = (

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from mapctl.arrays import Image
-from mapctl.priors.denoiser import Round, usual_level_range
+from mapctl.priors.denoiser import USUAL_ROUNDS, Memory, Planes, Round, usual_schedule
 
 _SIDE = 8  # of a block. Larger ones keep more texture, and ring further from edges.
 _THRESHOLD = 2.45  # times τ. More removes more noise, and more faint detail.
@@ -14,11 +14,12 @@ _LINE = fft.dct(np.eye(_SIDE), norm="ortho")
 _BASIS = np.kron(_LINE, _LINE).astype(np.float32)
 
 CAUTION = 1.0
-level_range = usual_level_range
+ROUNDS, schedule = USUAL_ROUNDS, usual_schedule
 
 
-def denoise(noisy: Image, change: Image, stage: Round) -> Image:
+def denoise(planes: Planes, stage: Round, memory: Memory) -> Image:
     """Hard thresholding on 16 shifted grids of blocks, averaged so that sparse ones count more."""
+    noisy = planes.noisy
     padded = np.pad(
         noisy, [(_SIDE, _SIDE + -length % _SIDE) for length in noisy.shape], "symmetric"
     )

@@ -4,73 +4,152 @@ Venkatakrishnan, Bouman and Wohlberg, "Plug-and-Play Priors for Model Based Reco
 """
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mapctl.arrays import Image
-
-COUPLING = 0.23  # ρ = this·σ²/τ². Half of it loses several dB to ringing, and twice about one.
+from mapctl.arrays import Array, Image
+from mapctl.model.local import smoothed
 
 # The opponent colour space: brightness and two colour differences. It is orthonormal, so white
 # noise stays white, and it gathers the edges that the channels share into one plane.
-_OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+
+Memory = dict[str, Array]
+"""What a prior keeps of one plane from one round to the next."""
 
 
 @dataclass(frozen=True)
 class Round:
-    """One round of a solver. Deviations are shares of the picture's span."""
+    """One round of a solver. Deviations are shares of the picture's span.
+
+    Its data step holds the change δ back by R = ρ·(1 + smoothing·|∇|²), with ρ = pull·σ²/τ².
+    """
 
     index: int
     count: int
     level: float  # τ, the prior's deviation
     sigma: float  # the noise's
+    pull: float = 0.23  # half of this loses several dB to ringing, and twice about one
+    smoothing: float = 0.0
+    is_processed: bool = False  # whether a camera or a codec has smoothed the noise
+
+    @property
+    def is_last(self) -> bool:
+        return self.index == self.count - 1
+
+    @property
+    def coupling(self) -> float:
+        """ρ."""
+        return self.pull * (self.sigma / self.level) ** 2
+
+
+class Planes(NamedTuple):
+    """What a prior is shown of one plane."""
+
+    noisy: Image
+    change: Image  # by which the data have just moved it
+    doubtful: Image  # the part of that change at frequencies which the blur has nearly removed
+    guide: Image | None = None  # the brightness, if the plane is a colour difference
 
 
 class Denoiser(Protocol):
     """A module of `mapctl.priors` with these names is a value of `--prior`."""
 
     CAUTION: float  # the factor on the noise's deviation with which it does best
+    ROUNDS: dict[str, int]  # for each preset
 
-    def level_range(self, sigma: float, rounds: int) -> tuple[float, float]:
-        """τ in the first round and in the last."""
+    def schedule(self, sigma: float, count: int, is_processed: bool) -> list[Round]:
+        """So many rounds, for noise of this deviation."""
 
-    def denoise(self, noisy: Image, change: Image, stage: Round) -> Image:
-        """A cleaner copy of one plane, which the data have just moved by `change`."""
+    def denoise(self, planes: Planes, stage: Round, memory: Memory) -> Image:
+        """A cleaner copy of `planes.noisy`."""
 
 
 def denoiser_named(name: str) -> Denoiser:
     return import_module(f"mapctl.priors.{name}")
 
 
-def usual_level_range(sigma: float, rounds: int) -> tuple[float, float]:
-    """From 40/255 down to about the noise. Few rounds, or little noise, call for a shorter fall."""
-    shortening, quiet = max(6 / rounds, 1) ** 0.7, min(sigma / 0.01, 1)
+USUAL_ROUNDS = {"fast": 3, "balanced": 5, "best": 8}
+
+
+def usual_schedule(sigma: float, count: int, is_processed: bool) -> list[Round]:
+    """τ falls from 40/255 to about the noise, or less far with few rounds or little noise."""
+    shortening, quiet = max(6 / count, 1) ** 0.7, min(sigma / 0.01, 1)
     last = max(1.2 * sigma, 4 / 255 * quiet**0.35) * math.sqrt(shortening)
-    return max(40 / 255 * quiet**0.55 / shortening, 3 * last), last
+    first = max(40 / 255 * quiet**0.55 / shortening, 3 * last)
+    levels = np.geomspace(last, first, count)[::-1].tolist()
+    return [Round(index, count, level, sigma) for index, level in enumerate(levels)]
 
 
-def denoised(prior: Denoiser, noisy: Image, change: Image, stage: Round, view: int) -> Image:
-    """A (channels, rows, columns) picture, denoised as seen in one of eight turns and flips.
+class Denoising:
+    """A prior at work on one (channels, rows, columns) picture, through all its rounds.
 
-    The solver averages several views (a geometric self-ensemble), but all the rounds of one
-    solution must share a view. The network passes information between rounds in frequencies that
-    the blur removes, and in another view that comes out as a fine pattern.
+    It sees the picture in one of eight turns and flips, each with its own shift. The solver may
+    average several such views (a geometric self-ensemble).
     """
-    mix = _OPPONENT.astype(noisy.dtype) if len(noisy) == 3 else None
-    if mix is not None:
-        noisy, change = (np.einsum("kc,cij->kij", mix, values) for values in (noisy, change))
-    result = np.empty_like(noisy)
-    for plane, moved, target in zip(noisy, change, result, strict=True):
-        _turned(target, view)[...] = prior.denoise(
-            _turned(plane, view), _turned(moved, view), stage
-        )
-    return result if mix is None else np.asarray(np.einsum("kc,kij->cij", mix, result))
+
+    def __init__(self, prior: Denoiser, view: int = 0) -> None:
+        self.prior, self.view = prior, view
+        self._memories: dict[tuple[int, tuple[int, ...]], Memory] = defaultdict(dict)
+
+    def __call__(self, noisy: Image, change: Image, doubtful: Image, stage: Round) -> Image:
+        pictures = [noisy, change, doubtful]
+        if len(noisy) != 3:
+            parts = enumerate(zip(*pictures, strict=True))
+            return np.stack([self._denoised(i, Planes(*own), stage) for i, own in parts])
+        bright, *colours = map(Planes, *(_mixed(OPPONENT, picture) for picture in pictures))
+        is_coarse = stage.is_processed and not stage.is_last
+        denoise = self._denoised_at_half_size if is_coarse else self._denoised
+        results = [self._denoised(0, bright, stage)]
+        for index, colour in enumerate(colours, 1):
+            results.append(denoise(index, colour._replace(guide=bright.noisy), stage))
+        return _mixed(OPPONENT.T, np.stack(results))
+
+    def _denoised_at_half_size(self, index: int, planes: Planes, stage: Round) -> Image:
+        """A camera records colour at half size or less, so any finer waits for the last round."""
+        small = Planes(*(_halved(plane) for plane in planes if plane is not None))
+        change = self._denoised(index, small, stage) - small.noisy + small.change
+        change += 0.5 * (change - smoothed(change))  # makes up for what both resamplings blur
+        rows, columns = planes.noisy.shape
+        return planes.noisy - planes.change + _doubled(_doubled(change.T).T)[:rows, :columns]
+
+    def _denoised(self, index: int, planes: Planes, stage: Round) -> Image:
+        seen = Planes(*(self._shifted(self._turned(x)) for x in planes if x is not None))
+        cleaned = self.prior.denoise(seen, stage, self._memories[index, planes.noisy.shape])
+        if not self.view:
+            return cleaned
+        target = self._turned(result := np.empty_like(planes.noisy))
+        target[...] = cleaned[-target.shape[0] :, -target.shape[1] :]
+        return result
+
+    def _turned(self, plane: Image) -> Image:
+        down, across, swapped = [(1, 1, 0), (-1, -1, 1), (1, -1, 0), (-1, 1, 1)][self.view % 4]
+        plane = plane[::down, ::across]
+        return plane.T if swapped != self.view // 4 else plane
+
+    def _shifted(self, plane: Image) -> Image:
+        widths = [(3 * self.view % 8, 0), ((5 * self.view + self.view // 2) % 8, 0)]
+        return np.pad(plane, widths, "symmetric") if self.view else plane
 
 
-def _turned(plane: Image, view: int) -> Image:
-    down, across, swapped = [(1, 1, 0), (-1, -1, 1), (1, -1, 0), (-1, 1, 1)][view % 4]
-    plane = plane[::down, ::across]
-    return plane.T if swapped != view // 4 else plane
+def _mixed(matrix: Array, picture: Image) -> Image:
+    return np.tensordot(matrix.astype(picture.dtype), picture, 1)
+
+
+def _halved(plane: Image) -> Image:
+    if any(length % 2 for length in plane.shape):
+        plane = np.pad(plane, [(0, length % 2) for length in plane.shape], "edge")
+    rows = plane[::2] + plane[1::2]
+    return np.asarray((rows[:, ::2] + rows[:, 1::2]) / 4)
+
+
+def _doubled(plane: Image) -> Image:
+    """Twice as many rows, by linear interpolation."""
+    steps, result = np.diff(plane, axis=0) / 4, plane.repeat(2, 0)
+    result[1:-1:2] += steps
+    result[2::2] -= steps
+    return result

@@ -1,76 +1,84 @@
-"""A small bias-free U-Net denoiser, trained inside the unrolled solver by tools/training."""
+"""Three small U-Nets in 8-bit integers, trained inside the unrolled solver by tools/training."""
 
 import json
 import math
-import os
-import threading
 from functools import cache
 from importlib import resources
-from typing import Any
 
 import numpy as np
-from scipy import fft
 
-from mapctl.arrays import Image
-from mapctl.priors.denoiser import Round
+from mapctl.arrays import Array, Image
+from mapctl.priors.denoiser import Memory, Planes, Round
+from mapctl.priors.runtime import session
 
 # A factor on the noise. More is smoother. It is under 1 because most photographs have more texture
 # than the training pictures.
 CAUTION = 0.92
-_GRID = 8  # the network halves a picture three times
+ROUNDS = {"fast": 2, "balanced": 3, "best": 6}
+ROLES = ("first", "middle", "last")  # the rounds that have a network of their own
+_GRID = 8  # a network halves a picture three times
 _MARGIN = 2  # that its first layer takes off each side
-_TRAINED_ROUNDS = (2, 8)  # the schedule of τ is not extrapolated beyond these two ranges
+# The features that pass from round to round: how much smaller they are, and how many.
+_MEMORY = {"earlier_fine": (2, 32), "earlier_middle": (4, 64)}
+_ZERO = 128
+_TRAINED_ROUNDS = (2, 6)  # the schedule is not extrapolated beyond these two ranges
 _TRAINED_SIGMA = (0.0015, 0.12)
-_lock = threading.Lock()
 
 
 @cache
-def _loaded(threads: int) -> Any:
-    # Unless told so before it is imported, onnxruntime reports its use over the network.
-    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
-    import onnxruntime
-
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads, options.log_severity_level = threads, 4
-    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    options.enable_mem_pattern = False  # it would keep memory for every shape of tile
-    model = resources.files(__package__).joinpath("learned.onnx").read_bytes()
-    return onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
+def _schedule() -> Array:
+    text = resources.files(__package__).joinpath("networks/schedule.json").read_text()
+    return np.array(json.loads(text))
 
 
-def _network() -> Any:
-    """A session with as many threads as this thread's transforms may use."""
-    with _lock:
-        return _loaded(fft.get_workers())
+def _done(index: int, count: int) -> float:
+    return index / (count - 1) if count > 1 else 1
 
 
-def level_range(sigma: float, rounds: int) -> tuple[float, float]:
-    """log τ = a + b·log(σ / 0.01) + c·log(rounds / 5), with a, b and c learnt with the weights."""
-    schedule = json.loads(_network().get_modelmeta().custom_metadata_map["schedule"])
+def schedule(sigma: float, count: int, is_processed: bool) -> list[Round]:
+    """The logarithms of τ, the pull and the smoothing were learnt with the weights, for the first,
+    the middle and the last round, against 1, log(σ/0.01), log(rounds/3) and `is_processed`."""
     # Beyond the noise it was trained on, the picture is taken to have more contrast or less.
     trained = float(np.clip(sigma, *_TRAINED_SIGMA))
-    noise, length = math.log(trained / 0.01), math.log(np.clip(rounds, *_TRAINED_ROUNDS) / 5)
-    first, last = (sigma / trained * math.exp(a + b * noise + c * length) for a, b, c in schedule)
-    return first, last
+    noise, length = math.log(trained / 0.01), math.log(np.clip(count, *_TRAINED_ROUNDS) / 3)
+    knots = _schedule() @ [1, noise, length, is_processed]
+    rounds = []
+    for index in range(count):
+        level, *rest = (math.exp(np.interp(_done(index, count), [0, 0.5, 1], k)) for k in knots.T)
+        pull, smoothing = rest
+        level *= sigma / trained
+        rounds.append(Round(index, count, level, sigma, pull, smoothing, is_processed))
+    return rounds
 
 
-def denoise(noisy: Image, change: Image, stage: Round) -> Image:
-    """noisy + τ·network(noisy/τ, change/τ, σ/τ, the share of the rounds that is done)."""
-    extra = [-length % _GRID for length in noisy.shape]
-    padding = [(_MARGIN, _MARGIN + more) for more in extra]
-    rows, columns = (length + sum(pad) for length, pad in zip(noisy.shape, padding, strict=True))
-    inputs = np.empty((1, 11, rows // 2, columns // 2), np.float32)
-    for first, plane in ((0, noisy), (4, change)):
-        padded = np.pad(plane, padding, "symmetric")
-        for phase in range(4):
-            phases = padded[phase // 2 :: 2, phase % 2 :: 2]
-            np.multiply(phases, 1 / stage.level, out=inputs[0, first + phase])
-    done = stage.index / (stage.count - 1) if stage.count > 1 else 1
-    inputs[0, 8], inputs[0, 9], inputs[0, 10] = 1, stage.sigma / stage.level, done
-    [[correction]] = _network().run(None, {"inputs": inputs})
+def denoise(planes: Planes, stage: Round, memory: Memory) -> Image:
+    """noisy + τ·network(planes/τ, the round's conditions, the last network's features)."""
+    shape = planes.noisy.shape
+    padding = [(_MARGIN, _MARGIN + -length % _GRID) for length in shape]
+    rows, columns = (length + sum(pad) for length, pad in zip(shape, padding, strict=True))
+    inputs = np.empty((1, len(planes) + 1, rows, columns), np.float32)
+    for plane, target in zip(planes, inputs[0], strict=False):
+        if plane is None:
+            target[...] = 0
+        else:
+            np.multiply(np.pad(plane, padding, "symmetric"), 1 / stage.level, out=target)
+    conditions = [
+        [stage.sigma / stage.level, _done(stage.index, stage.count)],
+        [stage.is_processed, planes.guide is not None],
+    ]
+    inputs[0, -1].reshape(-1, 2, columns)[...] = np.tile(conditions, columns // 2)
+    role = "last" if stage.is_last else "middle" if stage.index else "first"
+    if role != "first" and not memory:
+        for name, (reduction, width) in _MEMORY.items():
+            size = (1, *((length - 2 * _MARGIN) // reduction for length in (rows, columns)), width)
+            memory[name] = np.full(size, _ZERO, np.uint8)
+    [correction], *features = session(f"networks/{role}.onnx").run(
+        None, {"planes": inputs, **memory}
+    )
+    memory.update(zip(_MEMORY, features, strict=True))
     result = np.empty((rows - 2 * _MARGIN, columns - 2 * _MARGIN), np.float32)
     for phase in range(4):
         np.multiply(correction[phase], stage.level, out=result[phase // 2 :: 2, phase % 2 :: 2])
-    result = result[: noisy.shape[0], : noisy.shape[1]]
-    result += noisy
+    result = result[: shape[0], : shape[1]]
+    result += planes.noisy
     return result

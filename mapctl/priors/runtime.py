@@ -26,6 +26,7 @@ def _loaded(name: str, threads: int) -> Any:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads, options.log_severity_level = threads, 4
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    options.enable_mem_pattern = False  # it would keep memory for every shape of tile
+    # Either would keep memory, for every network and every shape of tile.
+    options.enable_mem_pattern = options.enable_cpu_mem_arena = False
     model = resources.files(__package__).joinpath(name).read_bytes()
     return onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])

@@ -5,17 +5,17 @@ import math
 import numpy as np
 
 from mapctl.arrays import Image
-from mapctl.priors.denoiser import Round, usual_level_range
+from mapctl.priors.denoiser import USUAL_ROUNDS, Memory, Planes, Round, usual_schedule
 
 _WEIGHT = 0.55  # times τ. More removes more noise, and flattens more texture.
 _STEPS = 25  # more come closer to the exact minimum, and take longer
 
 CAUTION = 1.0
-level_range = usual_level_range
+ROUNDS, schedule = USUAL_ROUNDS, usual_schedule
 
 
-def denoise(noisy: Image, change: Image, stage: Round) -> Image:
-    return smoothed(np.ascontiguousarray(noisy), _WEIGHT * stage.level, _STEPS)
+def denoise(planes: Planes, stage: Round, memory: Memory) -> Image:
+    return smoothed(np.ascontiguousarray(planes.noisy), _WEIGHT * stage.level, _STEPS)
 
 
 def smoothed(noisy: Image, weight: float, steps: int) -> Image:

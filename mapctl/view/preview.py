@@ -80,7 +80,7 @@ def _panels(
     """The crop by strength, the original under None, and what to say beneath them."""
     settings, shape = setup.settings, picture.pixels.shape
     area = region_window(shape[:2], settings.region)
-    prepared = prepare(picture, setup, resources)
+    prepared = prepare(picture, setup)
     model, warnings = prepared.recording, []
     picture, setup = model.picture, model.setup
     text = prepared.outcome.estimated.get("psf", {}).get("psf")

@@ -1,144 +1,154 @@
-"""The denoiser, the schedule of its levels, and the solver that they are trained inside."""
+"""The denoising network, which is trained as it will run: in 8-bit integers."""
 
 import math
+from functools import cache
 
 import torch
-from torch import Tensor, fft, nn
+from torch import Tensor, nn
 from torch.nn import functional
 
-from tools.training.problems import Batch
+PLANES = 4  # of the picture: the estimate, its change, the doubtful part of that, and a guide
+CONDITIONS = 4  # numbers that hold for the whole picture. See mapctl.priors.learned.
+FINE, MIDDLE, COARSE = 32, 64, 96  # features at a half, a quarter and an eighth of its size
+# Weights have 7 bits. With 8, sums of two products overflow on a processor without VNNI.
+LARGEST_WEIGHT = 63
+_NOISE = 1 << 21
 
-COUPLING = 0.23  # ρ = COUPLING·σ²/τ², as in mapctl.priors.denoiser
+State = tuple[Tensor, Tensor]
+
+
+@cache
+def _uniform() -> Tensor:
+    return torch.rand(_NOISE) - 0.5
+
+
+class Quantiser(nn.Module):
+    """Holds features to 256 levels up to a limit. Until a limit is set it lets all through.
+
+    Rounding has no gradient. So for most of the training, noise of the same size stands in for it,
+    from which the weights learn how much of the range to use.
+    """
+
+    limit: Tensor
+
+    def __init__(self, *, is_signed: bool = True) -> None:
+        super().__init__()
+        self.register_buffer("limit", torch.zeros(()))
+        self.zero, self.rounds = 128 * is_signed, True
+
+    @property
+    def step(self) -> float:
+        return float(self.limit) / (255 - self.zero)
+
+    def forward(self, features: Tensor) -> Tensor:
+        step, zero = self.step, self.zero
+        if not step:
+            return features if zero else features.relu()
+        if self.rounds:
+            return torch.fake_quantize_per_tensor_affine(features, step, zero, 0, 255)
+        start = int(torch.randint(_NOISE - features.numel(), ()))
+        noise = _uniform().as_strided(features.shape, features.stride(), start)
+        features.detach().add_(noise, alpha=step)
+        return functional.hardtanh(features, -zero * step, float(self.limit))
 
 
 class Convolution(nn.Module):
     """Its weights are kept as a matrix, which is the form that Muon optimises."""
 
-    def __init__(self, inputs: int, outputs: int, size: int = 3, gain: float = 1) -> None:
+    def __init__(
+        self, inputs: int, outputs: int, size: int = 3, gain: float = 1, *, relu: bool = False
+    ) -> None:
         super().__init__()
         self.shape, fan = (outputs, size, size, inputs), size * size * inputs
         self.weight = nn.Parameter(torch.randn(outputs, fan) * gain / math.sqrt(fan))
+        self.bias = nn.Parameter(torch.zeros(outputs))
         self.stride, self.padding = (2, 0) if size == 2 else (1, size // 2)
+        self.output = Quantiser(is_signed=not relu)
+
+    def steps(self) -> Tensor:
+        """Between the weights' levels, for each output."""
+        return self.weight.detach().abs().amax(1, keepdim=True) / LARGEST_WEIGHT + 1e-12
 
     def kernel(self) -> Tensor:
-        return self.weight.view(self.shape).permute(0, 3, 1, 2)
+        steps = self.steps()
+        weight = self.weight + ((self.weight / steps).round() * steps - self.weight).detach()
+        return weight.view(self.shape).permute(0, 3, 1, 2)
 
     def forward(self, features: Tensor) -> Tensor:
-        return functional.conv2d(features, self.kernel(), None, self.stride, self.padding)
+        kernel = self.kernel()
+        return self.output(
+            functional.conv2d(features, kernel, self.bias, self.stride, self.padding)
+        )
 
 
-class Block(nn.Module):
-    def __init__(self, width: int) -> None:
+class Branch(nn.Module):
+    """Adds to some features what its layers make of others, enlarged if those are coarser."""
+
+    def __init__(self, *layers: Convolution, enlarges: bool = False) -> None:
         super().__init__()
-        self.first, self.second = Convolution(width, width), Convolution(width, width, gain=0.3)
+        self.layers, self.enlarges, self.output = nn.Sequential(*layers), enlarges, Quantiser()
 
-    def forward(self, features: Tensor) -> Tensor:
-        return features + self.second(self.first(features).relu())
-
-
-class Head(Convolution):
-    """The first layer. It sums to zero over the picture's channels, so brightness is nothing
-    to it, and it is not padded, since a border of zeros would look like an edge."""
-
-    def __init__(self) -> None:
-        super().__init__(11, 32, gain=0.5)
-        self.padding = 0
-
-    def kernel(self) -> Tensor:
-        picture, rest = super().kernel().split([4, 7], dim=1)
-        return torch.cat([picture - picture.mean((1, 2, 3), keepdim=True), rest], dim=1)
+    def forward(self, features: Tensor, others: Tensor | None = None) -> Tensor:
+        added = self.layers(features if others is None else others)
+        if self.enlarges:
+            added = functional.interpolate(added, scale_factor=2.0)
+        return self.output(features + added)
 
 
-class Denoiser(nn.Module):
-    """A bias-free U-Net at a half, a quarter and an eighth of the picture's size.
+def _residual(width: int) -> Branch:
+    return Branch(Convolution(width, width, relu=True), Convolution(width, width, gain=0.3))
 
-    Its input is at half size, with a margin of one: four channels of the noisy picture over τ,
-    four of its change since the last round over τ, and the constants 1, σ/τ and the share of
-    the rounds that is done. Its output is the four channels of the correction over τ.
+
+class Head(nn.Module):
+    """The first layer, which stays in floating point, and halves the picture.
+
+    It sums to zero over the estimate and the guide, so brightness is nothing to it. It is not
+    padded, since a border of zeros would look like an edge.
     """
 
     def __init__(self) -> None:
         super().__init__()
-        self.head, self.tail = Head(), Convolution(32, 4, gain=0.01)
-        self.fine_in, self.fine_out = Block(32), Block(32)
-        self.middle_in, self.middle_out = Block(64), Block(64)
-        self.coarse = Block(96)
-        self.to_middle, self.to_coarse = Convolution(32, 64, 2), Convolution(64, 96, 2)
-        self.from_coarse, self.from_middle = (
-            Convolution(96, 64, 1, 0.3),
-            Convolution(64, 32, 1, 0.3),
-        )
+        self.weight = nn.Parameter(torch.randn(FINE, PLANES, 6, 6) * 0.05)
+        self.conditions, self.output = nn.Linear(CONDITIONS, FINE), Quantiser()
 
-    def forward(self, inputs: Tensor) -> Tensor:
-        features = self.head(inputs)
-        with torch.autocast("cpu", torch.bfloat16, enabled=self.training):
-            fine = self.fine_in(features.bfloat16() if self.training else features)
-            middle = self.middle_in(self.to_middle(fine))
-            coarse = self.coarse(self.to_coarse(middle))
-            middle = self.middle_out(middle + _doubled(self.from_coarse(coarse)))
-            return self.tail(self.fine_out(fine + _doubled(self.from_middle(middle)))).float()
+    def kernel(self) -> Tensor:
+        has_level = torch.tensor([1.0, 0, 0, 1]).view(PLANES, 1, 1)
+        return self.weight - has_level * self.weight.mean((2, 3), keepdim=True)
+
+    def forward(self, planes: Tensor, conditions: Tensor) -> Tensor:
+        # The same as a stride of 2, which torch trains more slowly.
+        planes, kernel = (functional.pixel_unshuffle(x, 2) for x in (planes, self.kernel()))
+        features = functional.conv2d(planes.contiguous(memory_format=torch.channels_last), kernel)
+        return self.output(features + self.conditions(conditions)[..., None, None])
 
 
-def _doubled(features: Tensor) -> Tensor:
-    return functional.interpolate(features, scale_factor=2.0)
+class Network(nn.Module):
+    """A U-Net that gives a correction of the estimate, and features for the next round's network.
 
+    Its planes have a margin of two pixels, and are in units of τ, as the correction is.
+    """
 
-class Solver(nn.Module):
-    """Half-quadratic splitting, unrolled, so that the denoiser meets the errors it will meet."""
-
-    def __init__(self) -> None:
+    def __init__(self, *, remembers: bool) -> None:
         super().__init__()
-        self.denoiser = Denoiser()
-        # log τ of the first and last rounds, against 1, log(σ/0.01) and log(rounds/5).
-        self.schedule = nn.Parameter(torch.tensor([[-2.3, 0.3, 0.4], [-3.8, 0.65, -0.3]]))
+        self.head, self.tail, self.remembers = Head(), Convolution(FINE, 4, gain=0.01), remembers
+        if remembers:
+            self.fine_memory = Branch(Convolution(FINE, FINE, 1, 0.01))
+            self.middle_memory = Branch(Convolution(MIDDLE, MIDDLE, 1, 0.01))
+        self.fine_in, self.fine_out = _residual(FINE), _residual(FINE)
+        self.middle_in, self.middle_out = _residual(MIDDLE), _residual(MIDDLE)
+        self.coarse = _residual(COARSE)
+        self.to_middle = Convolution(FINE, MIDDLE, 2)
+        self.to_coarse = Convolution(MIDDLE, COARSE, 2)
+        self.from_coarse = Branch(Convolution(COARSE, MIDDLE, 1, 0.3), enlarges=True)
+        self.from_middle = Branch(Convolution(MIDDLE, FINE, 1, 0.3), enlarges=True)
 
-    def forward(self, batch: Batch, rounds: int, *, framed: bool) -> Tensor:
-        noise, length = (batch.sigma / 0.01).log(), math.log(rounds / 5)
-        first, last = (a + b * noise + c * length for a, b, c in self.schedule)
-        mean = batch.recorded
-        for index in range(rounds):
-            done = index / (rounds - 1)
-            level = torch.lerp(first, last, done).exp()
-            coupling = COUPLING * (batch.sigma / level) ** 2
-            steps = (5 if index else 10) if framed else 1
-            change = _data_step(batch, mean, coupling, steps)
-            mean = self._denoise(mean + change, change, level, batch.sigma, done)
-        return mean
-
-    def _denoise(
-        self, noisy: Tensor, change: Tensor, level: Tensor, sigma: Tensor, done: float
-    ) -> Tensor:
-        pictures = functional.pixel_unshuffle(torch.cat([noisy, change], dim=1) / level, 2)
-        pictures = functional.pad(pictures, (1, 1, 1, 1), "circular")
-        one = torch.ones_like(pictures[:, :1])
-        inputs = torch.cat([pictures, one, one * (sigma / level), one * done], dim=1)
-        correction = self.denoiser(inputs.contiguous(memory_format=torch.channels_last))
-        return noisy + level * functional.pixel_shuffle(correction, 2)
-
-
-def _data_step(batch: Batch, mean: Tensor, coupling: Tensor, steps: int) -> Tensor:
-    """(HᵀWH + ρ)⁻¹ HᵀW (g − H·mean) by conjugate gradients: one step is exact where W = 1."""
-    transfer = batch.transfer
-    inverse = 1 / (transfer.abs() ** 2 + coupling)
-    misfit = batch.recorded - fft.irfft2(transfer * fft.rfft2(mean))
-    residual = transfer.conj() * fft.rfft2(batch.seen * misfit)
-    direction = residual * inverse
-    if steps == 1:
-        return fft.irfft2(direction)
-    change, size = torch.zeros_like(residual), _dot(residual, direction)
-    for _ in range(steps):
-        blurred = batch.seen * fft.irfft2(transfer * direction)
-        image = transfer.conj() * fft.rfft2(blurred) + coupling * direction
-        length = size / _dot(direction, image)
-        change, residual = change + length * direction, residual - length * image
-        shaped, previous = residual * inverse, size
-        size = _dot(residual, shaped)
-        direction = shaped + size / previous * direction
-    return fft.irfft2(change)
-
-
-@torch.no_grad()
-def _dot(first: Tensor, second: Tensor) -> Tensor:
-    products = (first.conj() * second).real
-    products[..., 1:-1] *= 2  # these columns of a real transform stand for two
-    return products.sum((2, 3), keepdim=True) + 1e-20
+    def forward(
+        self, planes: Tensor, conditions: Tensor, state: State | None
+    ) -> tuple[Tensor, State]:
+        fine = self.head(planes, conditions)
+        fine = self.fine_in(self.fine_memory(fine, state[0]) if state else fine)
+        middle = self.to_middle(fine)
+        middle = self.middle_in(self.middle_memory(middle, state[1]) if state else middle)
+        middle = self.middle_out(self.from_coarse(middle, self.coarse(self.to_coarse(middle))))
+        fine = self.fine_out(self.from_middle(fine, middle))
+        return functional.pixel_shuffle(self.tail(fine), 2), (fine, middle)

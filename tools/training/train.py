@@ -1,20 +1,26 @@
 """Train the learned prior, and write it as ONNX.
 
-python -m tools.training.train [--steps N] [--output FILE] [--checkpoint FILE]
+python -m tools.training.train [--steps N] [--rate R] [--start FILE] [--output FOLDER]
 """
 
 import argparse
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 import torch
 
-from tools.training.network import Solver
+from tools.training.muon import Muon
+from tools.training.network import Convolution, Quantiser
 from tools.training.problems import Batch, Problems
+from tools.training.unrolled import Solver
 
 SEED = 1977
-ROUNDS = {2: 0.06, 3: 0.27, 4: 0.22, 5: 0.25, 6: 0.12, 8: 0.08}  # how many: how often
+ROUNDS = {2: 0.14, 3: 0.68, 4: 0.08, 6: 0.1}  # how many: how often
+_FRAMED = 0.3  # the share of the batches
+_UNQUANTISED, _ROUNDED = 0.05, 0.85  # shares of the steps: until limits are set, and until rounding
+_HEADROOM = 2.2  # a limit, over the largest features of a usual patch. More gives coarser levels.
 
 
 def loss_of(restored: torch.Tensor, batch: Batch) -> torch.Tensor:
@@ -25,59 +31,80 @@ def loss_of(restored: torch.Tensor, batch: Batch) -> torch.Tensor:
     return (error / batch.difficulty[..., 0, 0] + 0.5).log().mean()
 
 
-def optimisers(solver: Solver) -> list[torch.optim.Optimizer]:
-    denoiser = solver.denoiser
-    ends = [denoiser.head.weight, denoiser.tail.weight]
-    hidden = [p for p in denoiser.parameters() if not any(p is end for end in ends)]
-    return [
-        torch.optim.Muon(hidden, 1.2e-3, weight_decay=0.05, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.Adam([{"params": ends}, {"params": [solver.schedule], "lr": 2e-3}], 7e-4),
-    ]
+def quantisers(solver: Solver) -> list[Quantiser]:
+    return [part for part in solver.modules() if isinstance(part, Quantiser)]
 
 
-def train(steps: int, checkpoint: Path) -> Solver:
-    torch.manual_seed(SEED)
-    problems, solver = Problems(SEED), Solver()
-    rng, updaters = problems.rng, optimisers(solver)
+@torch.no_grad()
+def set_limits(solver: Solver, problems: Problems) -> None:
+    """For each quantiser that has none."""
+    largest = defaultdict(list)
+
+    def note(quantiser: Quantiser, _: object, features: torch.Tensor) -> None:
+        largest[quantiser] += features.abs().amax((1, 2, 3)).tolist()
+
+    hooks = [part.register_forward_hook(note) for part in quantisers(solver) if not part.limit]
+    for _ in range(8 if hooks else 0):
+        solver(problems.batch(framed=False), 3, framed=False)
+    for hook in hooks:
+        hook.remove()
+    for quantiser, values in largest.items():
+        quantiser.limit.fill_(_HEADROOM * float(np.median(values)))
+
+
+def optimisers(solver: Solver, rate: float) -> list[torch.optim.Optimizer]:
+    layers = [part for part in solver.modules() if isinstance(part, Convolution)]
+    hidden = [layer.weight for layer in layers if len(layer.weight) > 4]
+    rest = [p for p in solver.networks.parameters() if not any(p is other for other in hidden)]
+    groups = [{"params": rest}, {"params": [solver.schedule], "lr": 8 * rate}]
+    return [Muon(hidden, rate), torch.optim.Adam(groups, 0.6 * rate)]
+
+
+def train(solver: Solver, steps: int, rate: float, checkpoint: Path) -> None:
+    problems, updaters = Problems(SEED), optimisers(solver, rate)
     rates = [
-        torch.optim.lr_scheduler.LambdaLR(u, lambda i: min((i + 1) / 150, 1.01 - i / steps))
+        torch.optim.lr_scheduler.LambdaLR(u, lambda i: min((i + 1) / 100, 1.01 - i / steps))
         for u in updaters
     ]
-    start, losses = time.monotonic(), []
+    rng, start, losses = problems.rng, time.monotonic(), []
     for step in range(1, steps + 1):
-        # Short periodic problems come first: they cost less, and teach the same early lessons.
-        early = step < steps // 5
-        rounds = int(
-            rng.choice([2, 3, 4]) if early else rng.choice(list(ROUNDS), p=[*ROUNDS.values()])
-        )
-        framed = not early and rng.random() < 0.2
-        batch = problems.batch(framed=framed)
+        if step == round(_UNQUANTISED * steps):
+            set_limits(solver, problems)
+        for quantiser in quantisers(solver):
+            quantiser.rounds = step > _ROUNDED * steps
+        rounds = int(rng.choice(list(ROUNDS), p=[*ROUNDS.values()]))
+        batch = problems.batch(framed=(framed := rng.random() < _FRAMED))
         loss = loss_of(solver(batch, rounds, framed=framed), batch)
         solver.zero_grad()
         loss.backward()
         if torch.nn.utils.clip_grad_norm_(solver.parameters(), 1.0).isfinite():
             for updater in updaters:
                 updater.step()
-        for rate in rates:
-            rate.step()
+        for schedule in rates:
+            schedule.step()
         losses.append(loss.item())
-        if step % 250 == 0:
-            minutes, schedule = (time.monotonic() - start) / 60, solver.schedule.detach().numpy()
-            print(f"step {step}, {minutes:.1f} min, loss {np.mean(losses[-250:]):.4f},", end=" ")
-            print("schedule", *(f"{value:.2f}" for value in schedule.flat), flush=True)
+        if step % 250 == 0 or step == steps:
+            minutes = (time.monotonic() - start) / 60
+            print(f"step {step}, {minutes:.1f} min, loss {np.mean(losses[-250:]):.4f}", flush=True)
             torch.save(solver.state_dict(), checkpoint)
-    return solver
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=26000)
-    parser.add_argument("--output", type=Path, default=Path("mapctl/priors/learned.onnx"))
+    parser.add_argument("--steps", type=int, default=36000)
+    parser.add_argument("--rate", type=float, default=1.2e-3, help="the highest learning rate")
+    parser.add_argument("--start", type=Path, help="a checkpoint to go on from")
     parser.add_argument("--checkpoint", type=Path, default=Path("build/learned.pt"))
+    parser.add_argument("--output", type=Path, default=Path("mapctl/priors/networks"))
     arguments = parser.parse_args()
     arguments.checkpoint.parent.mkdir(parents=True, exist_ok=True)
     torch.set_num_threads(1)  # the weights then do not depend on the number of cores
-    solver = train(arguments.steps, arguments.checkpoint)
+    torch.set_flush_denormal(True)
+    torch.manual_seed(SEED)
+    solver = Solver()
+    if arguments.start:
+        solver.load_state_dict(torch.load(arguments.start))
+    train(solver, arguments.steps, arguments.rate, arguments.checkpoint)
     from tools.training.export import export
 
     export(solver, arguments.output)

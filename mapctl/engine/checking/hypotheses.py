@@ -37,9 +37,9 @@ class Hypothesis:
     evidence: float = 0.0  # the log likelihood ratio for it, over the stated model
 
 
-def is_worth_a_search(recording: Recording, estimates: Estimates) -> bool:
+def is_worth_a_search(estimates: Estimates) -> bool:
     """The cheap signs that the stated PSF is wrong."""
-    if has_notable_misfit(recording, estimates):
+    if has_notable_misfit(estimates):
         return True
     if method_of(estimates.settings).is_hurried or not (patches := _grey_patches(estimates, 2)):
         return False

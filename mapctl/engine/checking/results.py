@@ -31,7 +31,6 @@ _NOTABLE_MISFIT = (
     0.0075  # of the picture's span. Less would suspect more PSFs that are good enough.
 )
 _NOTABLE_IN_A_JPEG = 0.03  # the same, where compression has left an error of its own
-_HIDDEN_NOISE = 0.7  # grey levels. An 8-bit picture with less fine noise has been a JPEG.
 
 
 @dataclass(frozen=True)
@@ -51,12 +50,9 @@ class Findings:
         return cls(erased.size, int(erased.sum()), int(rings.sum()), share)
 
 
-def has_notable_misfit(recording: Recording, estimates: Estimates) -> bool:
+def has_notable_misfit(estimates: Estimates) -> bool:
     """Whether the spectrum holds much more, where H is near zero, than any real file does."""
-    noise = estimates.measured_noise
-    finest = math.sqrt(noise.floor.mean()) * abs(estimates.units.user)
-    was_jpeg = recording.unit == 255 and noise.is_white and finest < _HIDDEN_NOISE
-    least = _NOTABLE_IN_A_JPEG if was_jpeg else _NOTABLE_MISFIT
+    least = _NOTABLE_IN_A_JPEG if estimates.was_jpeg else _NOTABLE_MISFIT
     return estimates.misfit_sigma > max(1.7 * estimates.measured_sigma, least)
 
 

@@ -36,6 +36,7 @@ _VALLEY = 0.01  # the |H|² at which a restoring filter amplifies the most
 # Peaks that rise so many times the picture's usual range are restored as points. Less would treat
 # more ordinary highlights so.
 _PEAKY = 3
+_HIDDEN_NOISE = 0.7  # grey levels. An 8-bit picture with less fine noise has been a JPEG.
 
 
 def estimate(recording: Recording, psf: Image, *, drop_outliers: bool = False) -> Estimates:
@@ -61,6 +62,7 @@ def estimate(recording: Recording, psf: Image, *, drop_outliers: bool = False) -
         colour = colour * at_edges
     noise, variance = measured.times(colour), variance * colour
 
+    finest = math.sqrt(measured.floor.mean()) * abs(units.user)
     peak = levels.peak / units.recorded
     lowest = min(levels.low / units.recorded, levels.high / units.recorded)
     least_light = float(response.inverse(np.array([lowest]))[0])
@@ -108,6 +110,7 @@ def estimate(recording: Recording, psf: Image, *, drop_outliers: bool = False) -
         measured_noise=measured,
         noise_spectrum=noise_spectrum,
         edge_noise=at_edges,
+        was_jpeg=recording.unit == 255 and measured.is_white and finest < _HIDDEN_NOISE,
         measured_sigma=measured_sigma,
         noise_shortfall=too_low,
         misfit_sigma=misfit_sigma,

@@ -12,9 +12,10 @@ from functools import partial
 
 import numpy as np
 
+from mapctl import progress
 from mapctl.arrays import Image
 from mapctl.estimate.noise import coherence
-from mapctl.methods.pnp.data_step import uniform_step, weighted_step
+from mapctl.methods.pnp.data_step import Coupling, uniform_step, weighted_step
 from mapctl.methods.pnp.glare import without_dark_lines
 from mapctl.methods.pnp.points import Points
 from mapctl.methods.pnp.stabilising import Stabiliser
@@ -23,7 +24,7 @@ from mapctl.methods.problem import Estimates, Plan, Solution, Tile
 from mapctl.model.blur import ALIGNMENT, Blur
 from mapctl.model.local import smoothed
 from mapctl.model.noise import Noise
-from mapctl.priors.denoiser import COUPLING, Denoiser, Round, denoised, denoiser_named
+from mapctl.priors.denoiser import Denoiser, Denoising, Round, denoiser_named
 
 # The share of the model's error that is put at edges, by the data weights. The rest counts as
 # noise everywhere. A larger share keeps more faint texture, and lets more rings through.
@@ -43,17 +44,12 @@ _LEAST_SIGMA = 2e-4  # of the span, so that --noise 0 leaves a system that float
 
 @dataclass(frozen=True)
 class _Effort:
-    rounds: int
-    first_steps: int  # of conjugate gradients. Twice as many are taken if the noise is not uniform.
+    first_steps: int  # of conjugate gradients
     steps: int
     views: int  # turns and flips of the picture, whose solutions are averaged
 
 
-_PRESETS = {
-    "fast": _Effort(2, 7, 4, 1),
-    "balanced": _Effort(5, 8, 5, 1),
-    "best": _Effort(8, 20, 8, 4),
-}
+_PRESETS = {"fast": _Effort(7, 4, 1), "balanced": _Effort(8, 5, 1), "best": _Effort(20, 8, 8)}
 
 
 @dataclass(frozen=True)
@@ -63,18 +59,15 @@ class _Recipe:
     rounds: list[Round]
     stabiliser: Stabiliser
     variance: Image  # of the stabilised noise, by channel
-    view: int = 0
 
-    def coupling(self, stage: Round) -> Image:
-        return COUPLING * self.variance / stage.level**2
+    def coupling(self, stage: Round) -> Coupling:
+        strength = stage.coupling * self.variance / stage.sigma**2
+        return Coupling(strength.astype(np.float32), stage.smoothing)
 
     def steps(self, stage: Round) -> int:
         """The less noise there is, the weaker ρ is and the more slowly the borders converge."""
         slowness = min(max(_QUIET / stage.sigma, 1), _SLOWEST)
         return round(slowness * (self.effort.steps if stage.index else self.effort.first_steps))
-
-    def denoised(self, start: Image, change: Image, stage: Round) -> Image:
-        return denoised(self.prior, start + change, change, stage, self.view)
 
 
 def plan(estimates: Estimates) -> Plan:
@@ -91,11 +84,10 @@ def plan(estimates: Estimates) -> Plan:
     variance = noise.variance(recorded) * stabiliser.of_recorded(recorded)[1] ** 2
     variance = variance.mean((1, 2), keepdims=True)
     sigma = math.sqrt(variance.mean())
-    # Only a prior that was trained for two rounds does well in two, and only in white noise.
-    count = max(effort.rounds, 2 if settings.prior == "learned" and stabiliser.is_identity else 3)
+    count = prior.ROUNDS[settings.preset]
     count = min(count, settings.iterations or count)
-    levels = np.geomspace(*prior.level_range(sigma, count)[::-1], count)[::-1]
-    rounds = [Round(index, count, float(level), sigma) for index, level in enumerate(levels)]
+    is_processed = estimates.was_jpeg or not estimates.noise_spectrum.is_white
+    rounds = prior.schedule(sigma, count, is_processed)
     return Plan(
         partial(
             _solve,
@@ -133,11 +125,12 @@ def _solve(recipe: _Recipe, weigh: DataWeights, tile: Tile) -> Solution:
     scene = np.zeros((len(tile.recorded), *blur.scene_shape), np.float32)
     for view in range(views):
         history = []
-        for mean, misfit in rounds(replace(recipe, view=view), blur, data):
-            square = misfit**2 if data.weights is None else misfit**2 * data.weights
-            history.append({"residual": math.sqrt(square.mean())})
-            if len(history) == len(recipe.rounds):
-                scene += mean / views
+        with progress.part(1 / views):
+            for mean, misfit in rounds(recipe, Denoising(recipe.prior, view), blur, data):
+                square = misfit**2 if data.weights is None else misfit**2 * data.weights
+                history.append({"residual": math.sqrt(square.mean())})
+                if len(history) == len(recipe.rounds):
+                    scene += mean / views
     if weigh.points and data.points is not None:
         scene, fitted = weigh.points.with_flux_kept(tile, scene + data.points)
         return Solution(blur.crop(scene), "rounds", history, fitted=fitted)
@@ -147,22 +140,22 @@ def _solve(recipe: _Recipe, weigh: DataWeights, tile: Tile) -> Solution:
 
 
 def _uniform_rounds(
-    recipe: _Recipe, blur: Blur, data: WeightedData
+    recipe: _Recipe, denoise: Denoising, blur: Blur, data: WeightedData
 ) -> Iterator[tuple[Image, Image]]:
     """f̄ and g − Hf̄ after each round, where s is linear and the noise white: y = g and R = ρ."""
     mean = blur.extend(data.recorded)
     misfit = data.recorded - blur(mean)
-    for stage in recipe.rounds:
-        change = uniform_step(
+    for stage in progress.counted(recipe.rounds):
+        change, doubtful = uniform_step(
             blur, misfit, data.weights, recipe.coupling(stage), recipe.steps(stage)
         )
-        mean = np.maximum(recipe.denoised(mean, change, stage), data.darkest)
+        mean = np.maximum(denoise(mean + change, change, doubtful, stage), data.darkest)
         misfit = data.recorded - blur(mean)
         yield mean, misfit
 
 
 def _weighted_rounds(
-    recipe: _Recipe, blur: Blur, data: WeightedData
+    recipe: _Recipe, denoise: Denoising, blur: Blur, data: WeightedData
 ) -> Iterator[tuple[Image, Image]]:
     """f̄ and g − s(Hf̄) after each round. y = b + (g − s(b))/s′(b), W = s′(b)²/var(n), R = ρ·d².
 
@@ -179,20 +172,21 @@ def _weighted_rounds(
     slope, target = response.slope(around), light - blur(mean)
     outer = blur.extend(stabiliser(around)[1])
     scale = np.cbrt(smoothed(outer**3, 3))
-    for stage in recipe.rounds:
+    for stage in progress.counted(recipe.rounds):
         weight = slope**2 * (weights * recipe.variance / stabiliser.noise.variance(fitted))
         level, inner = stabiliser(mean)
-        local = outer * np.minimum((inner / outer) ** 0.7, 2)
-        steps = 2 * recipe.steps(stage)
-        change = weighted_step(blur, target, weight, recipe.coupling(stage), local, scale, steps)
-        cleaned = recipe.denoised(level, local * change, stage)
+        root = np.sqrt(inner / outer)
+        local = outer * np.minimum(root * np.sqrt(root), 2)
+        coupling, steps = recipe.coupling(stage).flat, recipe.steps(stage)
+        change, doubtful = weighted_step(blur, target, weight, coupling, local, scale, steps)
+        cleaned = denoise(level + change, change, doubtful, stage)
         # A straight step down could pass through black, so it follows the curve instead.
         mean = np.maximum(
             mean + (cleaned - level) / local, stabiliser.inverse(np.minimum(cleaned, level))
         )
         mean = mean.clip(data.darkest, brightest)
         blurred = blur(mean)
-        fitted, slope = response(blurred), response.slope(blurred)
+        fitted, slope = response.with_slope(blurred)
         misfit = recorded - fitted
         yield mean, misfit
         target = misfit / slope

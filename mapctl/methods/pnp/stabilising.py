@@ -65,5 +65,6 @@ class Stabiliser:
 
     def __call__(self, light: Image) -> tuple[Image, Image]:
         """t and its slope."""
-        stabilised, slope = self.of_recorded(self.response(light))
-        return stabilised, self.response.slope(light) * slope
+        recorded, inner = self.response.with_slope(light)
+        stabilised, outer = self.of_recorded(recorded)
+        return stabilised, inner * outer

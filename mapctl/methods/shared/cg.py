@@ -1,5 +1,6 @@
 """Preconditioned conjugate gradients, for every method that solves a linear system."""
 
+import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from mapctl.arrays import Array
 
 Operator = Callable[[Array], Array]
+
+_TOLERANCE = 1e-3  # of the first residual. A smaller one takes more steps, and gains nothing.
 
 
 def dot(first: Array, second: Array) -> Array:
@@ -27,28 +30,45 @@ def conjugate_gradients(
     target: Array,
     precondition: Operator,
     inner: Callable[[Array, Array], Array] = dot,
+    last: int | None = None,
 ) -> Iterator[tuple[Array, float]]:
     """Steps from zero toward the x with operator(x) = target, each channel on its own.
 
     Yields x, which the next step changes in place, and the size of its residual against the
     target's, in the preconditioner's norm. Both operators are symmetric and positive, and return
-    new arrays. To start from x₀, solve for the change, with target − operator(x₀).
+    new arrays. To start from x₀, solve for the change, with target − operator(x₀). The residual
+    of the `last` step is given as 0, since to measure it would cost a third of a step.
     """
     real = target.real.dtype
     residual, solution = target.copy(), np.zeros_like(target)
     direction = precondition(residual)
     first = size = inner(residual, direction)
-    while True:
+    for step in itertools.count(1):
         image = operator(direction)
         length = _ratio(size, inner(direction, image)).astype(real)
         image *= length
         residual -= image
         solution += np.multiply(direction, length, out=image)
+        if step == last:
+            yield solution, 0.0
+            return
         shaped, previous = precondition(residual), size
         size = inner(residual, shaped)
         yield solution, float(np.sqrt(_ratio(size, first).max().clip(0)))
         direction *= _ratio(size, previous).astype(real)
         direction += shaped
+
+
+def solved(
+    operator: Operator,
+    target: Array,
+    precondition: Operator,
+    steps: int,
+    inner: Callable[[Array, Array], Array] = dot,
+) -> Array:
+    """x after so many steps, or after fewer if those are enough."""
+    search = conjugate_gradients(operator, target, precondition, inner, steps)
+    return next(solution for solution, left in search if left < _TOLERANCE)
 
 
 def _ratio(top: Array, bottom: Array) -> Array:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mapctl.methods.pnp.data_step import uniform_step, weighted_step
+from mapctl.methods.pnp.data_step import Coupling, uniform_step, weighted_step
 from mapctl.methods.pnp.stabilising import Stabiliser
 from mapctl.model.blur import Blur
 from mapctl.model.noise import Noise
@@ -19,16 +19,31 @@ def test_a_data_step_solves_the_dense_normal_equations(boundary, is_even):
     misfit, weight = rng.random((2, 1, 9, 11), np.float32)
     slope = np.ones((1, *blur.scene_shape), np.float32)
     if is_even:
-        change = uniform_step(blur, misfit, weight, COUPLING, 200)
+        change, _ = uniform_step(blur, misfit, weight, Coupling(COUPLING), 200)
     else:
         scale, slope = slope, slope + rng.random(slope.shape, np.float32)
-        change = weighted_step(blur, misfit, weight, COUPLING, slope, scale, 200)
+        change = weighted_step(blur, misfit, weight, COUPLING, slope, scale, 200)[0] / slope
     units = np.eye(slope.size, dtype=np.float32).reshape(-1, *slope.shape)
     h = np.array([blur(unit).ravel() for unit in units], float).T
     normal = h.T @ (weight.reshape(-1, 1) * h) + np.diag(0.02 * slope.ravel() ** 2)
     np.testing.assert_allclose(
         change.ravel(), np.linalg.solve(normal, h.T @ (weight * misfit).ravel()), atol=0.02
     )
+
+
+def test_smoothing_ties_neighbouring_changes_together():
+    rng = np.random.default_rng(0)
+    blur = Blur(np.full((1, 2, 3), 1 / 6), (6, 8), "periodic")
+    misfit = rng.random((1, 6, 8), np.float32)
+    change, doubtful = uniform_step(blur, misfit, None, Coupling(COUPLING, 0.5), 5)
+    units = np.eye(48).reshape(-1, 1, 6, 8)
+    h = np.array([blur(unit).ravel() for unit in units]).T
+    steps = np.concatenate([(np.roll(units, 1, axis) - units).reshape(48, 48) for axis in (2, 3)])
+    tie = 0.02 * (np.eye(48) + 0.5 * steps.T @ steps)
+    expected = np.linalg.solve(h.T @ h + tie, h.T @ misfit.ravel())
+    np.testing.assert_allclose(change.ravel(), expected, atol=1e-4)
+    weak = np.linalg.solve(h.T @ h + tie, tie @ expected)
+    np.testing.assert_allclose(doubtful.ravel(), weak, atol=1e-4)
 
 
 def test_photon_noise_is_even_on_the_stabiliser():
