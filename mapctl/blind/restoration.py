@@ -1,14 +1,12 @@
 """A cheap restoration with the learned prior, by plug-and-play half-quadratic splitting."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from mapctl.arrays import Array, Image
 from mapctl.blind.canvas import Canvas
 from mapctl.methods.pnp.data_step import circulant_step
 from mapctl.priors import learned
-from mapctl.priors.denoiser import Denoising
+from mapctl.priors.denoiser import Denoising, rounds_for
 
 _FIRST_STEPS, _STEPS = 8, 4  # of conjugate gradients. Fewer leave rings along the borders.
 
@@ -16,17 +14,13 @@ _FIRST_STEPS, _STEPS = 8, 4  # of conjugate gradients. Fewer leave rings along t
 def restored(canvas: Canvas, transfer: Array, sigma: float, rounds: int = 2) -> Image:
     """The sharp picture, for noise of this deviation in the canvas's units."""
     scene, denoisers = canvas.light, [Denoising(learned) for _ in canvas.light]
-    for planned in learned.schedule(sigma * canvas.unit, rounds, False):
-        stage = replace(planned, level=planned.level / canvas.unit, sigma=sigma)
+    for stage in rounds_for(learned, sigma, rounds, 1 / canvas.unit):
         coupling = stage.coupling * (1 + stage.smoothing * canvas.roughness)
         steps = _STEPS if stage.index else _FIRST_STEPS
         change, doubtful = data_step(canvas, transfer, scene, coupling, steps)
-        tiles = zip(
-            denoisers, *(x[:, None] for x in (scene + change, change, doubtful)), strict=True
-        )
-        scene = np.concatenate(
-            [denoise(f, moved, part, stage) for denoise, f, moved, part in tiles]
-        )
+        tiles = np.stack([scene + change, change, doubtful], 1)[:, :, None]
+        pairs = zip(denoisers, tiles, strict=True)
+        scene = np.concatenate([denoise(f, d, part, stage) for denoise, (f, d, part) in pairs])
     return scene
 
 

@@ -5,7 +5,7 @@ Venkatakrishnan, Bouman and Wohlberg, "Plug-and-Play Priors for Model Based Reco
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import NamedTuple, Protocol
 
@@ -24,7 +24,7 @@ Memory = dict[str, Array]
 
 @dataclass(frozen=True)
 class Round:
-    """One round of a solver. Deviations are shares of the picture's span.
+    """One round of a solver.
 
     Its data step holds the change δ back by R = ρ·(1 + smoothing·|∇|²), with ρ = pull·σ²/τ².
     """
@@ -63,7 +63,7 @@ class Denoiser(Protocol):
     ROUNDS: dict[str, int]  # for each preset
 
     def schedule(self, sigma: float, count: int, is_processed: bool) -> list[Round]:
-        """So many rounds, for noise of this deviation."""
+        """So many rounds, for noise of this share of the picture's span."""
 
     def denoise(self, planes: Planes, stage: Round, memory: Memory) -> Image:
         """A cleaner copy of `planes.noisy`."""
@@ -71,6 +71,14 @@ class Denoiser(Protocol):
 
 def denoiser_named(name: str) -> Denoiser:
     return import_module(f"mapctl.priors.{name}")
+
+
+def rounds_for(
+    prior: Denoiser, sigma: float, count: int, span: float = 1, is_processed: bool = False
+) -> list[Round]:
+    """For a picture whose values span about so much."""
+    planned = prior.schedule(sigma / span, count, is_processed)
+    return [replace(stage, level=stage.level * span, sigma=sigma) for stage in planned]
 
 
 USUAL_ROUNDS = {"fast": 3, "balanced": 5, "best": 8}
@@ -115,7 +123,8 @@ class Denoising:
         change = self._denoised(index, small, stage) - small.noisy + small.change
         change += 0.5 * (change - smoothed(change))  # makes up for what both resamplings blur
         rows, columns = planes.noisy.shape
-        return planes.noisy - planes.change + _doubled(_doubled(change.T).T)[:rows, :columns]
+        enlarged = _doubled(_doubled(change.T).T)[:rows, :columns]
+        return np.asarray(planes.noisy - planes.change + enlarged)
 
     def _denoised(self, index: int, planes: Planes, stage: Round) -> Image:
         seen = Planes(*(self._shifted(self._turned(x)) for x in planes if x is not None))

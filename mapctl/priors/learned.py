@@ -62,7 +62,7 @@ def denoise(planes: Planes, stage: Round, memory: Memory) -> Image:
             target[...] = 0
         else:
             np.multiply(np.pad(plane, padding, "symmetric"), 1 / stage.level, out=target)
-    conditions = [
+    conditions: list[list[float]] = [
         [stage.sigma / stage.level, _done(stage.index, stage.count)],
         [stage.is_processed, planes.guide is not None],
     ]
@@ -72,13 +72,14 @@ def denoise(planes: Planes, stage: Round, memory: Memory) -> Image:
         for name, (reduction, width) in _MEMORY.items():
             size = (1, *((length - 2 * _MARGIN) // reduction for length in (rows, columns)), width)
             memory[name] = np.full(size, _ZERO, np.uint8)
-    [correction], *features = session(f"networks/{role}.onnx").run(
-        None, {"planes": inputs, **memory}
-    )
+    network = session(f"networks/{role}.onnx")
+    [correction], *features = network.run(None, {"planes": inputs, **memory})
     memory.update(zip(_MEMORY, features, strict=True))
     result = np.empty((rows - 2 * _MARGIN, columns - 2 * _MARGIN), np.float32)
     for phase in range(4):
-        np.multiply(correction[phase], stage.level, out=result[phase // 2 :: 2, phase % 2 :: 2])
+        np.multiply(
+            correction[..., phase], stage.level, out=result[phase // 2 :: 2, phase % 2 :: 2]
+        )
     result = result[: shape[0], : shape[1]]
     result += planes.noisy
     return result

@@ -14,7 +14,7 @@ from tools.training.network import FINE, MIDDLE, PLANES, Branch, Convolution, Ne
 from tools.training.unrolled import Solver
 
 _CHANNELS_FIRST, _CHANNELS_LAST = [0, 3, 1, 2], [0, 2, 3, 1]
-_FEWEST_OUTPUTS = 16  # with fewer, onnxruntime takes a slower path
+_COPIES = 4  # of the last layer's four outputs, since sixteen take less time than four
 
 
 class Features(NamedTuple):
@@ -48,11 +48,12 @@ class Graph:
     def real(self, features: Features) -> str:
         return self.node("DequantizeLinear", *self.scaled(*features))
 
-    def convolved(self, layer: Convolution, features: Features) -> Features:
-        steps, copies = layer.steps(), max(_FEWEST_OUTPUTS // len(layer.weight), 1)
-        kernel = (layer.kernel() / steps[..., None, None]).round()
-        bias = (layer.bias / steps[:, 0] / features.quantiser.step).round()
-        kernel, steps, bias = (torch.cat([x] * copies) for x in (kernel, steps[:, 0], bias))
+    def convolved(self, layer: Convolution, features: Features, copies: int = 1) -> Features:
+        """Each copy of the outputs is rounded at other thresholds, so their mean is finer."""
+        steps = layer.steps().repeat(copies, 1)[:, 0]
+        kernel = (layer.kernel().repeat(copies, 1, 1, 1) / steps.view(-1, 1, 1, 1)).round()
+        dither = ((torch.arange(copies) + 0.5) / copies - 0.5) * layer.output.step
+        bias = ((layer.bias + dither[:, None]).ravel() / steps / features.quantiser.step).round()
         name = self.node(
             "QLinearConv",
             *self.scaled(*features),
@@ -114,7 +115,10 @@ def _graph(network: Network, earlier: Network | None) -> onnx.GraphProto:
     coarse = graph.added(network.coarse, graph.convolved(network.to_coarse, middle))
     middle = graph.added(network.middle_out, graph.added(network.from_coarse, middle, coarse))
     fine = graph.added(network.fine_out, graph.added(network.from_middle, fine, middle))
-    graph.node("Identity", graph.real(graph.convolved(network.tail, fine)), output="correction")
+    copies = graph.convolved(network.tail, fine, _COPIES)
+    rows = graph.node("Transpose", copies.name, perm=_CHANNELS_LAST)
+    mean = graph.constant(np.tile(np.eye(4), (_COPIES, 1)) / _COPIES)
+    graph.node("MatMul", graph.real(copies._replace(name=rows)), mean, output="correction")
     graph.node("Transpose", fine.name, output="fine", perm=_CHANNELS_LAST)
     graph.node("Transpose", middle.name, output="middle", perm=_CHANNELS_LAST)
 
@@ -124,14 +128,13 @@ def _graph(network: Network, earlier: Network | None) -> onnx.GraphProto:
             for name, width in (("fine", FINE), ("middle", MIDDLE))
         ]
 
+    shapes = {"planes": [1, PLANES + 1, None, None], "correction": [1, None, None, 4]}
     planes, correction = (
-        helper.make_tensor_value_info(name, TensorProto.FLOAT, [1, count, None, None])
-        for name, count in (("planes", PLANES + 1), ("correction", _FEWEST_OUTPUTS))
+        helper.make_tensor_value_info(name, TensorProto.FLOAT, shape)
+        for name, shape in shapes.items()
     )
-    inputs = [planes, *(state("earlier_") if earlier else [])]
-    return helper.make_graph(
-        graph.nodes, "prior", inputs, [correction, *state("")], graph.constants
-    )
+    inputs, outputs = [planes, *(state("earlier_") if earlier else [])], [correction, *state("")]
+    return helper.make_graph(graph.nodes, "prior", inputs, outputs, graph.constants)
 
 
 @torch.no_grad()

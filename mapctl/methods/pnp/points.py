@@ -24,6 +24,7 @@ _MOST_STEPS, _FEWEST_STEPS = 64, 8
 _MOST_LEAP = 0.5  # of the momentum, in the log of the light. Longer leaps overshoot.
 _ROUND = 0.05  # less round peaks are filaments, which these steps would break into beads
 _LIFT = 0.3  # a higher floor leaves fewer pits in a nebula, and sharpens its dark lanes less
+_FAINTEST_SPAN = 20  # deviations of the noise. With less, the prior would smooth faint stars away.
 _UNEXPLAINED = 0.05  # the share of a point's light that its own layer may get wrong
 
 
@@ -36,6 +37,7 @@ class Points:
     threshold: float  # how far a point must rise above the background, whatever the noise
     noise: Noise
     steps: int
+    span: float  # of what is left without the points
 
     @classmethod
     def of(cls, estimates: Estimates) -> "Points | None":
@@ -56,9 +58,9 @@ class Points:
         steps = int(np.clip(steps, _FEWEST_STEPS, 2 * _MOST_STEPS))
         lift = 0 if has_filaments or is_starry or not estimates.convolution.is_round else _LIFT
         core = estimates.convolution.core_width(0.5) | 1
-        return cls(
-            length, max(core, 3), is_starry, lift, 0 if is_starry else threshold, noise, steps
-        )
+        span = min(float(high - low) + _FAINTEST_SPAN * estimates.measured_sigma, 1)
+        threshold = 0 if is_starry else threshold
+        return cls(length, max(core, 3), is_starry, lift, threshold, noise, steps, span)
 
     def split(self, tile: Tile) -> tuple[Image, Image | None]:
         """What the tile would have recorded without its points, and the points as a scene."""

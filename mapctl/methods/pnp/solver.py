@@ -24,7 +24,7 @@ from mapctl.methods.problem import Estimates, Plan, Solution, Tile
 from mapctl.model.blur import ALIGNMENT, Blur
 from mapctl.model.local import smoothed
 from mapctl.model.noise import Noise
-from mapctl.priors.denoiser import Denoiser, Denoising, Round, denoiser_named
+from mapctl.priors.denoiser import Denoiser, Denoising, Round, denoiser_named, rounds_for
 
 # The share of the model's error that is put at edges, by the data weights. The rest counts as
 # noise everywhere. A larger share keeps more faint texture, and lets more rings through.
@@ -35,7 +35,9 @@ _MOST_BESIDE_POINTS = 9  # times the noise's variance. More would erase faint st
 # With less noise than this share of the span, up to so many times the steps are taken. They cost
 # time, and without them the frame's edges ring.
 _QUIET, _SLOWEST = 0.01, 3
-_SMALL_TILE = 600  # a tile of under this side takes one more step, so that no seam shows
+# The unknown scene past the edges is the slowest to settle, and is more of a smaller tile. One of
+# under this side takes more steps, up to twice as many.
+_SMALL_TILE = 800
 # No result lies so many spans above the input, or is this bright. Past them the rounds have run
 # away under a steep curve, and would overflow.
 _HEADROOM, _BRIGHTEST = 1e5, 1e8
@@ -64,9 +66,10 @@ class _Recipe:
         strength = stage.coupling * self.variance / stage.sigma**2
         return Coupling(strength.astype(np.float32), stage.smoothing)
 
-    def steps(self, stage: Round) -> int:
+    def steps(self, stage: Round, blur: Blur) -> int:
         """The less noise there is, the weaker ρ is and the more slowly the borders converge."""
-        slowness = min(max(_QUIET / stage.sigma, 1), _SLOWEST)
+        slowness = max(min(_QUIET / stage.sigma, _SLOWEST), 1)
+        slowness = max(slowness, min(_SMALL_TILE / min(blur.frame_shape), 2))
         return round(slowness * (self.effort.steps if stage.index else self.effort.first_steps))
 
 
@@ -87,7 +90,7 @@ def plan(estimates: Estimates) -> Plan:
     count = prior.ROUNDS[settings.preset]
     count = min(count, settings.iterations or count)
     is_processed = estimates.was_jpeg or not estimates.noise_spectrum.is_white
-    rounds = prior.schedule(sigma, count, is_processed)
+    rounds = rounds_for(prior, sigma, count, points.span if points else 1, is_processed)
     return Plan(
         partial(
             _solve,
@@ -116,9 +119,6 @@ def _allowed_noise(estimates: Estimates, strength: float) -> Noise:
 
 
 def _solve(recipe: _Recipe, weigh: DataWeights, tile: Tile) -> Solution:
-    if tile.recorded.shape != weigh.estimates.shape and min(tile.recorded.shape[1:]) < _SMALL_TILE:
-        # Its cut edges are a larger share of it, and they hold the search back.
-        recipe = replace(recipe, effort=replace(recipe.effort, steps=recipe.effort.steps + 1))
     blur, data, views = tile.model.blur, weigh(tile), recipe.effort.views
     is_uniform = recipe.stabiliser.is_identity and not data.has_saturation
     rounds = _uniform_rounds if is_uniform else _weighted_rounds
@@ -147,7 +147,7 @@ def _uniform_rounds(
     misfit = data.recorded - blur(mean)
     for stage in progress.counted(recipe.rounds):
         change, doubtful = uniform_step(
-            blur, misfit, data.weights, recipe.coupling(stage), recipe.steps(stage)
+            blur, misfit, data.weights, recipe.coupling(stage), recipe.steps(stage, blur)
         )
         mean = np.maximum(denoise(mean + change, change, doubtful, stage), data.darkest)
         misfit = data.recorded - blur(mean)
@@ -177,7 +177,7 @@ def _weighted_rounds(
         level, inner = stabiliser(mean)
         root = np.sqrt(inner / outer)
         local = outer * np.minimum(root * np.sqrt(root), 2)
-        coupling, steps = recipe.coupling(stage).flat, recipe.steps(stage)
+        coupling, steps = recipe.coupling(stage).flat, recipe.steps(stage, blur)
         change, doubtful = weighted_step(blur, target, weight, coupling, local, scale, steps)
         cleaned = denoise(level + change, change, doubtful, stage)
         # A straight step down could pass through black, so it follows the curve instead.
