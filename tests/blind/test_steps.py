@@ -39,5 +39,5 @@ def test_the_data_step_agrees_with_a_dense_solve_that_leaves_out_missing_pixels(
     blur = np.array([ndimage.convolve(point, kernel, mode="wrap").ravel() for point in points]).T
     blur, recorded = blur[canvas.known.ravel()], canvas.light[canvas.known]
     expected = np.linalg.solve(blur.T @ blur + 0.05 * np.eye(len(points)), blur.T @ recorded)
-    found = data_step(canvas, canvas.transfer(kernel), 0 * canvas.light, 0.05, steps=40)
+    found, _ = data_step(canvas, canvas.transfer(kernel), 0 * canvas.light, 0.05, steps=40)
     np.testing.assert_allclose(found.ravel(), expected, atol=1e-3)

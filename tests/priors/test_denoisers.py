@@ -29,7 +29,8 @@ def test_a_prior_cares_nothing_for_brightness_and_keeps_any_shape(name, view):
         for level in (0, 3)
     )
     assert first.shape == image.shape
-    assert rms(second - 3, first) < 1e-3
+    # The learned prior rounds its features to 8 bits, so the least change rounds them differently.
+    assert rms(second - 3, first) < (0.05 * LAST.level if name == "learned" else 1e-3)
 
 
 def test_total_variation_agrees_with_chambolles_algorithm():
