@@ -30,7 +30,8 @@ def test_the_gradient_and_its_adjoint_pass_the_dot_test():
     assert np.vdot(gradients(picture), field) == pytest.approx(expected)
 
 
-def test_the_data_step_agrees_with_a_dense_solve_that_leaves_out_missing_pixels():
+def test_the_data_step_agrees_with_a_dense_solve_that_leaves_out_missing_pixels(monkeypatch):
+    monkeypatch.setattr("mapctl.methods.shared.cg._TOLERANCE", 1e-6)
     rng = np.random.default_rng(0)
     kernel = rng.dirichlet(np.ones(9)).reshape(3, 3)
     view = GreyPatch(rng.random((8, 8), np.float32), rng.random((8, 8)) > 0.2, 0.01)
