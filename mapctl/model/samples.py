@@ -31,6 +31,11 @@ class Samples:
         limits = np.iinfo(kind)
         return cls(kind, limits.min, limits.max if high is None else high)
 
+    @classmethod
+    def of_depth(cls, bits: int) -> "Samples":
+        """Unsigned samples of up to 16 bits."""
+        return cls.of(np.uint8 if bits <= 8 else np.uint16, 2**bits - 1)
+
     @property
     def is_integer(self) -> bool:
         return self.dtype.kind != "f"

@@ -45,7 +45,7 @@ def read(source: Source) -> Document:
         samples = Samples.of(np.uint8)
     elif colour_type in _ROLES and depth in (1, 2, 4, 8, 16):
         roles = _ROLES[colour_type]
-        samples = Samples.of(np.uint16 if depth == 16 else np.uint8, 2**depth - 1)
+        samples = Samples.of_depth(depth)
         if "A" not in roles and len(first.get(b"tRNS", b"")) == 2 * len(roles):
             key = tuple(v % 2**depth for v in struct.unpack(f">{len(roles)}H", first[b"tRNS"]))
     else:

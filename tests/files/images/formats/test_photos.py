@@ -115,6 +115,11 @@ def test_a_heic_is_read_upright_at_its_depth_and_becomes_a_tiff(tmp_path):
     assert np.allclose(tifffile.imread(tmp_path / "b.tif") / 65535, values / 1023, atol=1e-4)
 
 
+def test_a_heic_whose_labels_are_not_text_is_an_error():
+    with pytest.raises(ImageError, match="label is not text"):
+        planes(HEIC.replace(b"Exif", b"\xe9xif", 1))
+
+
 def dng(light):
     """A camera with the colours of Adobe RGB, whose red is half as sensitive as the rest."""
     mosaic = np.minimum(256 + 3744 * light * np.tile([[0.5, 1], [1, 1]], (16, 24)), 3900)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 import imagecodecs
-import numpy as np
 
 from mapctl.arrays import Array
 from mapctl.files.images.embedded import cicp, exif, icc, xmp
@@ -46,7 +45,7 @@ def read(source: Source) -> Document:
         height=height,
         width=width,
         roles="Y" if components == 1 else "RGB",
-        samples=Samples.of(np.uint8 if bits <= 8 else np.uint16, 2**bits - 1),
+        samples=Samples.of_depth(bits),
         load=lambda _: scans.decode(source.read(0, source.size), scan, frame, is_progressive),
         # A progressive file's coefficients are all held, in 16 bits each.
         overhead=3.5 if is_progressive else 1.5,

@@ -1,6 +1,7 @@
 """Zeiss CZI. Each scene is a series, and a mosaic's tiles are laid where the stage put them."""
 
 import math
+import warnings
 from collections import defaultdict
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, fromstring
@@ -15,6 +16,8 @@ from mapctl.files.images.formats.microscopes.arrays import NOTHING, add_array, f
 from mapctl.files.images.pages import Document
 from mapctl.files.images.source import Source, damaged
 from mapctl.model.kernels.acquisition import Acquisition
+
+warnings.filterwarnings("ignore", module="czifile")  # they would be printed on the terminal
 
 _ZSTD, _ZSTD_WITH_HEADER = 5, 6
 
@@ -34,6 +37,8 @@ def read(source: Source) -> Document:
             scene, block = _block(entry)
             scenes[scene].append(block)
     document = Document(pages=[], private="other Zeiss metadata")
+    if not len(root):
+        document.warnings.append("its metadata is missing, and with it the voxel size")
     for _, blocks in sorted(scenes.items()):
         _add_scene(document, file, blocks, _channels(root))
     return document

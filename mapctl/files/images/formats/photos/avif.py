@@ -53,7 +53,7 @@ def read(source: Source) -> Document:
         height=height,
         width=width,
         roles=roles,
-        samples=Samples.of(np.uint8 if bits == 8 else np.uint16, 2**bits - 1),
+        samples=Samples.of_depth(bits),
         load=load,
         overhead=4,
         native=codes,

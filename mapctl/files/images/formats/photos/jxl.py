@@ -36,7 +36,7 @@ def read(source: Source) -> Document:
         ("Aa"[bool(info.alpha_premultiplied)] if info.alpha_bits else ""),
     )
     is_float = info.exponent_bits_per_sample or bits > 16
-    samples = Samples.of("f4") if is_float else Samples.of("u1" if bits <= 8 else "u2", 2**bits - 1)
+    samples = Samples.of("f4") if is_float else Samples.of_depth(bits)
     roles = ("Y" if info.num_color_channels == 1 else "RGB") + alpha
     page = Page(
         height=info.ysize,

@@ -114,7 +114,8 @@ def _primaries(raw: Any) -> icc.Primaries | None:
         to_srgb = np.linalg.pinv(from_srgb / from_srgb.sum(1, keepdims=True))
     colours = (_XYZ_OF_SRGB @ to_srgb).T
     points = np.array([colours.sum(0), *colours])
-    return tuple((points[:, :2] / points.sum(1, keepdims=True)).ravel().tolist())
+    sums = points.sum(1, keepdims=True)
+    return tuple((points[:, :2] / sums).ravel().tolist()) if sums.all() else None
 
 
 def _exif(source: Source) -> bytes | None:

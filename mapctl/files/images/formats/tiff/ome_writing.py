@@ -1,5 +1,6 @@
 """Write OME-XML: the input's, corrected for what has changed, or a new one."""
 
+import math
 import uuid
 from typing import Any
 from xml.dom import minidom
@@ -34,7 +35,10 @@ def corrected(xml: bytes, document: Document) -> bytes:
         [pixels] = _all(image, "Pixels")
         _describe_samples(pixels, pages[min(positions or [0])])
         _set_voxel(pixels, document.voxel)
-        if series and positions and not stays:
+        is_whole = (
+            series and positions == series.positions and len(positions) == math.prod(series.shape)
+        )
+        if series and positions and not (stays or is_whole):
             _keep_only(pixels, series, positions, (own or "") if links else None)
     if own or links:
         _rename(root, own, stays, document)
