@@ -10,7 +10,7 @@ import tifffile
 import zarr
 
 from mapctl.errors import ImageError
-from mapctl.files.images.formats.microscopes import zarr_reading, zarr_writing
+from mapctl.files.images.formats.microscopes import slabs, zarr_writing
 from mapctl.files.images.inputs import open_image
 from tests.files.making import copy, copy_stacks, first_plane, noise, planes, stacks
 
@@ -146,7 +146,7 @@ def store(path, version="0.4"):
 
 @pytest.mark.parametrize("version, slab", [("0.4", 1 << 20), ("0.5", 1)])
 def test_a_cropped_store_keeps_its_version_names_and_place(tmp_path, monkeypatch, version, slab):
-    monkeypatch.setattr(zarr_reading, "_SLAB_BYTES", slab)
+    monkeypatch.setattr(slabs, "_SLAB_BYTES", slab)
     source, target = store(tmp_path / "a.zarr", version), tmp_path / "b.zarr"
     copy_stacks(
         source, target, lambda stack: stack[1:, :, 2:], crop=(0, 0, 2, 0), crop_depth=(1, 0)

@@ -1,9 +1,7 @@
 """Read OME-Zarr (NGFF 0.1 to 0.5): the finest level of every image in the store."""
 
-import functools
-import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -13,16 +11,15 @@ import zarr
 from mapctl.arrays import Raster
 from mapctl.files.images import optics
 from mapctl.files.images.formats.microscopes.arrays import add_array
+from mapctl.files.images.formats.microscopes.slabs import Slabs
 from mapctl.files.images.formats.tiff import ome
 from mapctl.files.images.pages import Document
-from mapctl.files.images.rasters import BAND_BYTES, Scratch
 from mapctl.files.images.source import FormatError, Source, unsupported
 from mapctl.model.kernels.acquisition import Acquisition
 
 OME_XML = "OME/METADATA.ome.xml"
 _LETTERS = {"time": "T", "channel": "C"}
 _SECONDS = {"second": 1, "millisecond": 1e-3, "minute": 60, "hour": 3600}
-_SLAB_BYTES = 8 * BAND_BYTES  # a larger slab is kept on disk
 
 
 @dataclass
@@ -53,18 +50,17 @@ def read(source: Source) -> Document:
     origin = Origin(root.metadata.zarr_format, xml=xml.read_bytes() if xml.is_file() else None)
     document = Document(pages=[], native=origin, private="other OME-Zarr metadata")
     described = ome.channels_by_image(origin.xml) if origin.xml else []
+    slabs = Slabs()
     for group in _groups(root):
         origin.groups[group.path] = attributes = dict(group.attrs)
-        if "multiscales" in (fields := own_fields(attributes)):
-            known = described[len(origin.images) :][:1]
-            origin.images[group.path] = _add_image(
-                document, group, fields, known[0] if known else ()
-            )
-            if (
-                len(fields["multiscales"][0]["datasets"]) > 1
-                or (folder / group.path / "labels").exists()
-            ):
-                document.warnings.append("pyramid levels and labels are not carried over")
+        if "multiscales" not in (fields := own_fields(attributes)):
+            continue
+        levels = fields["multiscales"][0]["datasets"]
+        known = next(iter(described[len(origin.images) :]), ())
+        array = group[levels[0]["path"]]
+        origin.images[group.path] = _add_image(document, array, fields, known, slabs)
+        if len(levels) > 1 or (folder / group.path / "labels").exists():
+            document.warnings.append("pyramid levels and labels are not carried over")
     if not origin.images:
         raise FormatError("this Zarr store holds no OME-Zarr image. Save its array as .npy.")
     return document
@@ -81,10 +77,14 @@ def _groups(group: Any) -> Iterator[Any]:
 
 
 def _add_image(
-    document: Document, group: Any, fields: dict[str, Any], described: tuple[Acquisition, ...]
+    document: Document,
+    array: Any,
+    fields: dict[str, Any],
+    described: tuple[Acquisition, ...],
+    slabs: Slabs,
 ) -> str:
+    """Returns the letters of its axes."""
     levels = fields["multiscales"][0]
-    array = group[levels["datasets"][0]["path"]]
     axes: list[Any] = [
         {"name": axis} if isinstance(axis, str) else axis for axis in levels.get("axes", "tczyx")
     ]
@@ -110,46 +110,9 @@ def _add_image(
         label = labels[number] if number < len(labels) else None
         name = str(label) if label else known.channel_name
         channels.append(replace(known, voxel=(z, y, x), channel_name=name, interval=interval))
-    plane = _plane_reader(array)
-    add_array(
-        document, sizes, array.dtype, lambda at: plane([at[n] for n in letters[:-2]]), channels
-    )
+
+    def plane(index: dict[str, int]) -> Raster:
+        return slabs.plane(array, [index[letter] for letter in letters[:-2]])
+
+    add_array(document, sizes, array.dtype, plane, channels)
     return letters
-
-
-def _plane_reader(array: Any) -> Callable[[list[int]], Raster]:
-    """A chunk may span many planes. Such a slab of planes is decoded once, and then kept."""
-    *depths, band, _ = array.chunks
-    shape, dtype = (*array.shape[-2:], 1), array.dtype.newbyteorder("=")
-
-    @functools.lru_cache(maxsize=2)
-    def slab(corner: tuple[int, ...]) -> list[Raster]:
-        across = tuple(
-            slice(first, first + depth) for first, depth in zip(corner, depths, strict=True)
-        )
-        count = math.prod(len(range(n)[part]) for n, part in zip(array.shape, across, strict=False))
-        is_small = count * math.prod(shape) * dtype.itemsize <= _SLAB_BYTES
-        allocate = np.empty if is_small else Scratch(None).raster
-        planes = [allocate(shape, dtype) for _ in range(count)]
-        step = (
-            max(_SLAB_BYTES // (count * band * dtype.itemsize * array.chunks[-1]), 1)
-            * array.chunks[-1]
-        )
-        for top in range(0, shape[0], band):
-            for left in range(0, shape[1], step):
-                window = np.s_[top : top + band, left : left + step]
-                block = array[(*across, *window)]
-                for kept, values in zip(
-                    planes, block.reshape(count, *block.shape[-2:], 1), strict=True
-                ):
-                    kept[window] = values
-        return list(planes)
-
-    def plane(index: list[int]) -> Raster:
-        corner = tuple(at - at % depth for at, depth in zip(index, depths, strict=True))
-        number = 0
-        for at, first, depth, length in zip(index, corner, depths, array.shape, strict=False):
-            number = number * min(depth, length - first) + at - first
-        return slab(corner)[number]
-
-    return plane

@@ -35,10 +35,7 @@ def corrected(xml: bytes, document: Document) -> bytes:
         [pixels] = _all(image, "Pixels")
         _describe_samples(pixels, pages[min(positions or [0])])
         _set_voxel(pixels, document.voxel)
-        is_whole = (
-            series and positions == series.positions and len(positions) == math.prod(series.shape)
-        )
-        if series and positions and not (stays or is_whole):
+        if series and positions and not (stays or _is_whole(series, positions)):
             _keep_only(pixels, series, positions, (own or "") if links else None)
     if own or links:
         _rename(root, own, stays, document)
@@ -160,6 +157,11 @@ def _set_voxel(pixels: Any, voxel: Voxel | None) -> None:
             pixels.setAttribute(f"PhysicalSize{axis}", repr(size))
             if pixels.hasAttribute(f"PhysicalSize{axis}Unit"):
                 pixels.setAttribute(f"PhysicalSize{axis}Unit", "µm")
+
+
+def _is_whole(series: Series, positions: dict[int, tuple[int, ...]]) -> bool:
+    """Whether the output holds every plane of the image, each where the input did."""
+    return positions == series.positions and len(positions) == math.prod(series.shape)
 
 
 def _keep_only(
