@@ -59,7 +59,7 @@ class Estimates:
     edge_noise: (
         float  # how many times stronger its variance is at edges, after a camera's processing
     )
-    was_jpeg: bool  # whether it has 8 bits, and less fine noise than any sensor leaves
+    is_too_clean: bool  # 8 bits with less fine noise than most sensors leave, as in a JPEG
     measured_sigma: float  # its root mean square
     noise_shortfall: float  # how many times the stated noise's deviation the measured one is
     misfit_sigma: float  # that of the model's error, whether or not `noise` includes it

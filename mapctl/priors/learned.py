@@ -14,14 +14,14 @@ from mapctl.priors.runtime import session
 # A factor on the noise. More is smoother. It is under 1 because most photographs have more texture
 # than the training pictures.
 CAUTION = 0.92
-ROUNDS = {"fast": 2, "balanced": 3, "best": 6}
+ROUNDS = {"fast": 2, "balanced": 3, "best": 5}
 ROLES = ("first", "middle", "last")  # the rounds that have a network of their own
 _GRID = 8  # a network halves a picture three times
 _MARGIN = 2  # that its first layer takes off each side
 # The features that pass from round to round: how much smaller they are, and how many.
 _MEMORY = {"earlier_fine": (2, 32), "earlier_middle": (4, 64)}
 _ZERO = 128
-_TRAINED_ROUNDS = (2, 6)  # the schedule is not extrapolated beyond these two ranges
+_TRAINED_ROUNDS = (2, 5)  # the schedule is not extrapolated beyond these two ranges
 _TRAINED_SIGMA = (0.0015, 0.12)
 
 

@@ -50,9 +50,12 @@ class Problems:
         kinds = GREY_KINDS | COLOUR_KINDS
         self.pools = {kind: [kind(self.rng) for _ in range(8)] for kind in kinds}
         self.kernels = [random_kernel(self.rng) for _ in range(3000)]
+        self.spread = 0.0  # of the logarithm of the noise
 
-    def batch(self, *, framed: bool) -> Batch:
-        """`framed` problems have unknown borders and holes; the others are periodic."""
+    def batch(self, *, framed: bool, is_extreme: bool = False) -> Batch:
+        """`framed` problems have unknown borders and holes; the others are periodic. Extreme ones
+        more often have very little noise, or very much."""
+        self.spread = 1.4 if is_extreme else 0.85
         *columns, is_chroma = zip(*islice(self._planes(framed), BATCH), strict=True)
         guide = torch.from_numpy(np.where(is_chroma, np.arange(BATCH) - 1, -1))
         return Batch(*(torch.from_numpy(np.stack(column)[:, None]) for column in columns), guide)
@@ -73,7 +76,10 @@ class Problems:
     def _grey(self) -> Array:
         rng = self.rng
         contrast = rng.uniform(0.08, 0.5) if rng.random() < 0.1 else rng.uniform(0.75, 1.3)
-        return self._patch(GREY_KINDS) * contrast * (-1 if rng.random() < 0.25 else 1)
+        patch = self._patch(GREY_KINDS)
+        if rng.random() < 0.12:  # published photographs are often sharpened
+            patch += rng.uniform(0.3, 1.2) * (patch - ndimage.gaussian_filter(patch, (0, 1, 1)))
+        return patch * contrast * (-1 if rng.random() < 0.25 else 1)
 
     def _wrongly_blurred(self, sharp: Array, kernel: Array) -> Array:
         """By a PSF that is a little off, and that changes across the patch."""
@@ -84,7 +90,7 @@ class Problems:
     def _record(self, sharp: Array, kernel: Array) -> tuple[Array, bool]:
         """What a plain sensor gives, and whether its noise has been smoothed."""
         rng = self.rng
-        sigma = np.exp(rng.normal(np.log(3.2), 0.85)).clip(0.25, 35) / 255
+        sigma = np.exp(rng.normal(np.log(3.0), self.spread)).clip(0.25, 35) / 255
         flaw, noise = rng.random(), rng.standard_normal(sharp.shape, np.float32)
         if flaw < 0.2:
             return self._wrongly_blurred(sharp, kernel) + 0.4 * sigma * noise, False

@@ -1,6 +1,6 @@
 """Train the learned prior, and write it as ONNX.
 
-python -m tools.training.train [--steps N] [--rate R] [--start FILE] [--output FOLDER]
+python -m tools.training.train [--steps N] [--rate R] [--seed N] [--start FILE] [--output FOLDER]
 """
 
 import argparse
@@ -16,8 +16,7 @@ from tools.training.network import Convolution, Quantiser
 from tools.training.problems import Batch, Problems
 from tools.training.unrolled import Solver
 
-SEED = 1977
-ROUNDS = {2: 0.14, 3: 0.68, 4: 0.08, 6: 0.1}  # how many: how often
+ROUNDS = {2: 0.12, 3: 0.55, 5: 0.33}  # how many: how often
 _FRAMED = 0.3  # the share of the batches
 _UNQUANTISED, _ROUNDED = 0.05, 0.85  # shares of the steps: until limits are set, and until rounding
 _HEADROOM = 2.2  # a limit, over the largest features of a usual patch. More gives coarser levels.
@@ -60,10 +59,10 @@ def optimisers(solver: Solver, rate: float) -> list[torch.optim.Optimizer]:
     return [Muon(hidden, rate), torch.optim.Adam(groups, 0.6 * rate)]
 
 
-def train(solver: Solver, steps: int, rate: float, checkpoint: Path) -> None:
-    problems, updaters = Problems(SEED), optimisers(solver, rate)
+def train(solver: Solver, steps: int, rate: float, seed: int, checkpoint: Path) -> None:
+    problems, updaters = Problems(seed), optimisers(solver, rate)
     rates = [
-        torch.optim.lr_scheduler.LambdaLR(u, lambda i: min((i + 1) / 100, 1.01 - i / steps))
+        torch.optim.lr_scheduler.LambdaLR(u, lambda i: min((i + 1) / 40, 1.01 - i / steps))
         for u in updaters
     ]
     rng, start, losses = problems.rng, time.monotonic(), []
@@ -73,7 +72,8 @@ def train(solver: Solver, steps: int, rate: float, checkpoint: Path) -> None:
         for quantiser in quantisers(solver):
             quantiser.rounds = step > _ROUNDED * steps
         rounds = int(rng.choice(list(ROUNDS), p=[*ROUNDS.values()]))
-        batch = problems.batch(framed=(framed := rng.random() < _FRAMED))
+        framed = rng.random() < _FRAMED
+        batch = problems.batch(framed=framed, is_extreme=rounds > 3)
         loss = loss_of(solver(batch, rounds, framed=framed), batch)
         solver.zero_grad()
         loss.backward()
@@ -93,6 +93,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=36000)
     parser.add_argument("--rate", type=float, default=1.2e-3, help="the highest learning rate")
+    parser.add_argument("--seed", type=int, default=1977)
     parser.add_argument("--start", type=Path, help="a checkpoint to go on from")
     parser.add_argument("--checkpoint", type=Path, default=Path("build/learned.pt"))
     parser.add_argument("--output", type=Path, default=Path("mapctl/priors/networks"))
@@ -100,11 +101,11 @@ def main() -> None:
     arguments.checkpoint.parent.mkdir(parents=True, exist_ok=True)
     torch.set_num_threads(1)  # the weights then do not depend on the number of cores
     torch.set_flush_denormal(True)
-    torch.manual_seed(SEED)
+    torch.manual_seed(arguments.seed)
     solver = Solver()
     if arguments.start:
         solver.load_state_dict(torch.load(arguments.start))
-    train(solver, arguments.steps, arguments.rate, arguments.checkpoint)
+    train(solver, arguments.steps, arguments.rate, arguments.seed, arguments.checkpoint)
     from tools.training.export import export
 
     export(solver, arguments.output)

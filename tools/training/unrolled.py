@@ -43,6 +43,9 @@ class Solver(nn.Module):
             planes = torch.cat([noisy, change, doubtful, guide], dim=1) / level
             conditions = torch.stack([sigma / level.flatten(), one * done, processed, is_chroma], 1)
             network = self.networks[(index > 0) + (index == rounds - 1)]
+            if state and index == rounds - 1:  # until now, a camera's colour was at half size
+                kept = (1 - processed * is_chroma).view(-1, 1, 1, 1)
+                state = state[0] * kept, state[1] * kept
             padded = functional.pad(planes, (2, 2, 2, 2), "circular")
             correction, state = network(padded, conditions, state)
             mean = noisy + level * correction

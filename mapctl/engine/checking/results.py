@@ -52,7 +52,7 @@ class Findings:
 
 def has_notable_misfit(estimates: Estimates) -> bool:
     """Whether the spectrum holds much more, where H is near zero, than any real file does."""
-    least = _NOTABLE_IN_A_JPEG if estimates.was_jpeg else _NOTABLE_MISFIT
+    least = _NOTABLE_IN_A_JPEG if estimates.is_too_clean else _NOTABLE_MISFIT
     return estimates.misfit_sigma > max(1.7 * estimates.measured_sigma, least)
 
 

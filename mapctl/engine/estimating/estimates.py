@@ -110,7 +110,7 @@ def estimate(recording: Recording, psf: Image, *, drop_outliers: bool = False) -
         measured_noise=measured,
         noise_spectrum=noise_spectrum,
         edge_noise=at_edges,
-        was_jpeg=recording.unit == 255 and measured.is_white and finest < _HIDDEN_NOISE,
+        is_too_clean=recording.unit == 255 and measured.is_white and finest < _HIDDEN_NOISE,
         measured_sigma=measured_sigma,
         noise_shortfall=too_low,
         misfit_sigma=misfit_sigma,

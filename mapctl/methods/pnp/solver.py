@@ -31,6 +31,7 @@ from mapctl.priors.denoiser import Denoiser, Denoising, Round, denoiser_named, r
 _AT_EDGES = 0.4
 # The channels share much of the model's error. 1 would be none, and 3 all, which smooths the most.
 _MISFIT_COHERENCE = 2
+_COMPRESSED = 0.65  # of the variance. Less would take more clean pictures for JPEGs.
 _MOST_BESIDE_POINTS = 9  # times the noise's variance. More would erase faint stars.
 # With less noise than this share of the span, up to so many times the steps are taken. They cost
 # time, and without them the frame's edges ring.
@@ -89,8 +90,7 @@ def plan(estimates: Estimates) -> Plan:
     sigma = math.sqrt(variance.mean())
     count = prior.ROUNDS[settings.preset]
     count = min(count, settings.iterations or count)
-    is_processed = estimates.was_jpeg or not estimates.noise_spectrum.is_white
-    rounds = rounds_for(prior, sigma, count, points.span if points else 1, is_processed)
+    rounds = rounds_for(prior, sigma, count, points.span if points else 1, _is_processed(estimates))
     return Plan(
         partial(
             _solve,
@@ -104,6 +104,12 @@ def plan(estimates: Estimates) -> Plan:
         slack=ALIGNMENT,
         grid=ALIGNMENT,
     )
+
+
+def _is_processed(estimates: Estimates) -> bool:
+    """Compression may hide all the noise. Its own error then outweighs what is left."""
+    is_compressed = estimates.is_too_clean and estimates.misfit.mean() > _COMPRESSED
+    return bool(is_compressed or not estimates.noise_spectrum.is_white)
 
 
 def _allowed_noise(estimates: Estimates, strength: float) -> Noise:
