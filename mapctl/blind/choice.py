@@ -60,9 +60,10 @@ def choose(readings: Readings, model: str) -> Choice:
     soft = _checked(gaussian, edges)
     if model == "gaussian":
         return soft
-    best, evidence = _best(readings, spectrum, gaussian, model)
-    if edges and edges.width < _SHARP:
-        evidence = replace(evidence, has_sharp_edges=True)
+    has_sharp_edges = edges is not None and edges.width < _SHARP
+    is_brief = has_sharp_edges and _is_slight(gaussian) and model == "auto"
+    best, evidence = _best(readings, spectrum, gaussian, model, is_brief)
+    evidence = replace(evidence, has_sharp_edges=has_sharp_edges)
     is_refused = best is gaussian or _is_slight(best)
     is_refused = is_refused or (model in ("auto", "free") and overshoots(readings, best.kernel))
     confidence = 0 if is_refused else evidence.confidence
@@ -82,7 +83,7 @@ def choose(readings: Readings, model: str) -> Choice:
 
 
 def _best(
-    readings: Readings, spectrum: Spectrum, gaussian: Candidate, model: str
+    readings: Readings, spectrum: Spectrum, gaussian: Candidate, model: str, is_brief: bool
 ) -> tuple[Candidate, Evidence]:
     """The winner among the models that were asked for, and how far it leads the Gaussian."""
     rival = spectrum.fit_kernel(gaussian.kernel).cost
@@ -95,7 +96,7 @@ def _best(
     finalists = sorted(shaped, key=lambda shape: _PENALTIES[shape.model] - lead(shape))[:1]
     pyramid, coarsest, agreement = readings.stated, scoring_level(readings.stated), 0.0
     if model in ("free", "auto"):
-        found, agreement = search(readings)
+        found, agreement = search(readings, is_brief=is_brief)
         finalists.append(Candidate.drawn("free", centred(finished(readings, found))))
         pyramid = readings.decoded if found.recipe.is_decoded else readings.stored
     widest = max(extent(one.kernel) for one in finalists)

@@ -8,14 +8,20 @@ from mapctl.blind.alternation import Recipe, room_for, with_cartoon, with_learne
 from mapctl.blind.canvas import Canvas
 from mapctl.blind.pyramid import STEP, Pyramid, Readings
 from mapctl.blind.score import Scorer
+from mapctl.blind.spectral_step import with_spectrum
 from mapctl.estimate.psf.kernels import centred, framed, rescaled
+from mapctl.estimate.psf.views import best_tiles
+from mapctl.estimate.psf.whittle import Spectrum
 from mapctl.model.psf import extent
 
 # The side of the area that is fitted. A larger one gives a less noisy kernel, and takes longer.
 SEARCH_SIDE, FINAL_SIDE = 224, 420
-_LEARNED_SIDE = 340
+_LEARNED_SIDE, _SPECTRUM_SIDE = 340, 512
+# A longer path is finished by its spectrum, which weighs faint parts better. A short one gains less
+# by that than it loses if the blur changes across the frame.
+_LONG = 40
 _LARGEST = 240  # pixels. A larger kernel is only enlarged, which bounds the time.
-_LARGEST_LEARNED = 100  # likewise, for the last rounds at full size
+_LARGEST_FINISHED = 100  # likewise, for the last rounds at full size
 _SCORING_SIDE = 350  # of the picture. At a coarser scale a kernel gains by copying the scene.
 
 
@@ -65,7 +71,7 @@ def finished(readings: Readings, found: Found) -> Image:
     """The kernel at full size. The learned prior's version is kept only if it scores better."""
     while found.level and STEP * extent(found.kernel) <= _LARGEST:
         found = improved(readings, found, found.level - 1, found.recipe.polishing(), FINAL_SIDE)
-    if found.level or extent(found.kernel) > _LARGEST_LEARNED:
+    if found.level or extent(found.kernel) > _LARGEST_FINISHED:
         return found.at(0)
     # The faint parts of a path are the last to settle, and they decide where its centroid lies.
     found = replace(found, kernel=centred(found.kernel))
@@ -73,6 +79,8 @@ def finished(readings: Readings, found: Found) -> Image:
         readings, found, 0, replace(found.recipe.polishing(), rounds=4), FINAL_SIDE
     ).kernel
     views = _reading(readings, found.recipe).parts
+    if extent(kernel) > _LONG and min(views[0].light.shape) > 4 * len(kernel):
+        return with_spectrum(Spectrum(best_tiles(views, _SPECTRUM_SIDE, 2)), kernel)
     canvas = Canvas.of(views, len(kernel), _pixels(kernel, _LEARNED_SIDE))
     kernels = [kernel, with_learned_prior(canvas, kernel)]
     return kernels[int(Scorer.of(views, kernels).scores(kernels).argmin())]

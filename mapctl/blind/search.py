@@ -48,24 +48,25 @@ _RESOLVED = 14  # pixels. A smaller kernel may be a fragment, or need a finer sc
 _BLOB = np.outer([1, 2, 1], [1, 2, 1]).astype(np.float32) / 16
 
 
-def search(readings: Readings) -> tuple[Found, float]:
+def search(readings: Readings, *, is_brief: bool = False) -> tuple[Found, float]:
     """The best kernel, at the coarsest level that shows it well, and how well it is confirmed.
 
-    That is its likeness to the closest kernel from another search.
+    That is its likeness to the closest kernel from another search. A brief search, for a picture
+    that looks sharp, makes only its first tries.
     """
     level, side = scoring_level(readings.stored), float(readings.stored.shorter_side)
-    best, agreement = _best_at(readings, level, side, _from_lamps(readings, level, side))
+    best, agreement = _best_at(readings, level, side, _from_lamps(readings, level, side), is_brief)
     while level > 3 and extent(best.kernel) < _RESOLVED:
         finer = max(level - 4, 1)
         side, level = side / STEP ** (level - finer), finer
         while best.level > level:
             best = improved(readings, best, best.level - 1, best.recipe)
-        best, agreement = _best_at(readings, level, side / 2, [best])
+        best, agreement = _best_at(readings, level, side / 2, [best], is_brief)
     return best, agreement
 
 
 def _best_at(
-    readings: Readings, level: int, side: float, seeds: list[Found]
+    readings: Readings, level: int, side: float, seeds: list[Found], is_brief: bool
 ) -> tuple[Found, float]:
     def searched(searches: Sequence[tuple[float, Recipe]]) -> list[Found]:
         tries = (_from_nothing(readings, share * side, level, recipe) for share, recipe in searches)
@@ -78,6 +79,7 @@ def _best_at(
     found = _ranked(found, scorers[:1])
     starts = found[:1]
     is_sure = _agreement(found[0], found[0], found) >= _SURE and extent(found[0].kernel) > _RESOLVED
+    is_sure |= is_brief
     if not is_sure:
         found = _ranked(found + searched(_FURTHER_SEARCHES), scorers[:1])
         # The runner-up may be half of a longer path, so it is given a second chance too.

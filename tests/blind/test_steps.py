@@ -7,7 +7,10 @@ from scipy import ndimage, optimize, signal
 from mapctl.blind import kernel_step
 from mapctl.blind.canvas import Canvas, gradients, gradients_adjoint
 from mapctl.blind.restoration import data_step
+from mapctl.blind.spectral_step import with_spectrum
 from mapctl.estimate.psf.views import GreyPatch
+from mapctl.estimate.psf.whittle import Spectrum
+from tests.scenes import photograph
 
 
 @pytest.mark.parametrize("matrix_side", [0, 99], ids=["by FFT", "by matrices"])
@@ -42,3 +45,16 @@ def test_the_data_step_agrees_with_a_dense_solve_that_leaves_out_missing_pixels(
     expected = np.linalg.solve(blur.T @ blur + 0.05 * np.eye(len(points)), blur.T @ recorded)
     found, _ = data_step(canvas, canvas.transfer(kernel), 0 * canvas.light, 0.05, steps=40)
     np.testing.assert_allclose(found.ravel(), expected, atol=1e-3)
+
+
+def test_the_spectrum_corrects_the_brightness_along_a_path():
+    rng, time = np.random.default_rng(0), np.linspace(0, 1, 400)
+    truth = np.histogram2d(6 + 20 * time**2, 5 + 22 * time, 33, [(0, 33)] * 2)[0] / 400
+    truth = ndimage.gaussian_filter(truth, 0.5, truncate=2)
+    wrong = truth * (1 + 0.5 * np.cos(np.arange(33) / 2))
+    wrong /= wrong.sum()
+    light = signal.fftconvolve(photograph(300) / 255, truth, "valid")
+    light = rng.normal(light, 0.002).astype(np.float32)
+    found = with_spectrum(Spectrum([GreyPatch(light, np.ones(light.shape, bool), 0.002)]), wrong)
+    before, after = (np.linalg.norm(ndimage.gaussian_filter(k - truth, 1)) for k in (wrong, found))
+    assert after < 0.75 * before

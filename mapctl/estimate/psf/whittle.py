@@ -15,6 +15,7 @@ from mapctl.estimate.psf.views import GreyPatch
 from mapctl.model import fourier
 
 _PIVOT = 0.1  # cycles a pixel
+_LOWEST = 3  # cycles a tile. Lower frequencies are mostly the taper's.
 _DENSE = 38  # beyond so many cycles a tile, only some frequencies are kept: there are so many
 _TAILS = 8.0  # a smaller number forgives more of the peaks that regular patterns make
 _HARMONICS = 6  # of S's dependence on direction
@@ -53,25 +54,43 @@ class Spectrum:
         self.power, self.noise = power / area + 1e-14, variance * slope
 
         chance = np.random.default_rng(0).random(radius.shape)
-        kept = (radius > 3 / min(shape)) & (chance * (radius * min(shape) / _DENSE) ** 1.5 < 1)
+        kept = (radius > _LOWEST / min(shape)) & (
+            chance * (radius * min(shape) / _DENSE) ** 1.5 < 1
+        )
         self._kept = np.flatnonzero(kept & ((across > 0) | (down > 0)))
         down, across, radius, self._power, self._noise = (
             values.ravel()[self._kept].astype(np.float32)
             for values in (down, across, radius, self.power, self.noise)
         )
         self._terms, self._usual, self._spread = _smooth_terms(down, across, min(shape))
-        self._weight = min(float(area) / (rows * columns), 1.5)
+        self.weight = min(float(area) / (rows * columns), 1.5)
 
     def gain(self, kernel: Image) -> Image:
-        """|H|² as the taper smooths it, at the frequencies that are kept."""
+        """At the frequencies that are kept."""
+        return np.asarray(self.full_gain(kernel).ravel()[self._kept])
+
+    def full_gain(self, kernel: Image) -> Image:
+        """|H|² as the taper smooths it."""
         small = [fourier.fast_length(2 * n) for n in kernel.shape]
         spectrum = fourier.forward(kernel.astype(np.float32), small)
         correlation = fourier.inverse(fourier.power(spectrum), small)
         reach = [min(n, m // 2) for n, m in zip(kernel.shape, self.shape, strict=True)]
         lags = np.ix_(*(np.arange(1 - n, n) for n in reach))
         seen = correlation[lags] * self._overlap[lags]
-        gain = fourier.transfer_function(seen, self.shape).real.ravel()[self._kept]
+        gain = fourier.transfer_function(seen, self.shape).real
         return np.asarray(np.maximum(gain, 0) + _LEAK)
+
+    def overlap(self, shape: Sequence[int]) -> Image:
+        """The taper's autocorrelation, at the lags of a periodic canvas."""
+        return self._overlap[np.ix_(*(np.r_[0 : n // 2, -(n // 2) : 0] for n in shape))]
+
+    def smooth_parts(self, kernel: Image) -> tuple[Image, Image]:
+        """S and N under this kernel, at every frequency. S is 0 at those too low to fit."""
+        down, across = (x.ravel() for x in np.broadcast_arrays(*fourier.frequencies(self.shape)))
+        is_fitted = np.hypot(down, across) > _LOWEST / min(self.shape)
+        terms = _smooth_terms(np.where(is_fitted, down, _PIVOT), across, min(self.shape))[0]
+        scene, noise = _parts(self.fit_kernel(kernel).smooth, terms, self.noise.ravel())
+        return (scene * is_fitted).reshape(self.power.shape), noise.reshape(self.power.shape)
 
     def fit_kernel(self, kernel: Image) -> Fit:
         return self.fit(lambda _: kernel, ())
@@ -119,25 +138,16 @@ class Spectrum:
                 break
         return Fit(parameters, smooth, cost)
 
-    def _parts(self, smooth: Array) -> tuple[Image, Image]:
-        """S and N."""
-        values = smooth.astype(np.float32)
-        scene, noise = (
-            values[:-_KNOTS] @ self._terms[:-_KNOTS],
-            values[-_KNOTS:] @ self._terms[-_KNOTS:],
-        )
-        return np.exp(scene.clip(-40, 20)), np.exp(noise.clip(-20, 20)) * self._noise + 1e-14
-
     def _cost(self, gain: Image, smooth: Array) -> float:
-        scene, noise = self._parts(smooth)
+        scene, noise = _parts(smooth, self._terms, self._noise)
         model = gain * scene + noise
         each = np.log(model) + (_TAILS + 1) * np.log1p(self._power / model / _TAILS)
         prior = np.square((smooth - self._usual) / self._spread).sum() / 2
-        return float(self._weight * each.sum(dtype=np.float64) + prior)
+        return float(self.weight * each.sum(dtype=np.float64) + prior)
 
     def _derivatives(self, gain: Image, smooth: Array, changes: list[Image]) -> tuple[Array, Array]:
         """The log posterior's gradient and expected curvature, for `smooth` and then the PSF."""
-        scene, noise = self._parts(smooth)
+        scene, noise = _parts(smooth, self._terms, self._noise)
         model = gain * scene + noise
         slopes = np.vstack(
             [
@@ -146,12 +156,24 @@ class Spectrum:
                 *(change * scene / model for change in changes),
             ]
         )
-        ratio = self._power / model
-        score = self._weight * slopes @ ((_TAILS + 1) * ratio / (_TAILS + ratio) - 1)
-        curvature = 0.85 * self._weight * (slopes @ slopes.T).astype(np.float64)
+        score = self.weight * slopes @ surprise(self._power / model)
+        curvature = 0.85 * self.weight * (slopes @ slopes.T).astype(np.float64)
         prior = np.pad(self._spread**-2, (0, len(changes)))
         pull = prior * np.pad(smooth - self._usual, (0, len(changes)))
         return score - pull, curvature + np.diag(prior)
+
+
+def surprise(ratio: Image) -> Image:
+    """The log likelihood's slope in the log of the model, for this ratio of the power to it."""
+    return np.asarray((_TAILS + 1) * ratio / (_TAILS + ratio) - 1, np.float32)
+
+
+def _parts(smooth: Array, terms: Image, usual_noise: Image) -> tuple[Image, Image]:
+    """S and N."""
+    values = smooth.astype(np.float32)
+    scene, noise = values[:-_KNOTS] @ terms[:-_KNOTS], values[-_KNOTS:] @ terms[-_KNOTS:]
+    usual_noise = usual_noise.astype(np.float32)
+    return np.exp(scene.clip(-40, 20)), np.exp(noise.clip(-20, 20)) * usual_noise + 1e-14
 
 
 def _plainest_power(tiles: Sequence[GreyPatch], radius: Image) -> Image:
