@@ -12,6 +12,7 @@ import numpy as np
 from mapctl.arrays import Array, Image
 from mapctl.estimate.psf import shapes
 from mapctl.estimate.psf.candidate import Candidate
+from mapctl.estimate.psf.kernels import centred
 from mapctl.estimate.psf.views import GreyPatch
 from mapctl.estimate.psf.whittle import Spectrum
 from mapctl.model import fourier
@@ -119,6 +120,7 @@ def is_upside_down(patches: Sequence[GreyPatch], kernel: Image) -> bool:
     The spectrum cannot tell. But the right one gives sparser gradients, by the ratio of their
     L1 and L2 norms (Krishnan, Tay and Fergus, 2011).
     """
+    kernel = centred(kernel.clip(0))  # to turn one that is off centre would also move the picture
     if np.abs(kernel - kernel[::-1, ::-1]).sum() < 0.2:
         return False
     sums, reach = np.zeros((2, 2)), max(kernel.shape) // 2 + 1

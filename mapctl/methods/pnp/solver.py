@@ -155,8 +155,8 @@ def _uniform_rounds(
         change, doubtful = uniform_step(
             blur, misfit, data.weights, recipe.coupling(stage), recipe.steps(stage, blur)
         )
-        mean = np.maximum(denoise(mean + change, change, doubtful, stage), data.darkest)
-        misfit = data.recorded - blur(mean)
+        mean, judged = data.bounded(denoise(mean + change, change, doubtful, stage), stage.is_last)
+        misfit = data.recorded - blur(judged)
         yield mean, misfit
 
 
@@ -190,9 +190,8 @@ def _weighted_rounds(
         mean = np.maximum(
             mean + (cleaned - level) / local, stabiliser.inverse(np.minimum(cleaned, level))
         )
-        mean = mean.clip(data.darkest, brightest)
-        blurred = blur(mean)
-        fitted, slope = response.with_slope(blurred)
+        mean, judged = data.bounded(np.minimum(mean, brightest), stage.is_last)
+        fitted, slope = response.with_slope(blur(judged))
         misfit = recorded - fitted
         yield mean, misfit
         target = misfit / slope

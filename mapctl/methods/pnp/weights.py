@@ -29,6 +29,18 @@ class WeightedData:
     darkest: Image | float  # the least light that each scene pixel can hold
     has_saturation: bool = False  # whether whole regions are saturated
     points: Image | None = None  # a layer of the scene that is already restored
+    black: float = -math.inf  # the light of a black pixel, which is the least of `darkest`
+
+    def bounded(self, scene: Image, is_last: bool) -> tuple[Image, Image]:
+        """The scene within its bounds, and the scene whose fit to the data is to be judged.
+
+        Ripples on a black ground are cut off. At the end no round is left to take back the faint
+        glow that this adds, and it would pass for erased detail, so they are judged uncut.
+        """
+        held = np.maximum(scene, self.darkest)
+        if not is_last or self.black == -math.inf:
+            return held, held
+        return held, np.where(held > self.black, held, scene)
 
 
 class DataWeights:
@@ -49,7 +61,7 @@ class DataWeights:
         recorded, level = tile.recorded, self.estimates.pixel_rule.clip_level
         left_out, has_saturation = either(tile.missing, tile.saturated), False
         darkest: Image | float = self.darkest
-        points = None
+        points, black = None, -math.inf if self.points else self.darkest
         if self.points:
             recorded, points = self.points.split(tile)
             left_out, darkest = (
@@ -66,7 +78,7 @@ class DataWeights:
             excess = np.maximum(_edges(recorded) / self.usual_edges - _USUAL_EDGES, 0)
             doubt = 1 + _DOUBT * self.estimates.misfit * excess
             weights = (1 if weights is None else weights) / doubt
-        return WeightedData(recorded, weights, darkest, has_saturation, points)
+        return WeightedData(recorded, weights, darkest, has_saturation, points, black)
 
     def _under_white(self, tile: Tile, level: float) -> Image:
         """A scene pixel whose light all fell where the image is white is at least that bright."""

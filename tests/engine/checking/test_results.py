@@ -162,3 +162,17 @@ def test_a_blurred_region_of_a_sharp_picture_is_judged_by_itself():
     restored, outcome = with_outcome(picture, DISK, region=(80, 60, 140, 140))
     assert outcome.check.better == {}
     assert gain(restored[subject], picture[subject], truth[subject]) > 1  # the sharp rest rings in
+
+
+def test_a_round_psf_that_is_off_centre_is_not_taken_for_an_upside_down_one():
+    moved = np.pad(DISK, ((10, 0), (0, 0)))
+    assert with_outcome(case(DISK, side=160)[0], moved, recentre="never")[1].check.passed
+
+
+def test_ripples_that_are_cut_off_at_black_do_not_pass_for_erased_detail():
+    night = np.where(photograph() > 140, 250.0, 0)
+    frame, truth = blurred(night, SHAKE)
+    observed = as_bytes(noisy(frame, 0.7))
+    restored, outcome = with_outcome(observed, SHAKE)
+    assert outcome.check.kept == 1
+    assert gain(restored, observed, truth) > 10
