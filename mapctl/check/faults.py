@@ -19,9 +19,9 @@ _ERASED_NEARBY = (0.45, 0.8)  # of the detail within about 8 pixels
 _ERASED_WIDELY = (0.1, 0.3)  # of the detail within about 60 pixels
 _ERASED_WIDELY_AT_BEST = (0.6, 1.2)  # the same, if the PSF's error is already allowed for
 # Times the noise's roughness: the input's where it stops being plain, and a result's that is too
-# rough. The priors were made for white noise, so under any other they get less benefit of doubt.
+# rough. Noise that is not white is measured less surely, so it gets less benefit of the doubt.
 _PLAIN, _ROUGHER = (1.1, 1.6), (3.5, 7.0)
-_PLAIN_IF_COLOURED, _ROUGHER_IF_COLOURED = (2.0, 4.0), (1.0, 2.5)
+_PLAIN_IF_COLOURED, _ROUGHER_IF_COLOURED = (1.6, 3.0), (2.5, 5.0)
 _WIDE_PASSES = 4  # of smoothing over the cells, which reach about 60 pixels
 
 
