@@ -11,6 +11,7 @@ from mapctl.model.noise import Noise
 from mapctl.model.samples import Samples
 
 _RIM = 3  # pixels round those that were black or white, which the blur had only just moved off it
+_NEGLIGIBLE = 0.003  # of the light. So small a loss is not worth the time to measure closely.
 
 
 @dataclass(frozen=True)
@@ -46,20 +47,25 @@ def clipping_in(
     """
     if not output.is_integer:
         return Clipping(count)
-    source, lost = recording.picture.samples, 0.0
-    if count:
-        gain, offset = output.scaling_from(source)
-        ends = recording.decoded((np.array([output.low, output.high]) - offset) / gain, unit)
-        before = recording.picture.read(window)
-        # In a scan's density, black is the higher end.
-        for end, own, sign in zip(
-            ends, (source.low, source.high), np.sign(ends - ends[::-1]), strict=True
-        ):
-            if (beyond := result > end if sign > 0 else result < end).any():
-                lost += float(np.abs(result[beyond & ~grown(before == own, _RIM)] - end).sum())
-    # A few bright stars may hold most of the light, so rows are skipped only if none is lost.
-    rows = result if lost else result[..., ::16, :]
-    background = ranked(result[..., ::7, ::7])
+    source, signal = recording.picture.samples, _signal(result, noise, 16)
+    if not count:
+        return Clipping(0, 0, signal)
+    gain, offset = output.scaling_from(source)
+    ends = recording.decoded((np.array([output.low, output.high]) - offset) / gain, unit).tolist()
+    # In a scan's density, black is the higher end.
+    sides = [(end, result > end if end == max(ends) else result < end) for end in ends]
+    lost = sum(float(np.abs(result[beyond] - end).sum()) for end, beyond in sides)
+    if lost < _NEGLIGIBLE * signal:
+        return Clipping(count, lost, signal)
+    before, lost = recording.picture.read(window), 0.0
+    for (end, beyond), own in zip(sides, (source.low, source.high), strict=True):
+        lost += float(np.abs(result[beyond & ~grown(before == own, _RIM)] - end).sum())
+    return Clipping(count, lost, _signal(result, noise, 1))  # a few stars may hold most of it
+
+
+def _signal(result: Image, noise: Noise, stride: int) -> float:
+    """From one row in every `stride`."""
+    rows, background = result[..., ::stride, :], ranked(result[..., ::13, ::13])
     sigma = np.sqrt(np.mean(noise.variance(np.full_like(result[..., :1, :1], background))))
-    signal = np.maximum(np.abs(rows - background) - 3 * sigma, 0).sum(dtype=np.float64)
-    return Clipping(count, lost, float(signal) * result.size / rows.size)
+    light = np.maximum(np.abs(rows - background) - 3 * sigma, 0).sum(dtype=np.float64)
+    return float(light) * result.size / rows.size

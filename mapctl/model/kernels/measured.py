@@ -63,7 +63,7 @@ def _is_wrapped(kernel: Image) -> bool:
     A ring or a shake that fills its array also lies far from the centre, but it is no more
     compact when unwrapped.
     """
-    light = (kernel - np.median(kernel)).clip(0)
+    light = (kernel - ranked(kernel)).clip(0)
     light = np.where(light > 0.05 * light.max(), light, 0)
     if not light.any() or max(kernel.shape) < _SMALLEST_FRAME:
         return False
