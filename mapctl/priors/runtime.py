@@ -1,5 +1,6 @@
 """The networks that ship with mapctl, run by onnxruntime."""
 
+import contextlib
 import os
 import threading
 from functools import cache
@@ -18,15 +19,25 @@ def session(name: str) -> Any:
 
 
 @cache
-def _loaded(name: str, threads: int) -> Any:
+def _runtime() -> Any:
+    """onnxruntime, with one pool of memory for all the networks."""
     # Unless told so before it is imported, onnxruntime reports its use over the network.
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime
 
-    options = onnxruntime.SessionOptions()
+    arena = onnxruntime.OrtAllocatorType.ORT_ARENA_ALLOCATOR
+    pool = onnxruntime.OrtMemoryInfo("Cpu", arena, 0, onnxruntime.OrtMemType.DEFAULT)
+    with contextlib.suppress(RuntimeError):  # a program that calls mapctl may have made one
+        onnxruntime.create_and_register_allocator(pool, None)
+    return onnxruntime
+
+
+@cache
+def _loaded(name: str, threads: int) -> Any:
+    options = _runtime().SessionOptions()
     options.intra_op_num_threads, options.log_severity_level = threads, 4
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    # Either would keep memory, for every network and every shape of tile.
-    options.enable_mem_pattern = options.enable_cpu_mem_arena = False
+    options.add_session_config_entry("session.use_env_allocators", "1")
+    options.enable_mem_pattern = False  # it would keep memory for every shape of tile
     model = resources.files(__package__).joinpath(name).read_bytes()
-    return onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
+    return _runtime().InferenceSession(model, options, ["CPUExecutionProvider"])

@@ -16,6 +16,7 @@ from mapctl import progress
 from mapctl.arrays import Image
 from mapctl.estimate.noise import coherence
 from mapctl.methods.pnp.data_step import Coupling, uniform_step, weighted_step
+from mapctl.methods.pnp.effort import EFFORTS, Effort, count_of_rounds, is_processed
 from mapctl.methods.pnp.glare import without_dark_lines
 from mapctl.methods.pnp.points import Points
 from mapctl.methods.pnp.stabilising import Stabiliser
@@ -31,14 +32,7 @@ from mapctl.priors.denoiser import Denoiser, Denoising, Round, denoiser_named, r
 _AT_EDGES = 0.4
 # The channels share much of the model's error. 1 would be none, and 3 all, which smooths the most.
 _MISFIT_COHERENCE = 2
-_COMPRESSED = 0.65  # of the variance. Less would take more clean pictures for JPEGs.
 _MOST_BESIDE_POINTS = 9  # times the noise's variance. More would erase faint stars.
-# With less noise than this share of the span, up to so many times the steps are taken. They cost
-# time, and without them the frame's edges ring.
-_QUIET, _SLOWEST = 0.01, 3
-# The unknown scene past the edges is the slowest to settle, and is more of a smaller tile. One of
-# under this side takes more steps, up to twice as many.
-_SMALL_TILE = 800
 # No result lies so many spans above the input, or is this bright. Past them the rounds have run
 # away under a steep curve, and would overflow.
 _HEADROOM, _BRIGHTEST = 1e5, 1e8
@@ -46,19 +40,9 @@ _LEAST_SIGMA = 2e-4  # of the span, so that --noise 0 leaves a system that float
 
 
 @dataclass(frozen=True)
-class _Effort:
-    first_steps: int  # of conjugate gradients
-    steps: int
-    views: int  # turns and flips of the picture, whose solutions are averaged
-
-
-_PRESETS = {"fast": _Effort(7, 4, 1), "balanced": _Effort(8, 5, 1), "best": _Effort(20, 8, 8)}
-
-
-@dataclass(frozen=True)
 class _Recipe:
     prior: Denoiser
-    effort: _Effort
+    effort: Effort
     rounds: list[Round]
     stabiliser: Stabiliser
     variance: Image  # of the stabilised noise, by channel
@@ -66,12 +50,6 @@ class _Recipe:
     def coupling(self, stage: Round) -> Coupling:
         strength = stage.coupling * self.variance / stage.sigma**2
         return Coupling(strength.astype(np.float32), stage.smoothing)
-
-    def steps(self, stage: Round, blur: Blur) -> int:
-        """The less noise there is, the weaker ρ is and the more slowly the borders converge."""
-        slowness = max(min(_QUIET / stage.sigma, _SLOWEST), 1)
-        slowness = max(slowness, min(_SMALL_TILE / min(blur.frame_shape), 2))
-        return round(slowness * (self.effort.steps if stage.index else self.effort.first_steps))
 
 
 def plan(estimates: Estimates) -> Plan:
@@ -81,16 +59,15 @@ def plan(estimates: Estimates) -> Plan:
         factor = np.minimum((estimates.sigma / estimates.measured_sigma) ** 2, _MOST_BESIDE_POINTS)
         noise = points.noise.times(np.maximum(factor, 1))
         estimates = replace(estimates, noise=noise, misfit=0 * estimates.misfit)
-    prior, effort = denoiser_named(str(settings.prior)), _PRESETS[settings.preset]
+    prior, effort = denoiser_named(str(settings.prior)), EFFORTS[settings.preset]
     noise = _allowed_noise(estimates, settings.strength * prior.CAUTION)
     recorded = np.concatenate([tile.recorded[:, ::4, ::4] for tile in estimates.samples], axis=1)
     stabiliser = Stabiliser.fitted(estimates.response, noise, recorded)
     variance = noise.variance(recorded) * stabiliser.of_recorded(recorded)[1] ** 2
     variance = variance.mean((1, 2), keepdims=True)
     sigma = math.sqrt(variance.mean())
-    count = prior.ROUNDS[settings.preset]
-    count = min(count, settings.iterations or count)
-    rounds = rounds_for(prior, sigma, count, points.span if points else 1, _is_processed(estimates))
+    count, span = count_of_rounds(estimates, prior, sigma), points.span if points else 1
+    rounds = rounds_for(prior, sigma, count, span, is_processed(estimates))
     return Plan(
         partial(
             _solve,
@@ -104,12 +81,6 @@ def plan(estimates: Estimates) -> Plan:
         slack=ALIGNMENT,
         grid=ALIGNMENT,
     )
-
-
-def _is_processed(estimates: Estimates) -> bool:
-    """Compression may hide all the noise. Its own error then outweighs what is left."""
-    is_compressed = estimates.is_too_clean and estimates.misfit.mean() > _COMPRESSED
-    return bool(is_compressed or not estimates.noise_spectrum.is_white)
 
 
 def _allowed_noise(estimates: Estimates, strength: float) -> Noise:
@@ -153,7 +124,11 @@ def _uniform_rounds(
     misfit = data.recorded - blur(mean)
     for stage in progress.counted(recipe.rounds):
         change, doubtful = uniform_step(
-            blur, misfit, data.weights, recipe.coupling(stage), recipe.steps(stage, blur)
+            blur,
+            misfit,
+            data.weights,
+            recipe.coupling(stage),
+            recipe.effort.steps(stage, blur.frame_shape),
         )
         mean, judged = data.bounded(denoise(mean + change, change, doubtful, stage), stage.is_last)
         misfit = data.recorded - blur(judged)
@@ -183,7 +158,7 @@ def _weighted_rounds(
         level, inner = stabiliser(mean)
         root = np.sqrt(inner / outer)
         local = outer * np.minimum(root * np.sqrt(root), 2)
-        coupling, steps = recipe.coupling(stage).flat, recipe.steps(stage, blur)
+        coupling, steps = recipe.coupling(stage).flat, recipe.effort.steps(stage, blur.frame_shape)
         change, doubtful = weighted_step(blur, target, weight, coupling, local, scale, steps)
         cleaned = denoise(level + change, change, doubtful, stage)
         # A straight step down could pass through black, so it follows the curve instead.
