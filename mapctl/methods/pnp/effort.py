@@ -52,9 +52,10 @@ def is_processed(estimates: Estimates) -> bool:
 
 
 def _is_usual(estimates: Estimates, sigma: float) -> bool:
-    """Whether the picture is a camera's JPEG, or is linear with ordinary noise and a sound PSF."""
+    """Whether it is a camera's colour JPEG, which is the slowest kind to restore, or is linear with
+    ordinary noise and a sound PSF."""
+    if is_processed(estimates):
+        return estimates.shape[0] == 3
     is_plain = estimates.response.is_linear and estimates.noise.is_white
     is_ordinary = _USUAL_NOISE[0] < sigma < _USUAL_NOISE[1]
-    return is_processed(estimates) or (
-        is_plain and is_ordinary and bool(estimates.misfit.mean() < _USUAL_MISFIT)
-    )
+    return is_plain and is_ordinary and bool(estimates.misfit.mean() < _USUAL_MISFIT)

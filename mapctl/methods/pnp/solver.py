@@ -123,13 +123,8 @@ def _uniform_rounds(
     mean = blur.extend(data.recorded)
     misfit = data.recorded - blur(mean)
     for stage in progress.counted(recipe.rounds):
-        change, doubtful = uniform_step(
-            blur,
-            misfit,
-            data.weights,
-            recipe.coupling(stage),
-            recipe.effort.steps(stage, blur.frame_shape),
-        )
+        coupling, steps = recipe.coupling(stage), recipe.effort.steps(stage, blur.frame_shape)
+        change, doubtful = uniform_step(blur, misfit, data.weights, coupling, steps)
         mean, judged = data.bounded(denoise(mean + change, change, doubtful, stage), stage.is_last)
         misfit = data.recorded - blur(judged)
         yield mean, misfit
