@@ -12,6 +12,7 @@ _SOUND = 0.05  # the most of the detail that a sound result erases
 _PROOF = 400  # evidence from which a sound result is enough. Scenes themselves reach about 300.
 _WEIGHT = 7e-4  # of each unit of evidence, against a result that is less sparse
 _WORSE_FIT = 1.5  # times the stated model's residual, that a rival may leave
+_OVERSHARPENED = 1.3  # times sparser than the truth, at most. A rival that is further off rings.
 _PAPER = 0.15  # a picture with a fifth of its pixels this near an end of its range is on paper
 _HALO = 0.04  # of the range: an overshoot of the paper that shows too wide a PSF
 
@@ -46,7 +47,10 @@ class Trial:
             return True
         # Too wide a bell-shaped PSF oversharpens, which is sparser than the truth. So only the
         # spectrum can speak against it, and the spectrum of print would do so falsely.
-        return (is_bell and not stated.has_clean_paper) or self.residual < stated.residual / 2.5
+        may_oversharpen = is_bell and self.sparsity < _OVERSHARPENED * stated.sparsity
+        return (
+            may_oversharpen and not stated.has_clean_paper
+        ) or self.residual < stated.residual / 2.5
 
     @property
     def has_clean_paper(self) -> bool:

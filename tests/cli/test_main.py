@@ -57,7 +57,7 @@ def test_help_puts_examples_and_everyday_options_first(mapctl):
 
 
 def test_the_formats_on_offer_are_those_that_can_be_written():
-    assert set(OPTIONS["format"].kind.choices) == set(FORMATS)
+    assert set(OPTIONS["format"].kind.choices) == {k for k, f in FORMATS.items() if f.is_written}
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_the_formats_on_offer_are_those_that_can_be_written():
         (("-o", "b.tif", *PSF, "--shard", "1/2"), "output folder"),
         (("-o", "out/", *PSF, "--shard", "3/2"), "I/N"),
         (("-o", "b.tif", *PSF, "--include", "*.png"), "leaves it out"),
-        (("-o", "b.gif", *PSF), "does not write that format"),
+        (("-o", "b.psd", *PSF), "does not write that format"),
         (("-o", "b.png", *PSF, "--format", "tiff"), "extension"),
         (("-o", "-", *PSF, "--report", "-"), "share standard output"),
         (("-o", "-", *PSF, "--scheduler", "tcp://127.0.0.1:1"), "pipe"),

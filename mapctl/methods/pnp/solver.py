@@ -25,6 +25,7 @@ from mapctl.methods.problem import Estimates, Plan, Solution, Tile
 from mapctl.model.blur import ALIGNMENT, Blur
 from mapctl.model.local import smoothed
 from mapctl.model.noise import Noise
+from mapctl.model.response import Response
 from mapctl.priors.denoiser import Denoiser, Denoising, Round, denoiser_named, rounds_for
 
 # The share of the model's error that is put at edges, by the data weights. The rest counts as
@@ -36,6 +37,7 @@ _MOST_BESIDE_POINTS = 9  # times the noise's variance. More would erase faint st
 # No result lies so many spans above the input, or is this bright. Past them the rounds have run
 # away under a steep curve, and would overflow.
 _HEADROOM, _BRIGHTEST = 1e5, 1e8
+_SPARE = 1.1  # for noise, and for a point that lies between pixels
 _LEAST_SIGMA = 2e-4  # of the span, so that --noise 0 leaves a system that float32 can solve
 
 
@@ -130,6 +132,15 @@ def _uniform_rounds(
         yield mean, misfit
 
 
+def _brightest(response: Response, blur: Blur, data: WeightedData) -> float:
+    """The most light in a scene pixel. Unless it was clipped, no point is let rise further than it
+    would without a curve: a curve that steepens, and is wrong, would show in no other way."""
+    low, high = float(data.recorded.min()), float(data.recorded.max())
+    peak = float(blur.psf.max((1, 2)).min())
+    headroom = _HEADROOM if data.is_clipped else min(_SPARE / peak, _HEADROOM)
+    return min(response.inverse(np.array([low + (high - low) * headroom])).item(), _BRIGHTEST)
+
+
 def _weighted_rounds(
     recipe: _Recipe, denoise: Denoising, blur: Blur, data: WeightedData
 ) -> Iterator[tuple[Image, Image]]:
@@ -140,8 +151,7 @@ def _weighted_rounds(
     stabiliser, recorded = recipe.stabiliser, data.recorded
     response, weights = stabiliser.response, 1 if data.weights is None else data.weights
     light = response.inverse(recorded)
-    mean, ceiling = blur.extend(light), response.inverse(recorded.max() + np.array([_HEADROOM]))
-    brightest = min(ceiling.item(), _BRIGHTEST)
+    mean, brightest = blur.extend(light), _brightest(response, blur, data)
     # Blurring the data again gives a poor b, so the first round takes y and W from the data.
     fitted = smoothed(recorded)
     around = response.inverse(fitted)

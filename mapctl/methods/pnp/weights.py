@@ -30,6 +30,7 @@ class WeightedData:
     has_saturation: bool = False  # whether whole regions are saturated
     points: Image | None = None  # a layer of the scene that is already restored
     black: float = -math.inf  # the light of a black pixel, which is the least of `darkest`
+    is_clipped: bool = False  # whether any pixel may have been brighter than it was recorded
 
     def bounded(self, scene: Image, is_last: bool) -> tuple[Image, Image]:
         """The scene within its bounds, and the scene whose fit to the data is to be judged.
@@ -62,13 +63,14 @@ class DataWeights:
         left_out, has_saturation = either(tile.missing, tile.saturated), False
         darkest: Image | float = self.darkest
         points, black = None, -math.inf if self.points else self.darkest
+        is_clipped = level is not None and bool((recorded >= level).any())
         if self.points:
             recorded, points = self.points.split(tile)
             left_out, darkest = (
                 tile.missing,
                 self.points.sky_floor(replace(tile, recorded=recorded)),
             )
-        elif level is not None and (recorded >= level).any():
+        elif level is not None and is_clipped:
             darkest = np.maximum(self._under_white(tile, level), darkest)
             has_saturation = tile.saturated is not None and bool(
                 shrunk(shrunk(tile.saturated)).any()
@@ -78,7 +80,7 @@ class DataWeights:
             excess = np.maximum(_edges(recorded) / self.usual_edges - _USUAL_EDGES, 0)
             doubt = 1 + _DOUBT * self.estimates.misfit * excess
             weights = (1 if weights is None else weights) / doubt
-        return WeightedData(recorded, weights, darkest, has_saturation, points, black)
+        return WeightedData(recorded, weights, darkest, has_saturation, points, black, is_clipped)
 
     def _under_white(self, tile: Tile, level: float) -> Image:
         """A scene pixel whose light all fell where the image is white is at least that bright."""
