@@ -1,4 +1,4 @@
-# Widefield or confocal fluorescence. A stack is restored plane by plane, and keeps its axes.
+# Widefield or confocal fluorescence, plane by plane. For a Z stack, use microscope-stack.yaml.
 #   mapctl restore cells/ -o restored/ -c fluorescence-microscope.yaml
 version: 1
 

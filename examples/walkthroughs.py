@@ -25,6 +25,7 @@ from mapctl.bench.pictures import shake
 PAGE = Path(__file__).parents[1] / "docs" / "walkthroughs.md"
 SIDE = 420
 SKY = 300  # photons a pixel
+VOXEL = (0.26, 0.13, 0.13)  # micrometres
 
 
 def shaken_photograph(side: int) -> np.ndarray:
@@ -56,10 +57,38 @@ def star_field(side: int) -> np.ndarray:
     return mapctl.degrade(scene, "moffat:fwhm=4.5,beta=3", noise="poisson:gain=1,read=5")
 
 
+def cell_stack(side: int) -> np.ndarray:
+    """Camera counts of vesicles and filaments, under a widefield microscope."""
+    rng, shape = np.random.default_rng(3), (side // 15, side // 3, side // 3)
+    places = np.moveaxis(np.indices(shape), 0, -1) * VOXEL
+    size, scene = np.multiply(shape, VOXEL), np.zeros(shape, np.float32)
+    for index in range(side // 45):
+        centre = size * (0.5, *rng.uniform(0.1, 0.9, 2)) if index else size / 2
+        distance = np.linalg.norm(places - centre, axis=-1) - rng.uniform(0.7, 1.5)
+        scene += np.exp(-((distance / 0.16) ** 2))
+    for _ in range(side // 15):
+        heading = rng.normal(size=3) * (0.1, 1, 1)
+        distance = np.cross(
+            places - size * rng.uniform(0.25, 0.75, 3), heading / np.linalg.norm(heading)
+        )
+        scene += 1.2 * np.exp(-np.square(distance / 0.16).sum(-1))
+    optics = "widefield:na=1.2,wavelength=520,immersion=water"
+    camera = "poisson:gain=2,read=3,offset=100"
+    counts = mapctl.degrade(110 + 4000 * scene, optics, voxel=VOXEL, noise=camera)
+    return np.rint(counts).astype(np.uint16)
+
+
 def make_inputs(folder: Path, side: int = SIDE) -> None:
     Image.fromarray(shaken_photograph(side)).save(folder / "shaken.jpg", quality=95)
     tifffile.imwrite(folder / "negative.tif", film_scan(side))
     fits.writeto(folder / "cluster.fits", star_field(side), overwrite=True)
+    tifffile.imwrite(
+        folder / "cell.tif",
+        cell_stack(side),
+        imagej=True,
+        resolution=(1 / VOXEL[2], 1 / VOXEL[1]),
+        metadata={"axes": "ZYX", "spacing": VOXEL[0], "unit": "um"},
+    )
 
 
 def as_print(scan: np.ndarray) -> np.ndarray:
@@ -71,6 +100,16 @@ def as_print(scan: np.ndarray) -> np.ndarray:
 def stretched(counts: np.ndarray) -> np.ndarray:
     """Faint stars are lifted by an asinh curve, and the sky is dark grey so that pits show."""
     return 30 + 225 * np.arcsinh((counts - SKY) / 150) / np.arcsinh(40)
+
+
+def sliced(stack: np.ndarray) -> np.ndarray:
+    """The middle of the middle plane, above the xz slice through its middle row."""
+    planes, rows, _ = stack.shape
+    side = stack[planes // 7 : -(planes // 7), rows // 2].repeat(2, 0)
+    spare = len(side) // 2
+    both = np.vstack([stack[planes // 2, spare:-spare], side]) - 100.0
+    both[-len(side)] = peak = np.quantile(both, 0.998)
+    return (255 * both / peak).repeat(3, 0).repeat(3, 1)
 
 
 def save_panels(target: Path, panels: dict[str, np.ndarray]) -> None:
@@ -94,6 +133,7 @@ def main(folder: Path) -> None:
         "shaken": (lambda path: np.asarray(Image.open(path)), "shaken.jpg", "steady.png"),
         "film": (lambda path: as_print(tifffile.imread(path)), "negative.tif", "sharper.tif"),
         "stars": (lambda path: stretched(fits.getdata(path)), "cluster.fits", "resolved.fits"),
+        "stack": (lambda path: sliced(tifffile.imread(path)), "cell.tif", "clear.tif"),
     }
     for name, (shown, *files) in pictures.items():
         save_panels(folder / f"walkthrough-{name}.jpg", {f: shown(folder / f) for f in files})

@@ -46,6 +46,7 @@ _METHODS = {
     "gaussian": Method("gaussian.gauss_newton"),
 }
 _IN_THREE_DIMENSIONS = {
+    "learned": "learned",
     "tv": "tv",
     "rl": "rl",
     "wiener": "linear",

@@ -43,26 +43,28 @@ def conditions(convolution: Convolution, index: int) -> Array:
     return np.array([*told, index == 0, 2 / (index + 1) - 1], np.float32)
 
 
-def cleaned(path: Path, told: Array) -> Image:
-    """The expected scene, under the same transform. `told` is from `conditions`."""
+def cleaned(path: Path, told: Array, flips: tuple[int, ...] = ()) -> Image:
+    """The expected scene, under the same transform. `told` is from `conditions`. The network sees
+    the volume flipped along the axes in `flips`."""
     shape = path.last.shape
     if path.last.size <= _MOST_VOXELS:
-        return _corrected(path, told)
+        return _corrected(path, told, flips)
     axis = int(np.argmax(np.divide(shape, _HALO)))
     middle, halo, before = shape[axis] // 8 * 4, _HALO[axis], (slice(None),) * axis
     first, second = (
-        cleaned(Path(*(values[*before, part] for values in path)), told)
+        cleaned(Path(*(values[*before, part] for values in path)), told, flips)
         for part in (slice(middle + halo), slice(middle - halo, None))
     )
     return np.concatenate([first[*before, :middle], second[*before, halo:]], axis)
 
 
-def _corrected(path: Path, told: Array) -> Image:
+def _corrected(path: Path, told: Array, flips: tuple[int, ...]) -> Image:
     planes, rows, columns = shape = path.last.shape
     widths = [(0, -length % step) for length, step in zip(shape, GRID, strict=True)]
-    padded = Path(*(np.pad(values, widths, "edge") for values in path))
+    # Padding comes first, so that the grid lies alike in every tile.
+    padded = Path(*(np.flip(np.pad(values, widths, "edge"), flips) for values in path))
     inputs = {"folded": folded(padded)[None], "conditions": told[None]}
     [[correction]] = session("volume.onnx").run(None, inputs)
     for phase, values in enumerate(correction):
         padded.last[:, phase // 2 :: 2, phase % 2 :: 2] += values
-    return padded.last[:planes, :rows, :columns]
+    return np.flip(padded.last, flips)[:planes, :rows, :columns]

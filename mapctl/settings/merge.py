@@ -94,6 +94,8 @@ def _completed(command: str, settings: Settings) -> Settings:
         settings = replace(settings, boundary=_boundary(command, settings.boundary))
     if settings.snr is not None and settings.noise != "auto":
         raise UsageError("--noise and --snr both set the noise. Give one of them.")
+    if settings.range and settings.dtype == "float32":
+        raise UsageError("--range scales integers. Give --dtype uint8 or uint16.")
     if settings.window and settings.prototype:
         raise UsageError("--window and --prototype cannot be used together. Give one of them.")
     if settings.window and settings.boundary != "unknown":

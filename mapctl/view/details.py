@@ -15,12 +15,12 @@ from mapctl.engine.recording import Recording
 from mapctl.engine.setup import Setup
 from mapctl.engine.windows import region_window, size_of, whole
 from mapctl.errors import MapctlError
-from mapctl.files.assets import picture_of
+from mapctl.files.assets import parts_of, picture_of
 from mapctl.files.images.inputs import DEFAULT_MAX_PIXELS, open_image
 from mapctl.files.images.source import one_line
 from mapctl.model.psf import analytic_psf, stacked
 from mapctl.model.samples import Samples
-from mapctl.view import misfit
+from mapctl.view import misfit, slices
 from mapctl.view.encoding import Allowance
 from mapctl.view.figures import curve_of, figures_of, noise_of
 from mapctl.view.glance import Convert, as_floats, detailed_window, hold_little, like_input, reduced
@@ -36,6 +36,7 @@ class _Seen:
 
     view: Array
     crop: Array
+    section: Array | None = None  # the xz slice of a volume
 
 
 class Details:
@@ -53,6 +54,7 @@ class Details:
         self._window: Window = whole((0, 0))
         self._recording: Recording | None = None
         self._recorded: Image | None = None
+        self._depth = self._row = 0  # where a volume is sliced
 
     def as_json(self) -> Json:
         with self._noting("Its sidecar cannot be used"):
@@ -63,7 +65,8 @@ class Details:
                 self._notes.append(f"The {role} was standard {role}, so it cannot be shown.")
                 continue
             with self._noting(f"The {role} cannot be shown"), self._opened(role) as picture:
-                seen[side] = self._look_at(picture, role)
+                look = self._look_into if picture.is_volume else self._look_at
+                seen[side] = look(picture, role)
         with self._noting("The pictures cannot be shown"):
             self._compare(seen)
         return self._shown | {"figures": self._figures, "notes": self._notes}
@@ -106,35 +109,66 @@ class Details:
         self._plane = plane
         psf = plane["estimated"].get("psf", {})
         if self._setup and (found := psf.get("refined", [psf["psf"]] if "psf" in psf else [])):
-            self._setup = replace(self._setup, psf=stacked([analytic_psf(text) for text in found]))
+            kernels = stacked([analytic_psf(text) for text in found])
+            self._setup = replace(self._setup, psf=kernels, sources=())
 
     @contextlib.contextmanager
     def _opened(self, role: str) -> Iterator[Picture]:
-        """The middle plane, which in a focal stack is the likeliest to show something."""
+        """The middle volume or plane. In a focal stack that is the likeliest to show something."""
         name, limit = self._image[role], 1000 * DEFAULT_MAX_PIXELS  # the run has let it pass
         path, settings = self._run.located(name), self._run.settings
         # An output in another format than its input's is laid out as that format declares.
         is_alike = path.suffix.lower() == self._run.located(self._image["input"]).suffix.lower()
         axes = settings.axes if settings and is_alike else None
-        with open_image(path, max_pixels=limit, name=name, axes=axes) as file:
+        voxel = settings.voxel if settings else None
+        with open_image(path, max_pixels=limit, name=name, axes=axes, voxel=voxel) as file:
             hold_little(file, self._run.room)
-            count = len(file.planes)
-            picture = picture_of(file.planes[count // 2])
+            parts = parts_of(file, self._has_depth)
+            count, picture = len(parts), picture_of(parts[len(parts) // 2])
             if self._first is None:
-                rows, columns, *colours = picture.pixels.shape
-                kind = f"{'RGB' if colours else 'grey'}, {picture.samples.dtype.name}"
-                plane = f"; plane {count // 2 + 1:,} of {count:,}" * (count > 1)
-                self._figures.insert(0, ("Image", f"{columns} × {rows}, {kind}{plane}"))
+                channels, *sides = picture.shape
+                kind = f"{'RGB' if channels > 1 else 'grey'}, {picture.samples.dtype.name}"
+                what = "volume" if picture.is_volume else "plane"
+                place = f"; {what} {count // 2 + 1:,} of {count:,}" * (count > 1)
+                size = " × ".join(map(str, sides[::-1]))
+                self._figures.insert(0, ("Image", f"{size}, {kind}{place}"))
             yield picture
 
+    @property
+    def _has_depth(self) -> bool:
+        if self._plane is not None:
+            return "depth" in self._plane["estimated"].get("psf", {})
+        return bool(self._setup and self._setup.has_depth)
+
+    def _look_into(self, volume: Picture, role: str) -> _Seen:
+        is_first = self._first is None
+        if is_first:
+            self._depth = slices.sharpest_plane(volume)
+        plane = slices.plane_of(volume, self._depth)
+        convert, seen = self._converter(plane), self._look_at(plane, role)
+        if is_first:
+            self._row = self._window[0].start + slices.brightest_row(seen.crop)
+            self._shown["slices"] = {"plane": self._depth + 1, "row": self._row}
+        if self._setup is not None and self._setup.has_depth and is_first:
+            with self._noting("The PSF cannot be shown"):
+                self._show_psf(self._setup.on(volume).psf_for(volume))
+        section = convert(slices.xz_slice(volume, self._row, self._window[1]))
+        return replace(seen, section=section)
+
+    def _converter(self, picture: Picture) -> Convert:
+        if self._first is None:
+            return partial(as_floats, picture)
+        if picture.pixels.shape != self._first.pixels.shape:
+            raise MapctlError("it is not of the input's size.")
+        return partial(like_input, restored=picture, observed=self._first, model=self._recording)
+
+    def _show_psf(self, psf: Image) -> None:
+        [url] = self._allowance.encoded(_PSF, misfit.psf_picture(psf))
+        sides = zip(("width", "height", "depth"), psf.shape[:0:-1], strict=False)
+        self._shown["psf"] = {"picture": url, **dict(sides)}
+
     def _look_at(self, picture: Picture, role: str) -> _Seen:
-        convert: Convert = partial(as_floats, picture)
-        if self._first is not None:
-            if picture.pixels.shape != self._first.pixels.shape:
-                raise MapctlError("it is not of the input's size.")
-            convert = partial(
-                like_input, restored=picture, observed=self._first, model=self._recording
-            )
+        convert = self._converter(picture)
         view = reduced(picture, self._allowance.view_side, convert)
         if self._first is None:
             shape, settings = picture.pixels.shape[:2], self._run.settings
@@ -142,7 +176,7 @@ class Details:
             part = view if area == whole(shape) else reduced(picture, 256, convert, area)
             self._window = detailed_window(part, area, self._allowance.crop_side)
             self._first = picture
-        if self._setup is not None:
+        if self._setup is not None and not self._has_depth:
             with self._noting("The residual cannot be shown"):
                 self._apply_model(picture, role, self._setup)
         return _Seen(view.values, convert(picture.pixels[self._window]))
@@ -157,10 +191,9 @@ class Details:
             self._recorded = recorded if missing is None else np.where(missing, np.nan, recorded)
         if setup.psf is None:
             return
-        psf, recording = setup.psf_for(picture), self._recording
+        psf, recording = setup.on(picture).psf_for(picture), self._recording
         if "psf" not in self._shown:
-            [url] = self._allowance.encoded(_PSF, misfit.psf_picture(psf))
-            self._shown["psf"] = {"picture": url, "width": psf.shape[2], "height": psf.shape[1]}
+            self._show_psf(psf)
         if role == "output" and recording and self._recorded is not None:
             residual = self._recorded - misfit.explained(picture, self._window, recording, psf)
             sigma = noise_of(self._plane) if self._plane else None
@@ -173,11 +206,13 @@ class Details:
         if not seen or self._first is None:
             return
         first = next(iter(seen.values()))
-        tones = Tones.fitted(self._first.samples, first.view, first.crop)
+        # A restored volume is far brighter in its spots, so it sets the scale too.
+        brightest = [one.crop for one in seen.values() if one.section is not None]
+        tones = Tones.fitted(self._first.samples, first.view, first.crop, *brightest)
         self._figures.append(("Shown", str(tones)))
         mappings = dict.fromkeys(seen, tones)
         is_light = self._run.report["settings"].get("scene") == "intensity"
-        if is_light and len(seen) == 2 and self._recording is None:
+        if is_light and len(seen) == 2 and self._recording is None and not brightest:
             after = seen["after"]
             mappings["after"] = Tones.fitted(Samples.of(float), after.view, after.crop)
             self._notes.append("The output holds linear light, and is shown on a scale of its own.")
@@ -186,6 +221,16 @@ class Details:
         crops = self._allowance.encoded(_CROPS, *(mappings[side](seen[side].crop) for side in seen))
         self._shown |= {"size": [columns, rows], "box": box}
         self._shown["crop"] = dict(zip(seen, crops, strict=True))
+        sections = {side: one.section for side, one in seen.items() if one.section is not None}
+        if sections:
+            xz = [
+                mappings[side](slices.to_scale(one, self._first)) for side, one in sections.items()
+            ]
+            urls = self._allowance.encoded(_RESIDUAL, *xz)
+            self._shown["slices"] |= {
+                "xz": dict(zip(sections, urls, strict=True)),
+                "height": len(xz[0]),
+            }
         if (height, width) != (rows, columns):
             views = (mappings[side](seen[side].view) for side in seen)
             urls = self._allowance.encoded(_VIEWS, *views, exact=False)

@@ -17,8 +17,12 @@ _PSF_SIDE = 128  # a wider PSF is reduced to this, to keep the page small
 
 
 def psf_picture(psf: Image) -> Array:
-    """The square root of the kernel, so that its faint parts show. Three kernels are in colour."""
-    kernel = np.moveaxis(psf, 0, -1) if len(psf) == 3 else psf.mean(0)
+    """The square root of the kernel, so that its faint parts show. Three kernels are in colour.
+    One with depth is seen from above, and below that from the side."""
+    if psf.ndim == 4:
+        kernel = np.vstack([psf[0].max(0), psf[0].max(1)])
+    else:
+        kernel = np.moveaxis(psf, 0, -1) if len(psf) == 3 else psf.mean(0)
     step = math.ceil(max(kernel.shape[:2]) / _PSF_SIDE)
     for axis in (0, 1):
         kernel = np.add.reduceat(kernel, np.arange(0, kernel.shape[axis], step), axis)

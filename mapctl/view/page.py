@@ -75,7 +75,7 @@ def _flags(config: Json) -> list[str]:
             flags.append(f"--{key}" if value else f"--no-{key}")
             continue
         items = value if isinstance(value, list | tuple) else [value]
-        for item in [",".join(map(str, items))] if key == "region" else items:
+        for item in [",".join(map(str, items))] if key in ("region", "voxel", "range") else items:
             text = f"{item:g}" if isinstance(item, float) else str(item)
             flags.append(f"--{key} {text if len(text) <= 200 else text[:60] + '…'}")
     return flags

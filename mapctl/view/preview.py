@@ -17,11 +17,12 @@ from mapctl.engine.restore import Extras, prepare, solve
 from mapctl.engine.setup import Setup
 from mapctl.engine.windows import region_window, size_of, within
 from mapctl.errors import ImageError, UsageError
-from mapctl.files.assets import picture_of
+from mapctl.files.assets import parts_of, picture_of
 from mapctl.files.images import formats
 from mapctl.files.images.pictures import write_picture
 from mapctl.model.psf import extent
 from mapctl.settings.table import Settings
+from mapctl.view import slices
 from mapctl.view.glance import as_floats, detailed_window, hold_little, like_input, reduced
 from mapctl.view.tones import Tones
 
@@ -30,6 +31,7 @@ GAP, LABEL = 8, 26
 _FACTORS = (0.25, 0.5, 2, 4)  # on --strength, for the other panels
 _WEAKEST, _STRONGEST = 1e-3, 1e3
 _SIDE, _PANEL = 256, 512  # the crop, and as it is shown
+_VOLUME_SIDE = 128  # the crop of a volume, which is restored through all its planes
 _NARROWEST = 200  # a panel has room for its label
 _ACROSS = 3  # panels in a row
 _LINE = 19  # the height of a line of notes, in pixels
@@ -41,7 +43,7 @@ class _Crop:
 
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype[Any], window: Window) -> None:
         self.shape, self.dtype, self._window = shape, dtype, window
-        self.values = np.zeros((*size_of(window), *shape[2:]), dtype)
+        self.values = np.zeros((*size_of(window), *shape[len(window) :]), dtype)
 
     def __getitem__(self, window: Window, /) -> Array:
         return self.values[within(window, self._window)]
@@ -63,11 +65,13 @@ def write_preview(source: Path, settings: Settings, target: Path) -> list[float]
     threads, room = task.budget.whole
     with open_input(str(source), settings) as image:
         hold_little(image, room)
-        index, tile_memory = len(image.planes) // 2, task.budget.tile_memory
-        notes = [f"Plane {index + 1} of {len(image.planes)}."] * (len(image.planes) > 1)
+        has_depth, tile_memory = task.setup.has_depth, task.budget.tile_memory
+        parts, what = parts_of(image, has_depth), "Volume" if has_depth else "Plane"
+        index, panels_of = len(parts) // 2, _volume_panels if has_depth else _panels
+        notes = [f"{what} {index + 1} of {len(parts)}."] * (len(parts) > 1)
         resources = Resources(threads, tile_memory, tile_memory)
         try:
-            panels, more = _panels(picture_of(image.planes[index]), task.setup, resources)
+            panels, more = panels_of(picture_of(parts[index]), task.setup, resources)
         except ImageError as error:
             raise ImageError(f"{source}: {str(error).removeprefix(f'{source}: ')}") from error
     write_picture(target, _sheet(panels, settings.strength, notes + more))
@@ -78,7 +82,8 @@ def _panels(
     picture: Picture, setup: Setup, resources: Resources
 ) -> tuple[dict[float | None, Array], list[str]]:
     """The crop by strength, the original under None, and what to say beneath them."""
-    settings, shape = setup.settings, picture.pixels.shape
+    setup, shape = setup.for_plane(picture), picture.pixels.shape
+    settings = setup.settings
     area = region_window(shape[:2], settings.region)
     prepared = prepare(picture, setup)
     model, warnings = prepared.recording, []
@@ -108,6 +113,44 @@ def _panels(
     return panels, [where, *(f"Warning: {text}" for text in dict.fromkeys(warnings))]
 
 
+def _volume_panels(
+    volume: Picture, setup: Setup, resources: Resources
+) -> tuple[dict[float | None, Array], list[str]]:
+    """Each panel is an xy slice above an xz slice."""
+    from mapctl.engine.volumes import restore as restoring
+
+    settings, depth = setup.settings, slices.sharpest_plane(volume)
+    plane, prepared = slices.plane_of(volume, depth), restoring.prepare(volume, setup)
+    area = region_window(plane.shape, settings.region)
+    view = reduced(plane, 512, partial(as_floats, plane), area)
+    rows, columns = window = detailed_window(
+        view, area, _PANEL if settings.region else _VOLUME_SIDE
+    )
+    region = (columns.start, rows.start, *size_of(window)[::-1])
+    box = (slice(0, volume.shape[1]), *window)
+    volumes: dict[float | None, Array] = {None: as_floats(volume, volume.pixels[box])}
+    row, floats = slices.brightest_row(volumes[None][depth]), volume.samples.converted("float32")
+    for strength in strengths_around(settings.strength):
+        crop = _Crop(volume.pixels.shape, floats.dtype, box)
+        trial = prepared.replanned(strength=strength, region=region, strict=False)
+        outcome = restoring.solve(trial, Output(crop, floats), Extras(), resources)
+        volumes[strength] = crop.values
+        if strength == settings.strength:
+            warnings = outcome.warnings
+    tones = Tones.fitted(floats, volumes[None][depth], volumes[settings.strength][depth])
+    panels = {
+        strength: slices.one_above_the_other(
+            tones(values[depth]), tones(slices.to_scale(values[:, row], volume))
+        )
+        for strength, values in volumes.items()
+    }
+    where = (
+        f"Region {','.join(map(str, region))}: xy at plane {depth + 1}, above xz at row "
+        f"{rows.start + row}; {tones}."
+    )
+    return panels, [where, *(f"Warning: {text}" for text in warnings)]
+
+
 def _sheet(panels: dict[float | None, Array], given: float, notes: list[str]) -> Array:
     """Small crops are enlarged by a whole factor, so that their pixels stay as they are."""
     rows, columns = panels[None].shape[:2]
@@ -126,5 +169,7 @@ def _sheet(panels: dict[float | None, Array], given: float, notes: list[str]) ->
         draw.text((left, top + 4), label, _GIVEN if strength == given else _INK, large)
         sheet.paste(Image.fromarray(panel.repeat(zoom, 0).repeat(zoom, 1)), (left, top + LABEL))
     for index, line in enumerate(lines):
-        draw.text((GAP, bottom + index * _LINE), line.replace("×", "x"), _INK, small)
+        draw.text(
+            (GAP, bottom + index * _LINE), line.replace("×", "x").replace("µ", "u"), _INK, small
+        )
     return np.asarray(sheet)

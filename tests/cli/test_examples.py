@@ -19,7 +19,10 @@ def stars():
     return rng.poisson(200 + light).astype(np.uint16)
 
 
-@pytest.mark.parametrize("config", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda p: p.stem)
+FLAT = sorted(p for p in (ROOT / "configs").glob("*.yaml") if p.stem != "microscope-stack")
+
+
+@pytest.mark.parametrize("config", FLAT, ids=lambda p: p.stem)
 def test_each_ready_config_restores_an_image_of_its_kind(mapctl, config):
     scene = data.camera()[100:196, 180:276] * np.uint16(200) + 5000
     tifffile.imwrite("f.tif", scene / np.float32(3e4) if config.stem == "film-density" else scene)

@@ -1,11 +1,15 @@
 """What the readers of files and the engine must do together."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import tifffile
 from astropy.io import fits
 from scipy.ndimage import gaussian_filter
 
 from tests.cli.harness import FAST, picture
+from tests.files.images.formats.test_photos import dng
 from tests.scenes import gain, noisy, photograph, rms
 
 WIENER = ("--method", "fastwiener")
@@ -62,3 +66,17 @@ def test_a_map_of_four_bands_takes_four_psfs(mapctl):
     psfs = [word for psf in ("none", "none", "none", FAST[1]) for word in ("--psf", psf)]
     assert mapctl("degrade", "a.tif", "-o", "b.tif", *psfs).status == 0
     assert (tifffile.imread("b.tif") != bands).any((0, 1)).tolist() == [False, False, False, True]
+
+
+def test_a_region_of_a_mosaic_is_in_the_mosaics_own_pixels(mapctl):
+    fits.writeto("a.fits", picture(), fits.Header([("BAYERPAT", "RGGB")]))
+    mapctl("restore", "a.fits", "-o", "b.fits", *FAST, "--region", "11,8,20,15")
+    changed = np.argwhere(fits.getdata("b.fits") != picture())
+    assert (changed.min(0).tolist(), changed.max(0).tolist()) == ([8, 11], [22, 30])
+
+
+def test_a_raw_file_is_restored_with_photon_noise(mapctl):
+    Path("a.dng").write_bytes(dng(picture(shape=(32, 48)) / 65535))
+    assert mapctl("restore", "a.dng", "-o", "b.tif", *FAST).status == 0
+    [plane] = json.loads(Path("b.tif.json").read_text())["planes"]
+    assert plane["estimated"]["noise"]["kind"] == "poisson"

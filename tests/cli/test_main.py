@@ -78,6 +78,7 @@ def test_the_formats_on_offer_are_those_that_can_be_written():
         (("-o", "b.tif", *PSF, "--shard", "1/2"), "output folder"),
         (("-o", "out/", *PSF, "--shard", "3/2"), "I/N"),
         (("-o", "b.tif", *PSF, "--include", "*.png"), "leaves it out"),
+        (("-o", "b.tif", *PSF, "--range", "0,1", "--dtype", "float32"), "--range scales integers"),
         (("-o", "b.psd", *PSF), "does not write that format"),
         (("-o", "b.png", *PSF, "--format", "tiff"), "extension"),
         (("-o", "-", *PSF, "--report", "-"), "share standard output"),

@@ -4,23 +4,26 @@ import contextlib
 import logging
 import math
 import queue
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mapctl import __version__
-from mapctl.batch.budget import MB, Share
+from mapctl.batch.budget import MB, Cluster, Share
 from mapctl.batch.job import Job, PutOff, Result
 from mapctl.batch.running.work import do_job, refused
 from mapctl.batch.task import Task
-from mapctl.errors import UsageError
+from mapctl.errors import ImageError, UsageError
 from mapctl.files.images.source import one_line
 
 CONNECT_SECONDS = 5.0  # longer suits a slow network, and delays the error for a wrong address
 _IN_FLIGHT = 4096  # enough to keep any cluster busy, and few enough to spare its scheduler
 _UNPAUSED = 0.8  # of its memory limit: Dask pauses a worker that holds more
+_KILLED = "every worker that took it died. Give them more memory, and check the file."
 _DASK_BYTES = 50 * MB  # what a worker holds beyond a process of mapctl's own
 
 
@@ -69,8 +72,7 @@ def run_on_cluster(
             suspects.append(end)
     for job in suspects:
         [end] = _sent(client, task, [job], 1) if at_once > 1 else [job]
-        cause = "every worker that took it died. Give them more memory, and check the file."
-        yield end if isinstance(end, Result) else Result(job, "failed", f"{job.title}: {cause}")
+        yield end if isinstance(end, Result) else Result(job, "failed", f"{job.title}: {_KILLED}")
 
 
 def _sent(client: Any, task: Task, jobs: Sequence[Job], at_once: int) -> Iterator[Result | Job]:
@@ -84,7 +86,9 @@ def _sent(client: Any, task: Task, jobs: Sequence[Job], at_once: int) -> Iterato
             shared = client.submit(_held, _Parcel(task), pure=False)
         while waiting and len(running) < at_once:
             job = waiting.popleft()
-            future = client.submit(_on_worker, shared, _Parcel(job), __version__, pure=False)
+            future = client.submit(
+                _on_worker, shared, _Parcel(job), __version__, len(jobs), pure=False
+            )
             running[future] = job
             future.add_done_callback(finished.put)
         try:
@@ -108,7 +112,7 @@ def _held(parcel: _Parcel) -> _Parcel:
     return parcel
 
 
-def _on_worker(shared: _Parcel, parcel: _Parcel, version: str) -> Result:
+def _on_worker(shared: _Parcel, parcel: _Parcel, version: str, jobs: int) -> Result:
     from distributed import get_worker
 
     task, job, worker = shared.content, parcel.content, get_worker()
@@ -118,7 +122,41 @@ def _on_worker(shared: _Parcel, parcel: _Parcel, version: str) -> Result:
     if not Path(task.located(job.input)).exists():
         cause = "its worker cannot see it. Mount the files at the same path on every machine."
         return Result(job, "failed", f"{job.title}: {cause}")
-    return within_limit(task, job, worker.memory_manager.memory_limit, worker.state.nthreads)
+    with _spread(task, jobs) as cluster:
+        task = replace(task, cluster=cluster)
+        return within_limit(task, job, worker.memory_manager.memory_limit, worker.state.nthreads)
+
+
+@contextlib.contextmanager
+def _spread(task: Task, jobs: int) -> Iterator[Cluster | None]:
+    """With fewer files than the cluster has threads, a job of volumes sends out their tiles."""
+    from distributed import get_client, worker_client
+
+    is_restoring_volumes = task.command == "restore" and task.setup.has_depth
+    own: Any = get_client() if is_restoring_volumes else None
+    threads = sum(own.nthreads().values()) if own else 0
+    threads = min(threads, task.settings.jobs or threads)
+    if jobs >= threads:
+        yield None
+        return
+    warnings.filterwarnings("ignore", "Sending large graph")  # a tile is one
+    with worker_client() as client:
+        yield Cluster(math.ceil(threads / jobs) + 1, partial(_sent_out, client))
+
+
+def _sent_out(client: Any, solve: Callable[[Any], Any], tile: Any) -> Any:
+    from distributed import KilledWorker
+
+    future = client.submit(_solved, _Parcel((solve, tile)), pure=False, priority=1)
+    try:
+        return future.result().content
+    except KilledWorker:
+        raise ImageError(_KILLED) from None
+
+
+def _solved(parcel: _Parcel) -> _Parcel:
+    solve, tile = parcel.content
+    return _Parcel(solve(tile))
 
 
 def within_limit(task: Task, job: Job, limit: int | None, threads: int) -> Result:

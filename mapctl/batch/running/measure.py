@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mapctl.batch.job import Job
@@ -13,6 +14,7 @@ from mapctl.batch.task import Task
 from mapctl.engine.inputs import Picture
 from mapctl.errors import ImageError
 from mapctl.files.assets import picture_of
+from mapctl.files.images.formats import by_extension
 from mapctl.files.images.inputs import ImageFile
 from mapctl.files.images.stacks import stacks_of
 
@@ -72,9 +74,10 @@ def _psf_in(pictures: Sequence[Picture], volumes: Sequence[Picture], task: Task)
     try:
         return beads.estimate_psf(volumes, task.setup)
     except beads.NoBeadError as error:
-        if volumes[0].acquisition.voxel[0] or "Z" in (task.settings.axes or ""):
-            raise
-        flat = estimate_psf(pictures, task.setup)
+        try:
+            flat = estimate_psf(pictures, task.setup)
+        except ImageError:
+            raise error from None
         return replace(flat, warnings=(*flat.warnings, f"the PSF is 2-D, because {error}"))
 
 
@@ -83,7 +86,8 @@ def psf_of(task: Task, paths: Sequence[str]) -> "PsfEstimate":
     budget, chosen = task.budget, paths[:: math.ceil(len(paths) / _MOST_FILES)]
     pictures: list[Picture] = []
     volumes: list[Picture] = []
-    room = budget.whole.room // 2
+    room, target = budget.whole.room // 2, by_extension(Path(task.settings.output or "psf.tif"))
+    has_depth = task.settings.model == "stars" and target is not None and target.stacks
     with ExitStack() as stack:
         for path in chosen:
             image = stack.enter_context(open_input(path, task.settings))
@@ -93,7 +97,7 @@ def psf_of(task: Task, paths: Sequence[str]) -> "PsfEstimate":
             if image.memory <= room:
                 room -= image.memory
                 pictures += map(picture_of, image.whole_planes)
-                volumes += _volumes(image) if task.settings.model == "stars" else []
+                volumes += _volumes(image) if has_depth else []
         try:
             return _psf_in(pictures, volumes, task)
         except ImageError as error:

@@ -188,8 +188,9 @@ def _solved(
         from mapctl.engine.volumes import residual as deep
 
         assert reference is not None
-        residual = deep.residual if picture.is_volume else flat.residual
-        return residual(picture, reference, task.setup, output, resources)
+        if picture.is_volume:
+            return deep.residual(picture, reference, task.setup, output, resources)
+        return flat.residual(picture, reference, task.setup.for_plane(picture), output, resources)
     assert output is not None
     if task.command == "degrade":
         from mapctl.engine.degrade import degrade
@@ -202,7 +203,7 @@ def _solved(
         from mapctl.engine.volumes import restore as volumes
 
         return volumes.restore(picture, task.setup, output, extras, resources)
-    return restore(picture, task.setup, output, extras, resources)
+    return restore(picture, task.setup.for_plane(picture), output, extras, resources)
 
 
 def noise_stream(name: str | None, plane: int) -> int:

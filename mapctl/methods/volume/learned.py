@@ -1,12 +1,10 @@
 """The default in three dimensions: rounds of Richardson-Lucy steps, each ended by a network.
 
 The steps put back what the data hold. The network takes out the noise that came with it, and adds
-what such volumes usually have. One plain step comes last, which gives every object its flux.
+what such volumes usually have. One plain step comes last, which brings every object near its flux.
 """
 
 from functools import partial
-
-import numpy as np
 
 from mapctl import progress
 from mapctl.arrays import Array
@@ -38,9 +36,7 @@ def _solve(
     for index in progress.counted(range(len(told))):
         scene, path = advanced(lucy, scene, assumed, index)
         history.append(misfit(lucy, assumed.light_of(path.blurred)[None]))
-        flipped = volume.Path(*(np.flip(values, _FLIPS[index]) for values in path))
-        cleaned = volume.cleaned(flipped, told[index])
-        put_back(lucy, scene, assumed, np.flip(cleaned, _FLIPS[index]))
-        del path, flipped, cleaned
+        put_back(lucy, scene, assumed, volume.cleaned(path, told[index], _FLIPS[index]))
+        del path
     scene *= lucy.factor(lucy.blur(scene))
     return solution_of(lucy, scene, camera, "rounds", history)

@@ -42,14 +42,14 @@ class Lucy:
     ) -> None:
         self.blur, self.light = blur, light
         read, gain = camera.read, camera.gain
-        self._pedestal = read**2 / max(gain, read / _HIGHEST_PEDESTAL, 1e-30) + 0.05 * gain
+        self.pedestal = read**2 / max(gain, read / _HIGHEST_PEDESTAL, 1e-30) + 0.05 * gain
         self._known = None if missing is None else ~missing
         self._saturated = None if saturated is None else np.nonzero(saturated)
         seen = blur.adjoint(np.ones_like(light) if missing is None else 1 - missing.astype("f4"))
         self._pace = 1 / np.maximum(seen, _FAINTEST)
 
     def flat(self, level: float) -> Image:
-        return np.full((1, *self.blur.scene_shape), max(level, self._pedestal), np.float32)
+        return np.full((1, *self.blur.scene_shape), max(level, self.pedestal), np.float32)
 
     def steps(self, start: Image, head_start: int = 0) -> Generator[Step, None, None]:
         """The momentum is k/(k + 3), with k counted from `head_start`. `start` is used up, and
@@ -70,7 +70,7 @@ class Lucy:
     def factor(self, blurred: Image) -> Image:
         """What one plain step multiplies the scene by."""
         excess = self.light - blurred
-        excess /= np.abs(blurred) + self._pedestal
+        excess /= np.abs(blurred) + self.pedestal
         if self._known is not None:
             excess *= self._known
         if self._saturated is not None:  # these say only that the light was at least so bright

@@ -27,7 +27,7 @@ def plan(estimates: VolumeEstimates) -> Plan:
     settings = estimates.settings
     count, stop = settings.iterations or _MOST_ITERATIONS, "iterations"
     if settings.iterations is None or settings.strength != 1:
-        best = max(round(_best_count(estimates) / settings.strength**0.5), 1)
+        best = max(round(best_count(estimates, _MOST_ITERATIONS) / settings.strength**0.5), 1)
         count, stop = (best, "noise level") if best < count else (count, stop)
     solve = partial(_solve, estimates.camera, estimates.level, count, stop)
     return Plan(solve, None, _BYTES_PER_SAMPLE, {"iterations": count})
@@ -42,18 +42,19 @@ def _solve(camera: Camera, level: float, count: int, stop: str, tile: Tile) -> S
     return solution_of(lucy, step.scene, camera, stop, history)
 
 
-def _best_count(estimates: VolumeEstimates) -> int:
+def best_count(estimates: VolumeEstimates, most: int) -> int:
+    """The number of steps that predicts the voxels that were left out best."""
     tile = estimates.sample
     held = np.random.default_rng(0).random(tile.recorded.shape, np.float32) < _HELD_OUT
     lucy = lucy_for(replace(tile, missing=either(tile.missing, held)), estimates.camera)
     if (unusable := either(tile.missing, tile.saturated)) is not None:
         held = held & ~unusable
     recorded, best, least = lucy.light[held], 0, np.inf
-    for count, step in enumerate(islice(lucy.steps(lucy.flat(estimates.level)), _MOST_ITERATIONS)):
+    for count, step in enumerate(islice(lucy.steps(lucy.flat(estimates.level)), most)):
         progress.step(usual=30)
         error = np.square(step.blurred[held] - recorded).sum(dtype=np.float64)
         if error < (1 - _LEAST_GAIN) * least:
             best, least = count, error
         elif count >= best + _PATIENCE:
             return best + 1
-    return _MOST_ITERATIONS
+    return most

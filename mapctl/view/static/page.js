@@ -80,10 +80,10 @@ function wholeView({ view, size: [columns, rows], box: [x, y, width, height] }) 
   return figure(node, "Whole image", "The box marks the crop.");
 }
 
-function cropViews({ crop, view, residual, box: [x, y, width, height] }) {
+function cropViews({ crop, view, residual, slices, box: [x, y, width, height] }) {
   const zoom = Math.max(Math.floor(PANEL / Math.max(width, height)), 1);
   const size = [width * zoom, height * zoom];
-  const title = view ? "Crop" : "Whole image";
+  const title = slices ? `xy slice, plane ${slices.plane}` : view ? "Crop" : "Whole image";
   const scale = zoom === 1 ? "Full size" : `Enlarged ${zoom} times`;
   const isJpeg = Object.values(crop)[0].startsWith("data:image/jpeg");
   const loss = isJpeg ? ", compressed for this page" : "";
@@ -91,6 +91,12 @@ function cropViews({ crop, view, residual, box: [x, y, width, height] }) {
   const caption = `${scale}${view ? `, at ${x}, ${y}` : ""}${loss}.${hint}`;
   return [
     figure(comparison(crop, "pixels", ...size, title), title, caption),
+    slices?.xz &&
+      figure(
+        comparison(slices.xz, "pixels", width * zoom, slices.height * zoom, "xz slice"),
+        `xz slice, row ${slices.row}`,
+        "The first plane is at the top.",
+      ),
     residual &&
       figure(
         frame("pixels", ...size, html("img", { src: residual.picture, alt: "Residual" })),
@@ -102,9 +108,10 @@ function cropViews({ crop, view, residual, box: [x, y, width, height] }) {
   ];
 }
 
-function psfView({ picture, width, height }) {
+function psfView({ picture, width, height, depth }) {
   const node = frame("pixels psf", 170, 170, html("img", { src: picture, alt: "PSF" }));
-  return figure(node, "PSF", `${width} × ${height} pixels.`);
+  const size = depth ? ` × ${depth} voxels: xy above xz` : " pixels";
+  return figure(node, "PSF", `${width} × ${height}${size}.`);
 }
 
 function curveView({ label, points, noise }) {

@@ -24,6 +24,7 @@ from tests.cli.harness import (
     statuses,
     wait_for,
 )
+from tests.volumes import case, write_stack
 
 distributed = pytest.importorskip("distributed")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -74,6 +75,16 @@ def test_a_cluster_equals_a_local_run_and_outlives_a_worker_but_not_its_schedule
         p.read_bytes() == Path("remote", p.name).read_bytes() for p in Path("local").glob("*.tif")
     )
     assert "done" not in statuses(mapctl, "in", "-o", "remote", *flags).values()
+
+    write_stack("stack.tif", np.stack([case((6, 16, 64), seed=n)[0] for n in (0, 1)]), "TZYX")
+    tiled = ("stack.tif", "--psf", "gaussian:sigma=1,axial=1", "--method", "rl", "--tile", "20")
+    assert mapctl("restore", *tiled, "-o", "here.tif").status == 0
+    with distributed.Client(address, set_as_default=False) as watcher:
+        watcher.wait_for_workers(1)
+        with distributed.get_task_stream(watcher) as stream:
+            assert mapctl("restore", *tiled, "-o", "there.tif", "--scheduler", address).status == 0
+    assert Path("there.tif").read_bytes() == Path("here.tif").read_bytes()
+    assert sum("solved" in task["key"] for task in stream.data) == 4
 
     stalled.unlink()
     command = [*MAPCTL, "restore", "in/stall.tif", "-o", "late/", *flags, "--scheduler", address]

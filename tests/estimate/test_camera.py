@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+
+from mapctl.estimate.camera import fit_camera
+from mapctl.estimate.noise_law import Law
+from mapctl.model.patch import Patch
+from tests.volumes import recorded
+
+RAMP = np.broadcast_to(np.linspace(0, 1, 128) ** 3, (16, 128, 128))
+
+
+def fitted(stack, **stated):
+    return fit_camera([Patch(plane) for plane in stack], Law(exponent=1, **stated))
+
+
+@pytest.mark.parametrize(("haze", "read"), [(0, 3), (12, 3), (0, 8)])
+def test_the_skew_tells_haze_from_read_noise(haze, read):
+    camera = fitted(recorded(haze + 200 * RAMP, read=read))
+    assert camera.gain == pytest.approx(2, rel=0.06)
+    assert camera.offset == pytest.approx(100, abs=8)
+    assert camera.read**2 == pytest.approx(read**2, abs=16)
+
+
+def test_what_is_stated_is_kept():
+    camera = fitted(recorded(30 + 200 * RAMP), gain=2, floor=9)
+    assert (camera.gain, camera.read) == (2, 3)
+    assert camera.offset == pytest.approx(100, abs=3)
+
+
+def test_white_noise_has_no_gain():
+    camera = fitted(np.random.default_rng(0).normal(50 + 200 * RAMP, 4).astype(np.float32))
+    assert (camera.gain, camera.offset) == (0, 0)
+    assert camera.read == pytest.approx(4, rel=0.03)

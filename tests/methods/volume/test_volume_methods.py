@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+import mapctl
+from mapctl.methods.volume import tv
+from mapctl.methods.volume.lucy import Lucy
+from mapctl.model.blur import Blur
+from mapctl.model.camera import Camera
+from mapctl.priors import volume
+from tests.volumes import CAMERA, WIDEFIELD, case, gain, recorded
+
+
+def test_a_step_is_richardson_and_lucys_over_the_scene_past_the_faces():
+    rng = np.random.default_rng(0)
+    psf, light = rng.random((3, 3, 5)) / 22, rng.uniform(1, 2, (4, 6, 8))
+    lucy = Lucy(Blur(psf[None], light.shape), np.float32(light[None]), Camera(1e-9, 0, 0))
+    scene = np.float32(rng.uniform(1, 2, (1, 6, 8, 12)))
+    ratio = light / signal.convolve(scene[0], psf, "valid")
+    expected = scene[0] * signal.correlate(ratio, psf) / signal.correlate(ratio**0, psf)
+    np.testing.assert_allclose(next(lucy.steps(scene)).scene[0], expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("options", "least"),
+    [
+        ({}, 10),
+        ({"prior": "tv"}, 7),
+        ({"method": "rl"}, 6.5),
+        ({"method": "wiener"}, 2),
+        ({"method": "fastwiener"}, 1),
+        ({"method": "pinv"}, 1),
+    ],
+)
+def test_each_method_gains_with_nothing_said_of_the_camera(options, least):
+    observed, truth = case()
+    assert gain(mapctl.restore(observed, WIDEFIELD, **options), observed, truth) > least
+
+
+def test_rl_stops_near_its_best():
+    observed, truth = case(photons=40)
+    chosen, *others = (
+        gain(mapctl.restore(observed, WIDEFIELD, method="rl", iterations=n), observed, truth)
+        for n in (None, 6, 12, 24, 48)
+    )
+    assert chosen > max(others) - 0.7 > others[-1]
+
+
+@pytest.mark.parametrize(
+    ("options", "error"), [({}, 0.04), ({"prior": "tv"}, 0.02), ({"method": "rl"}, 0.02)]
+)
+def test_an_isolated_object_keeps_its_flux(options, error):
+    scene = np.zeros((14, 32, 32))
+    scene[6:8, 14:17, 15:18] = 4000
+    observed = recorded(signal.fftconvolve(scene, WIDEFIELD, "same") + 10)
+    restored = mapctl.restore(observed, WIDEFIELD, noise=CAMERA, **options)
+    assert (restored - 120)[2:12, 8:23, 9:24].sum() == pytest.approx(2 * scene.sum(), rel=error)
+
+
+@pytest.mark.parametrize("options", [{"preset": "fast"}, {"method": "fastwiener"}])
+def test_more_strength_gives_a_smoother_volume(options):
+    weak, strong = (mapctl.restore(case()[0], WIDEFIELD, strength=s, **options) for s in (0.5, 3))
+    assert np.diff(strong).std() < 0.9 * np.diff(weak).std()
+
+
+def test_the_projection_comes_to_the_least_total_variation():
+    from skimage.restoration import denoise_tv_chambolle
+
+    noisy = 1000 + np.random.default_rng(0).normal(size=(4, 5, 6))
+    dual = np.zeros((3, *noisy.shape))
+    for _ in range(300):
+        tv.smooth(smoothed := noisy.copy(), dual, np.full(noisy.shape, 0.3 / 1000))
+    expected = denoise_tv_chambolle(noisy - 1000, 0.3, eps=1e-12, max_num_iter=1000)
+    np.testing.assert_allclose(smoothed - 1000, expected, atol=0.01)
+
+
+def test_the_network_gives_the_same_in_blocks(monkeypatch):
+    last = np.sqrt(case((6, 80, 21))[0])
+    path, told = volume.Path(0.9 * last, 0.97 * last, last, 0.9 * last), np.zeros(6, np.float32)
+    whole = volume.cleaned(path, told)
+    monkeypatch.setattr(volume, "_MOST_VOXELS", last.size - 1)
+    assert np.abs(volume.cleaned(path, told) - whole).max() < 0.1 * np.abs(whole - last).max()
