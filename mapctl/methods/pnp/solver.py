@@ -102,6 +102,7 @@ def _solve(recipe: _Recipe, weigh: DataWeights, tile: Tile) -> Solution:
     is_uniform = recipe.stabiliser.is_identity and not data.has_saturation
     rounds = _uniform_rounds if is_uniform else _weighted_rounds
     scene = np.zeros((len(tile.recorded), *blur.scene_shape), np.float32)
+    fitted = tile.recorded.copy()
     for view in range(views):
         history = []
         with progress.part(1 / views):
@@ -110,10 +111,10 @@ def _solve(recipe: _Recipe, weigh: DataWeights, tile: Tile) -> Solution:
                 history.append({"residual": math.sqrt(square.mean())})
                 if len(history) == len(recipe.rounds):
                     scene += mean / views
+                    fitted -= misfit / views
     if weigh.points and data.points is not None:
         scene, fitted = weigh.points.with_flux_kept(tile, scene + data.points)
         return Solution(blur.crop(scene), "rounds", history, fitted=fitted)
-    fitted = tile.recorded - misfit if views == 1 else tile.model(scene)
     scene = without_dark_lines(blur.crop(scene), tile, weigh.estimates)
     return Solution(scene, "rounds", history, fitted=fitted)
 
