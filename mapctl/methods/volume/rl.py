@@ -17,7 +17,7 @@ from mapctl.model.camera import Camera
 from mapctl.model.holes import either
 
 _BYTES_PER_SAMPLE = 56
-_MOST_ITERATIONS = 100  # that it chooses by itself. They do as much as a thousand plain ones.
+_MOST_ITERATIONS = 100  # that it chooses by itself.
 _HELD_OUT = 0.15  # of the voxels. More judge more surely, and leave a noisier volume to fit.
 _PATIENCE = 5  # steps without a gain, after which the trial ends
 _LEAST_GAIN = 2e-4  # of the error. Without it, a PSF that is a little wrong would never stop.
