@@ -17,6 +17,8 @@ CELL = 4  # pixels. Smaller cells follow a fault more closely, and are noisier.
 # and give up more of what a slightly wrong PSF still gains.
 _ERASED_NEARBY = (0.45, 0.8)  # of the detail within about 8 pixels
 _ERASED_WIDELY = (0.1, 0.3)  # of the detail within about 60 pixels
+# The same, for a camera's picture. Its sharpening is in no blur of any scene, and is left out.
+_ERASED_WIDELY_IF_COLOURED = (0.2, 0.45)
 _ERASED_WIDELY_AT_BEST = (0.6, 1.2)  # the same, if the PSF's error is already allowed for
 # Times the noise's roughness: the input's where it stops being plain, and a result's that is too
 # rough. Noise that is not white is measured less surely, so it gets less benefit of the doubt.
@@ -63,7 +65,8 @@ def find_faults(
     weight = 1 / np.sqrt(smoothed(detail + missed) + noise)
     missed, detail, noise = weight * missed, weight * detail, weight * noise
     wide = _share(*(smoothed(x, _WIDE_PASSES) for x in (missed, detail, noise)))
-    limits = _ERASED_WIDELY_AT_BEST if tolerance.is_lenient else _ERASED_WIDELY
+    limits = _ERASED_WIDELY if tolerance.is_white else _ERASED_WIDELY_IF_COLOURED
+    limits = _ERASED_WIDELY_AT_BEST if tolerance.is_lenient else limits
     erased = np.maximum(_ramp(near, _ERASED_NEARBY), _ramp(wide, limits))
     rings = np.zeros_like(erased)
     if tolerance.roughness is not None:
