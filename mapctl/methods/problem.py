@@ -25,6 +25,8 @@ from mapctl.model.response import Response
 from mapctl.model.units import Units
 from mapctl.settings.table import Settings
 
+_COMPRESSED = 0.65  # of the variance. Less would take more clean pictures for JPEGs.
+
 
 @dataclass(frozen=True)
 class Tile:
@@ -75,6 +77,15 @@ class Estimates:
     @property
     def response(self) -> Response:
         return self.units.response
+
+    @property
+    def is_processed(self) -> bool:
+        """Whether a camera or a codec has smoothed the noise.
+
+        Compression may hide all of it. Its own error then outweighs what is left.
+        """
+        is_compressed = self.is_too_clean and self.misfit.mean() > _COMPRESSED
+        return bool(is_compressed or not self.noise_spectrum.is_white)
 
 
 @dataclass(frozen=True)

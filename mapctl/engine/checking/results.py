@@ -65,7 +65,8 @@ def tolerance_for(tile: Tile, estimates: Estimates, recording: Recording) -> Tol
     gain = roughness_gain(*GRID)
     residual = smoothing * _MARGIN * variance * spectrum.mean() * estimates.edge_noise + unseen
     roughness = gain.mean() * (variance * spectrum.mean(gain) + 0.05 * unseen)
-    return Tolerance(residual.astype(np.float32), roughness.astype(np.float32), spectrum.is_white)
+    is_white = not estimates.is_processed
+    return Tolerance(residual.astype(np.float32), roughness.astype(np.float32), is_white)
 
 
 def faults_in(

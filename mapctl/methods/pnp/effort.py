@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from mapctl.methods.problem import Estimates
 from mapctl.priors.denoiser import Denoiser, Round
 
-_COMPRESSED = 0.65  # of the variance. Less would take more clean pictures for JPEGs.
 # Three rounds suit white noise within these shares of the span, with no more of the model's error
 # than this share of its variance. Elsewhere five gain 0.1 to 0.5 dB.
 _USUAL_NOISE, _USUAL_MISFIT = (0.005, 0.018), 0.25
@@ -42,19 +41,10 @@ def count_of_rounds(estimates: Estimates, prior: Denoiser, sigma: float) -> int:
     return min(count, settings.iterations or count)
 
 
-def is_processed(estimates: Estimates) -> bool:
-    """Whether a camera or a codec has smoothed the noise.
-
-    Compression may hide all of it. Its own error then outweighs what is left.
-    """
-    is_compressed = estimates.is_too_clean and estimates.misfit.mean() > _COMPRESSED
-    return bool(is_compressed or not estimates.noise_spectrum.is_white)
-
-
 def _is_usual(estimates: Estimates, sigma: float) -> bool:
     """Whether it is a camera's colour JPEG, which is the slowest kind to restore, or is linear with
     ordinary noise and a sound PSF."""
-    if is_processed(estimates):
+    if estimates.is_processed:
         return estimates.shape[0] == 3
     is_plain = estimates.response.is_linear and estimates.noise.is_white
     is_ordinary = _USUAL_NOISE[0] < sigma < _USUAL_NOISE[1]

@@ -16,7 +16,7 @@ from mapctl import progress
 from mapctl.arrays import Image
 from mapctl.estimate.noise import coherence
 from mapctl.methods.pnp.data_step import Coupling, uniform_step, weighted_step
-from mapctl.methods.pnp.effort import EFFORTS, Effort, count_of_rounds, is_processed
+from mapctl.methods.pnp.effort import EFFORTS, Effort, count_of_rounds
 from mapctl.methods.pnp.glare import without_dark_lines
 from mapctl.methods.pnp.points import Points
 from mapctl.methods.pnp.stabilising import Stabiliser
@@ -69,7 +69,7 @@ def plan(estimates: Estimates) -> Plan:
     variance = variance.mean((1, 2), keepdims=True)
     sigma = math.sqrt(variance.mean())
     count, span = count_of_rounds(estimates, prior, sigma), points.span if points else 1
-    rounds = rounds_for(prior, sigma, count, span, is_processed(estimates))
+    rounds = rounds_for(prior, sigma, count, span, estimates.is_processed)
     return Plan(
         partial(
             _solve,
