@@ -100,6 +100,11 @@ class Blur:
         """Σh², which is the diagonal of HᵀH, in the channel where it is largest."""
         return float(np.square(self.psf).reshape(self.channels, -1).sum(1).max())
 
+    @property
+    def peak(self) -> float:
+        """The most of a point's light that one pixel gets, in the channel where that is least."""
+        return float(self.psf.reshape(self.channels, -1).max(1).min())
+
     def __call__(self, scene: Image) -> Image:
         canvas = self._placed(scene, self._scenes)
         for margin, mirror in self._reflections():

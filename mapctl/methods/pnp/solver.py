@@ -137,8 +137,7 @@ def _brightest(response: Response, blur: Blur, data: WeightedData) -> float:
     """The most light in a scene pixel. Unless it was clipped, no point is let rise further than it
     would without a curve: a curve that steepens, and is wrong, would show in no other way."""
     low, high = float(data.recorded.min()), float(data.recorded.max())
-    peak = float(blur.psf.max((1, 2)).min())
-    headroom = _HEADROOM if data.is_clipped else min(_SPARE / peak, _HEADROOM)
+    headroom = _HEADROOM if data.is_clipped else min(_SPARE / blur.peak, _HEADROOM)
     return min(response.inverse(np.array([low + (high - low) * headroom])).item(), _BRIGHTEST)
 
 

@@ -36,7 +36,7 @@ def running(tmp_path_factory):
     home = tmp_path_factory.mktemp("cluster")
     found = ("--scheduler-file", home / "scheduler.json")
     faulty = ("--preload", Path(__file__).with_name("stalling.py"), "--local-directory", home)
-    worker = ("worker", "--no-nanny", "--nthreads", "1", *faulty)
+    worker = ("worker", "--no-nanny", "--nthreads", "2", *faulty)
     processes = []
     with contextlib.ExitStack() as stack:
         for role in (("scheduler", "--port", "0"), worker, worker):
