@@ -53,7 +53,7 @@ class DataWeights:
         if estimates.misfit.max() >= _LEAST_MISFIT:
             thinned = (_edges(tile.recorded)[:, ::3, ::3] for tile in estimates.samples)
             edges = np.concatenate([part.reshape(len(part), -1) for part in thinned], axis=1)
-            self.usual_edges = _usual(edges).reshape(-1, 1, 1)
+            self.usual_edges = _usual(edges).reshape(-1, 1, 1).astype(np.float32)
         # Light is not negative, but a picture with its mean or its sky taken off is.
         least = estimates.least_light
         self.darkest = -math.inf if least < 0 and estimates.response.is_linear else min(least, 0)

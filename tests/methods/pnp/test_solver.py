@@ -6,6 +6,7 @@ from PIL import Image
 from scipy import ndimage
 
 import mapctl
+from mapctl.methods.pnp import solver
 from mapctl.model.psf import analytic_psf
 from mapctl.model.response import Srgb
 from tests.scenes import (
@@ -203,3 +204,17 @@ def test_a_grey_picture_stored_as_colour_restores_as_well_as_grey():
     observed, truth = case()
     as_colour = quietly(observed[..., None].repeat(3, 2), SHAKE)[..., 1]
     assert rms(as_colour, truth) < 1.03 * rms(quietly(observed, SHAKE), truth)
+
+
+@pytest.mark.parametrize("noise", ["auto", "poisson"])
+def test_the_rounds_stay_in_single_precision_under_a_wrong_psf(noise, monkeypatch):
+    types, step = set(), solver.weighted_step
+
+    def watched(blur, *arguments):
+        types.update(a.dtype for a in arguments if isinstance(a, np.ndarray))
+        return step(blur, *arguments)
+
+    monkeypatch.setattr(solver, "weighted_step", watched)
+    observed = as_bytes(noisy(1.2 * blurred(photograph(60), DISK)[0], 1))
+    quietly(observed, "disk:radius=3.5", response="srgb", noise=noise, preset="fast")
+    assert types == {np.dtype(np.float32)}
