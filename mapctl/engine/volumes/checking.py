@@ -39,7 +39,8 @@ def complaint(verdict: Verdict, *, is_written: bool) -> str:
     return (
         f"the PSF does not fit: restoring erased detail in {verdict.erased:.0%} of the parts that "
         f"had any.{'' if is_written else ' With --strict, no output is written.'} "
-        "It may be too wide. Check --psf and --voxel."
+        "It may be too wide, so check --psf and --voxel. No PSF fits a stack that was sharpened "
+        "already, or whose specimen moved."
     )
 
 
