@@ -1,5 +1,8 @@
 """Small filters over each pixel's neighbours, with the edges repeated."""
 
+import math
+from functools import reduce
+
 import numpy as np
 
 from mapctl.arrays import Array, Image
@@ -14,15 +17,43 @@ def _padded(image: Image, axis: int, width: int) -> Image:
 
 def smoothed(image: Image, passes: int = 1, first_gap: int = 1) -> Image:
     """Weights 1, 2, 1 each way. Each further pass has its taps twice as far apart."""
-    for gap in (first_gap * 2**index for index in range(passes)):
-        for axis in (-2, -1):
-            padded = _padded(image, axis, gap)
-            total = padded[: -2 * gap] + padded[2 * gap :]
-            total += padded[gap:-gap]
-            total += padded[gap:-gap]
-            total *= 0.25
-            image = np.moveaxis(total, 0, axis)
-    return image
+    result = np.empty(image.shape, image.dtype)
+    scratch = np.empty(math.prod(image.shape[-2:]), image.dtype)
+    for index in np.ndindex(image.shape[:-2]):  # one plane stays in the cache
+        plane = np.multiply(image[index], 16.0**-passes, out=result[index])
+        for gap in (first_gap << step for step in range(passes)):
+            for axis in (0, 1):
+                _add_neighbours(plane, axis, gap, scratch)
+    return result
+
+
+def _add_neighbours(plane: Image, axis: int, gap: int, scratch: Image) -> None:
+    """Weights 1, 2, 1 along an axis, in place, as two sums of pairs over the flattened plane."""
+    lines, flat = plane.T if axis else plane, plane.reshape(-1)
+    length, step = len(lines), gap if axis else gap * plane.shape[1]
+    if length < 2 * gap:
+        index = np.arange(length)
+        before, after = (
+            lines[np.maximum(index - gap, 0)],
+            lines[np.minimum(index + gap, length - 1)],
+        )
+        lines += lines + before + after
+        return
+    first = (lines[:1] + lines[:gap]) + (lines[:gap] + lines[gap : 2 * gap])
+    last = (lines[-2 * gap : -gap] + lines[-gap:]) + (lines[-gap:] + lines[-1:])
+    pairs = np.add(flat[:-step], flat[step:], out=scratch[step:])
+    np.add(pairs[:-step], pairs[step:], out=flat[step:-step])
+    lines[:gap], lines[-gap:] = first, last
+
+
+def binned(image: Image, factor: int) -> Image:
+    """The means of squares of this side. Those at the far edges may be cut short."""
+    extra = [(0, -length % factor) for length in image.shape[-2:]]
+    if any(after for _, after in extra):
+        image = np.pad(image, [(0, 0)] * (image.ndim - 2) + extra, "edge")
+    rows = reduce(np.add, (image[..., first::factor, :] for first in range(factor)))
+    total = reduce(np.add, (rows[..., first::factor] for first in range(factor)))
+    return np.asarray(total / factor**2)
 
 
 def of_neighbours(image: Image, extreme: np.ufunc) -> Image:

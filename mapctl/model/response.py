@@ -3,10 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mapctl.arrays import Image
+from mapctl.model.lookup import Lookup
 
 _TINY = 1e-30  # keeps logarithms and negative powers finite
 
@@ -139,13 +141,11 @@ class Scaled(Response):
     ceiling: float
 
     def __call__(self, light: Image) -> Image:
-        held = light.clip(self.floor, self.ceiling)
-        recorded = self.curve(held * self.light_unit) / self.unit
-        if (beyond := held != light).any():
-            recorded[beyond] += (light[beyond] - held[beyond]) * self.slope(light[beyond])
-        return recorded
+        return self._forward(light) if Lookup.pays_for(light) else self._recorded(light)
 
     def slope(self, light: Image) -> Image:
+        if Lookup.pays_for(light):
+            return self._forward.slope(light)
         held = light.clip(self.floor, self.ceiling)
         slope = self.curve.slope(held * self.light_unit) * (self.light_unit / self.unit)
         if self.curve.keeps_black:
@@ -153,12 +153,32 @@ class Scaled(Response):
         return slope
 
     def with_slope(self, light: Image) -> tuple[Image, Image]:
+        if Lookup.pays_for(light):
+            return self._forward.with_slope(light)
         if math.isfinite(self.floor) or math.isfinite(self.ceiling):
             return super().with_slope(light)
         recorded, slope = self.curve.with_slope(light * self.light_unit)
         return recorded / self.unit, slope * (self.light_unit / self.unit)
 
     def inverse(self, recorded: Image) -> Image:
+        return self._backward(recorded) if Lookup.pays_for(recorded) else self._light(recorded)
+
+    @cached_property
+    def _forward(self) -> Lookup:
+        return Lookup.of(self._recorded)
+
+    @cached_property
+    def _backward(self) -> Lookup:
+        return Lookup.of(self._light)
+
+    def _recorded(self, light: Image) -> Image:
+        held = light.clip(self.floor, self.ceiling)
+        recorded = self.curve(held * self.light_unit) / self.unit
+        if (beyond := held != light).any():
+            recorded[beyond] += (light[beyond] - held[beyond]) * self.slope(light[beyond])
+        return recorded
+
+    def _light(self, recorded: Image) -> Image:
         low, high = (
             float(self(np.array([end]))[0]) if math.isfinite(end) else end
             for end in (self.floor, self.ceiling)

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+import pytest
 from scipy import ndimage
 
 from mapctl.model.holes import filled, grown
-from mapctl.model.local import highest_within, of_neighbours, smoothed
+from mapctl.model.local import binned, highest_within, of_neighbours, smoothed
 
 IMAGE = np.random.default_rng(0).random((2, 11, 14))
 
@@ -38,3 +39,19 @@ def test_a_large_hole_is_filled_from_its_rim_and_the_rest_is_kept():
     rim = ramp[grown(hole, 1) & ~hole]
     assert rim.min() < guess[hole].min() < guess[hole].max() < rim.max()
     assert np.corrcoef(guess[hole], ramp[hole])[0, 1] > 0.9
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (3, 2), (2, 8, 5), (2, 2, 9, 30)])
+def test_smoothing_is_a_convolution_with_the_edges_repeated(shape):
+    expected = image = np.random.default_rng(0).random(shape)
+    for gap in (2, 4):
+        taps = np.zeros(2 * gap + 1)
+        taps[::gap] = 0.25, 0.5, 0.25
+        for axis in (-2, -1):
+            expected = ndimage.convolve1d(expected, taps, axis, mode="nearest")
+    np.testing.assert_allclose(smoothed(image, 2, first_gap=2), expected)
+
+
+def test_binning_takes_means_and_repeats_the_far_edges():
+    image = np.arange(15.0).reshape(1, 3, 5)
+    np.testing.assert_array_equal(binned(image, 2), [[[3, 5, 6.5], [10.5, 12.5, 14]]])
