@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mapctl.arrays import Array, Image
-from mapctl.model.local import smoothed
+from mapctl.model.local import binned, smoothed
 
 # The opponent colour space: brightness and two colour differences. It is orthonormal, so white
 # noise stays white, and it gathers the edges that the channels share into one plane.
@@ -119,7 +119,7 @@ class Denoising:
 
     def _denoised_at_half_size(self, index: int, planes: Planes, stage: Round) -> Image:
         """A camera records colour at half size or less, so any finer waits for the last round."""
-        small = Planes(*(_halved(plane) for plane in planes if plane is not None))
+        small = Planes(*(binned(plane, 2) for plane in planes if plane is not None))
         change = self._denoised(index, small, stage) - small.noisy + small.change
         change += 0.5 * (change - smoothed(change))  # makes up for what both resamplings blur
         rows, columns = planes.noisy.shape
@@ -147,13 +147,6 @@ class Denoising:
 
 def _mixed(matrix: Array, picture: Image) -> Image:
     return np.tensordot(matrix.astype(picture.dtype), picture, 1)
-
-
-def _halved(plane: Image) -> Image:
-    if any(length % 2 for length in plane.shape):
-        plane = np.pad(plane, [(0, length % 2) for length in plane.shape], "edge")
-    rows = plane[::2] + plane[1::2]
-    return np.asarray((rows[:, ::2] + rows[:, 1::2]) / 4)
 
 
 def _doubled(plane: Image) -> Image:

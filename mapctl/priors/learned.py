@@ -18,8 +18,6 @@ ROUNDS = {"fast": 2, "balanced": 3, "best": 5}
 ROLES = ("first", "middle", "last")  # the rounds that have a network of their own
 _GRID = 8  # a network halves a picture three times
 _MARGIN = 2  # that its first layer takes off each side
-# The features that pass from round to round: how much smaller they are, and how many.
-_MEMORY = {"earlier_fine": (2, 32), "earlier_middle": (4, 64)}
 _ZERO = 128
 _TRAINED_ROUNDS = (2, 5)  # the schedule is not extrapolated beyond these two ranges
 _TRAINED_SIGMA = (0.0015, 0.12)
@@ -53,33 +51,36 @@ def schedule(sigma: float, count: int, is_processed: bool) -> list[Round]:
 
 def denoise(planes: Planes, stage: Round, memory: Memory) -> Image:
     """noisy + τ·network(planes/τ, the round's conditions, the last network's features)."""
-    shape = planes.noisy.shape
-    padding = [(_MARGIN, _MARGIN + -length % _GRID) for length in shape]
-    rows, columns = (length + sum(pad) for length, pad in zip(shape, padding, strict=True))
-    inputs = np.empty((1, len(planes) + 1, rows, columns), np.float32)
-    for plane, target in zip(planes, inputs[0], strict=False):
-        if plane is None:
-            target[...] = 0
-        else:
-            np.multiply(np.pad(plane, padding, "symmetric"), 1 / stage.level, out=target)
-    conditions: list[list[float]] = [
-        [stage.sigma / stage.level, _done(stage.index, stage.count)],
-        [stage.is_processed, planes.guide is not None],
-    ]
-    inputs[0, -1].reshape(-1, 2, columns)[...] = np.tile(conditions, columns // 2)
-    role = "last" if stage.is_last else "middle" if stage.index else "first"
-    if role != "first" and not memory:
-        for name, (reduction, width) in _MEMORY.items():
-            size = (1, *((length - 2 * _MARGIN) // reduction for length in (rows, columns)), width)
-            memory[name] = np.full(size, _ZERO, np.uint8)
-    network = session(f"networks/{role}.onnx")
-    [correction], *features = network.run(None, {"planes": inputs, **memory})
-    memory.update(zip(_MEMORY, features, strict=True))
-    result = np.empty((rows - 2 * _MARGIN, columns - 2 * _MARGIN), np.float32)
-    for phase in range(4):
-        np.multiply(
-            correction[..., phase], stage.level, out=result[phase // 2 :: 2, phase % 2 :: 2]
-        )
-    result = result[: shape[0], : shape[1]]
+    rows, columns = planes.noisy.shape
+    inputs = _stacked([plane for plane in planes if plane is not None], 1 / stage.level)
+    done, is_guided = _done(stage.index, stage.count), planes.guide is not None
+    conditions = np.array([stage.sigma / stage.level, done, stage.is_processed, is_guided], "f")
+    network = session(f"networks/{ROLES[-1 if stage.is_last else min(stage.index, 1)]}.onnx")
+    ports = network.get_inputs()[2:]  # for features at half the size, and at a quarter
+    for halvings, port in enumerate(ports, 1):
+        if port.name not in memory:
+            size = ((length - 2 * _MARGIN) >> halvings for length in inputs.shape[1:])
+            memory[port.name] = np.full((1, *size, port.shape[-1]), _ZERO, np.uint8)
+    feed = {"planes": inputs[None], "conditions": conditions, **memory}
+    correction, *features = network.run(None, feed)
+    for port, values in zip(network.get_outputs()[1:], features, strict=True):
+        memory[f"earlier_{port.name}"] = values
+    result = correction.reshape(inputs.shape[1] - 2 * _MARGIN, -1)[:rows, :columns] * stage.level
     result += planes.noisy
-    return result
+    return np.asarray(result)
+
+
+def _stacked(planes: list[Image], factor: float) -> Image:
+    """The planes times a factor, mirrored out to the networks' grid and margin."""
+    rows, columns = planes[0].shape
+    down, across = (
+        np.pad(np.arange(length) + _MARGIN, (_MARGIN, _MARGIN + -length % _GRID), "symmetric")
+        for length in (rows, columns)
+    )
+    stack = np.empty((len(planes), len(down), len(across)), np.float32)
+    for plane, target in zip(planes, stack[:, _MARGIN:, _MARGIN:], strict=True):
+        np.multiply(plane, factor, out=target[:rows, :columns])
+    for view, source, length in ((stack, down, rows), (stack.mT, across, columns)):
+        for margin in (slice(_MARGIN), slice(_MARGIN + length, None)):
+            view[:, margin] = view[:, source[margin]]
+    return stack

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import pytest
 from scipy import ndimage
 
 from mapctl.model.holes import filled, grown

@@ -1,5 +1,10 @@
-"""Write the trained networks as ONNX, in 8-bit integers, with the schedule in the metadata."""
+"""Write the trained networks as ONNX, in 8-bit integers, and their schedule as JSON.
 
+The graphs use onnxruntime's own operators, which take channels last. Given the standard ones, it
+would convert between the two layouts several times in each pass.
+"""
+
+import copy
 import json
 from pathlib import Path
 from typing import NamedTuple
@@ -8,13 +13,16 @@ import numpy as np
 import onnx
 import torch
 from onnx import TensorProto, helper, numpy_helper
+from torch import Tensor
+from torch.nn.functional import pad
 
 from mapctl.priors.learned import ROLES
-from tools.training.network import FINE, MIDDLE, PLANES, Branch, Convolution, Network, Quantiser
+from tools.training.network import CONDITIONS, FINE, MIDDLE, Branch, Convolution, Network, Quantiser
 from tools.training.unrolled import Solver
 
-_CHANNELS_FIRST, _CHANNELS_LAST = [0, 3, 1, 2], [0, 2, 3, 1]
-_COPIES = 4  # of the last layer's four outputs, since sixteen take less time than four
+_RUNTIME = "com.microsoft"
+# Of the correction's range in training. Next to none is larger, and this rounds them more finely.
+_CORRECTION_RANGE = 0.5
 
 
 class Features(NamedTuple):
@@ -25,79 +33,106 @@ class Features(NamedTuple):
 
 
 class Graph:
-    def __init__(self) -> None:
+    def __init__(self, prefix: str = "") -> None:
+        self.prefix = prefix
         self.nodes: list[onnx.NodeProto] = []
         self.constants: list[TensorProto] = []
 
     def constant(self, values: object, dtype: type = np.float32) -> str:
-        name = f"constant{len(self.constants)}"
+        name = f"{self.prefix}constant{len(self.constants)}"
         self.constants.append(numpy_helper.from_array(np.asarray(values).astype(dtype), name))
         return name
 
     def node(self, kind: str, *inputs: str, output: str = "", **attributes: object) -> str:
-        output = output or f"{kind}{len(self.nodes)}"
+        output = output or f"{self.prefix}{kind}{len(self.nodes)}"
         self.nodes.append(helper.make_node(kind, inputs, [output], **attributes))
         return output
 
     def scaled(self, name: str, quantiser: Quantiser) -> tuple[str, str, str]:
         return name, self.constant(quantiser.step), self.constant(quantiser.zero, np.uint8)
 
-    def quantised(self, name: str, quantiser: Quantiser) -> Features:
-        return Features(self.node("QuantizeLinear", *self.scaled(name, quantiser)), quantiser)
+    def convolved(self, layer: Convolution, features: Features) -> Features:
+        outputs = list(range(len(layer.bias)))
+        return self.convolved_by(layer.kernel(), outputs, layer.stride, layer, features)
 
-    def real(self, features: Features) -> str:
-        return self.node("DequantizeLinear", *self.scaled(*features))
-
-    def convolved(self, layer: Convolution, features: Features, copies: int = 1) -> Features:
-        """Each copy of the outputs is rounded at other thresholds, so their mean is finer."""
-        steps = layer.steps().repeat(copies, 1)[:, 0]
-        kernel = (layer.kernel().repeat(copies, 1, 1, 1) / steps.view(-1, 1, 1, 1)).round()
-        dither = ((torch.arange(copies) + 0.5) / copies - 0.5) * layer.output.step
-        bias = ((layer.bias + dither[:, None]).ravel() / steps / features.quantiser.step).round()
+    def convolved_by(
+        self,
+        kernel: Tensor,
+        outputs: list[int],
+        stride: int,
+        layer: Convolution,
+        features: Features,
+    ) -> Features:
+        """`outputs` says which of the layer's outputs each of the kernel's is."""
+        steps, bias = layer.steps()[outputs, 0], layer.bias[outputs]
         name = self.node(
             "QLinearConv",
             *self.scaled(*features),
-            self.constant(kernel, np.int8),
+            self.constant((kernel / steps.view(-1, 1, 1, 1)).round(), np.int8),
             self.constant(steps),
             self.constant(0 * steps, np.int8),
             *self.scaled("", layer.output)[1:],
-            self.constant(bias, np.int32),
-            strides=[layer.stride] * 2,
+            self.constant((bias / steps / features.quantiser.step).round(), np.int32),
+            strides=[stride] * 2,
             pads=[layer.padding] * 4,
+            channels_last=1,
+            domain=_RUNTIME,
         )
         return Features(name, layer.output)
 
     def enlarged(self, name: str, like: str) -> str:
         """Each pixel twice, and then each row twice. Resize takes several times as long."""
-        name, like = (self.node("Transpose", x, perm=_CHANNELS_LAST) for x in (name, like))
         for axis in (3, 2):
             name = self.node("Concat", name, name, axis=axis)
-        name = self.node("Reshape", name, self.node("Shape", like))
-        return self.node("Transpose", name, perm=_CHANNELS_FIRST)
+        return self.node("Reshape", name, self.node("Shape", like))
 
-    def added(self, branch: Branch, features: Features, others: Features | None = None) -> Features:
+    def added(
+        self, branch: Branch, features: Features, others: Features | None = None, output: str = ""
+    ) -> Features:
         others = others or features
         for layer in branch.layers:
             others = self.convolved(layer, others)
         if branch.enlarges:
             others = others._replace(name=self.enlarged(others.name, like=features.name))
-        total = self.node("Add", self.real(features), self.real(others))
-        return self.quantised(total, branch.output)
+        terms = *self.scaled(*features), *self.scaled(*others), *self.scaled("", branch.output)[1:]
+        total = self.node("QLinearAdd", *terms, output=output, domain=_RUNTIME)
+        return Features(total, branch.output)
 
-    def remembered(self, branch: Branch, features: Features, name: str, of: Quantiser) -> Features:
-        state = Features(self.node("Transpose", f"earlier_{name}", perm=_CHANNELS_FIRST), of)
-        return self.added(branch, features, state)
+
+def _port(name: str, kind: int, *shape: int | None) -> onnx.ValueInfoProto:
+    return helper.make_tensor_value_info(name, kind, shape)
 
 
 def _head(graph: Graph, network: Network) -> Features:
-    """The conditions come as one more plane, in which each 2×2 block holds the four of them."""
-    head = network.head
-    blocks = torch.nn.functional.pad(head.conditions.weight.view(FINE, 1, 2, 2), (2, 2, 2, 2))
-    kernel = graph.constant(torch.cat([head.kernel(), blocks], 1))
-    features = graph.node(
-        "Conv", "planes", kernel, graph.constant(head.conditions.bias), strides=[2, 2]
-    )
-    return graph.quantised(features, head.output)
+    """A picture without a guide has one plane fewer, which saves a quarter of this layer's work."""
+    head, branches = network.head, {}
+    for name, kernel in (("then_branch", head.kernel()), ("else_branch", head.kernel()[:, :-1])):
+        branch = Graph(name)
+        bias = branch.constant(head.conditions.bias)
+        planes = branch.node("Conv", "planes", branch.constant(kernel), bias, strides=[2, 2])
+        result = _port(branch.node("Transpose", planes, perm=[0, 2, 3, 1]), TensorProto.FLOAT)
+        result.type.tensor_type.ClearField("shape")
+        branches[name] = helper.make_graph(branch.nodes, name, [], [result], branch.constants)
+    is_guided = graph.node("Gather", "conditions", graph.constant(CONDITIONS - 1, np.int64))
+    features = graph.node("If", graph.node("Cast", is_guided, to=TensorProto.BOOL), **branches)
+    offsets = graph.node("MatMul", graph.constant(head.conditions.weight), "conditions")
+    row = graph.node("Expand", offsets, graph.node("Shape", features, start=2))
+    features = graph.node("Add", features, row)  # three times as fast as pixel by pixel
+    return Features(graph.node("QuantizeLinear", *graph.scaled(features, head.output)), head.output)
+
+
+def _tail(graph: Graph, layer: Convolution, fine: Features) -> None:
+    """The correction of 4×4 pixels at a time, since sixteen outputs take no longer than four."""
+    pixels = [(*divmod(row, 2), *divmod(column, 2)) for row in range(4) for column in range(4)]
+    outputs = [2 * down + across for _, down, _, across in pixels]
+    kernels = [
+        pad(kernel, (left, 1 - left, top, 1 - top))
+        for kernel, (top, _, left, _) in zip(layer.kernel()[outputs], pixels, strict=True)
+    ]
+    blocks = graph.convolved_by(torch.stack(kernels), outputs, 2, layer, fine).name
+    blocks = graph.node("Reshape", blocks, graph.constant([0, 0, 0, 4, 4], np.int64))
+    rows = graph.node("Transpose", blocks, perm=[0, 1, 3, 2, 4])
+    graph.node("DequantizeLinear", *graph.scaled(rows, layer.output), output="correction")
 
 
 def _graph(network: Network, earlier: Network | None) -> onnx.GraphProto:
@@ -105,47 +140,44 @@ def _graph(network: Network, earlier: Network | None) -> onnx.GraphProto:
     graph = Graph()
     fine = _head(graph, network)
     if earlier:
-        fine = graph.remembered(network.fine_memory, fine, "fine", earlier.fine_out.output)
+        state = Features("earlier_fine", earlier.fine_out.output)
+        fine = graph.added(network.fine_memory, fine, state)
     fine = graph.added(network.fine_in, fine)
     middle = graph.convolved(network.to_middle, fine)
     if earlier:
-        of = earlier.middle_out.output
-        middle = graph.remembered(network.middle_memory, middle, "middle", of)
+        state = Features("earlier_middle", earlier.middle_out.output)
+        middle = graph.added(network.middle_memory, middle, state)
     middle = graph.added(network.middle_in, middle)
     coarse = graph.added(network.coarse, graph.convolved(network.to_coarse, middle))
-    middle = graph.added(network.middle_out, graph.added(network.from_coarse, middle, coarse))
-    fine = graph.added(network.fine_out, graph.added(network.from_middle, fine, middle))
-    copies = graph.convolved(network.tail, fine, _COPIES)
-    rows = graph.node("Transpose", copies.name, perm=_CHANNELS_LAST)
-    mean = graph.constant(np.tile(np.eye(4), (_COPIES, 1)) / _COPIES)
-    graph.node("MatMul", graph.real(copies._replace(name=rows)), mean, output="correction")
-    graph.node("Transpose", fine.name, output="fine", perm=_CHANNELS_LAST)
-    graph.node("Transpose", middle.name, output="middle", perm=_CHANNELS_LAST)
+    middle = graph.added(network.from_coarse, middle, coarse)
+    middle = graph.added(network.middle_out, middle, output="middle")
+    fine = graph.added(network.from_middle, fine, middle)
+    _tail(graph, network.tail, graph.added(network.fine_out, fine, output="fine"))
 
-    def state(prefix: str) -> list[onnx.ValueInfoProto]:
-        return [
-            helper.make_tensor_value_info(prefix + name, TensorProto.UINT8, [1, None, None, width])
-            for name, width in (("fine", FINE), ("middle", MIDDLE))
-        ]
+    def features(prefix: str) -> list[onnx.ValueInfoProto]:
+        widths = {"fine": FINE, "middle": MIDDLE}
+        return [_port(prefix + n, TensorProto.UINT8, 1, None, None, w) for n, w in widths.items()]
 
-    shapes = {"planes": [1, PLANES + 1, None, None], "correction": [1, None, None, 4]}
-    planes, correction = (
-        helper.make_tensor_value_info(name, TensorProto.FLOAT, shape)
-        for name, shape in shapes.items()
-    )
-    inputs, outputs = [planes, *(state("earlier_") if earlier else [])], [correction, *state("")]
+    inputs = [
+        _port("planes", TensorProto.FLOAT, 1, None, None, None),
+        _port("conditions", TensorProto.FLOAT, CONDITIONS),
+        *(features("earlier_") if earlier else []),
+    ]
+    outputs = [_port("correction", TensorProto.FLOAT, *[None] * 5), *features("")]
     return helper.make_graph(graph.nodes, "prior", inputs, outputs, graph.constants)
 
 
 @torch.no_grad()
 def export(solver: Solver, folder: Path) -> None:
-    first, middle, _ = solver.networks
+    first, middle, _ = networks = copy.deepcopy(solver.networks)
     for name in ("fine_out", "middle_out"):  # a network cannot tell which of the two ran before it
         getattr(first, name).output.limit.copy_(getattr(middle, name).output.limit)
     folder.mkdir(parents=True, exist_ok=True)
-    for role, network in zip(ROLES, solver.networks, strict=True):
+    for role, network in zip(ROLES, networks, strict=True):
+        network.tail.output.limit *= _CORRECTION_RANGE
         graph = _graph(network, None if network is first else middle)
-        model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8)
+        opsets = [helper.make_opsetid("", 17), helper.make_opsetid(_RUNTIME, 1)]
+        model = helper.make_model(graph, opset_imports=opsets, ir_version=8)
         onnx.checker.check_model(model)
         onnx.save(model, folder / f"{role}.onnx")
     rows = [[[round(x, 4) for x in row] for row in knot] for knot in solver.schedule.tolist()]
