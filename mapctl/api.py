@@ -163,13 +163,14 @@ def _setup(command: str, options: Mapping[str, Any]) -> Setup:
     pictures: dict[str, Picture] = {}
     flags = {}
     has_z = "Z" in str(options.get("axes") or "").upper()
+    has_grid = options.get("grid") not in (None, "1x1")
     for key, value in options.items():
         name = option_named(key, f"mapctl.{command.replace('-', '_')}")
         if name in RUN_OPTIONS:
             raise UsageError(f"'{key}' is about files and runs. Use the command line for it.")
         if name == "psf" and value is not None:
-            items = enumerate(_psf_list(value), 1)
-            value = [_named(item, f"psf {number}", psfs, has_z) for number, item in items]
+            items = enumerate(_psf_list(value, has_grid), 1)
+            value = [_named(item, f"psf {number}", psfs, has_z, has_grid) for number, item in items]
         elif OPTIONS[name].names == "picture" and isinstance(value, np.ndarray):
             is_volume = name == "mask" and value.ndim == 3 and _is_deep(value)
             axes_of(value.shape, None, has_depth=is_volume)
@@ -181,18 +182,25 @@ def _setup(command: str, options: Mapping[str, Any]) -> Setup:
     return Setup.of(settings, load_assets(settings, Assets(psfs, {}, pictures)))
 
 
-def _psf_list(psf: Any) -> Sequence[Any]:
-    """A list of rows is one kernel. A list of kernels or of names is one for each channel."""
+def _psf_list(psf: Any, has_grid: bool) -> Sequence[Any]:
+    """A list of rows is one kernel. A list of kernels or of names is one for each channel, but
+    under a grid a list of kernels is one for each cell."""
     is_several = isinstance(psf, list | tuple) and all(
-        isinstance(item, str | PathLike) or np.ndim(item) in (2, 3) for item in psf
+        isinstance(item, str | PathLike) or (np.ndim(item) in (2, 3) and not has_grid)
+        for item in psf
     )
     return psf if is_several else [psf]
 
 
-def _named(psf: Any, name: str, psfs: dict[str, PsfFile], has_z: bool) -> str | PathLike[str]:
+def _named(
+    psf: Any, name: str, psfs: dict[str, PsfFile], has_z: bool, has_grid: bool
+) -> str | PathLike[str]:
     if isinstance(psf, str | PathLike):
         return psf
-    psfs[name] = PsfFile(np.asarray(psf), _is_deep(psf) or (has_z and np.ndim(psf) == 3))
+    is_stack = _is_deep(psf) or (has_z and np.ndim(psf) == 3)
+    if has_grid and np.ndim(psf) == 3:  # no mosaic has as many channels as a small PSF has columns
+        is_stack = np.shape(psf)[2] != 3 or np.shape(psf)[1] <= 3
+    psfs[name] = PsfFile(np.asarray(psf), is_stack)
     return name
 
 

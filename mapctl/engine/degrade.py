@@ -19,7 +19,8 @@ from mapctl.engine.volumes.cutting import cut_volume
 from mapctl.engine.warnings import clipping_warnings
 from mapctl.errors import ImageError
 from mapctl.estimate.noise_law import Law
-from mapctl.model.blur import Blur, margins
+from mapctl.model.blur import margins
+from mapctl.model.convolution import Convolution
 from mapctl.model.holes import filled
 from mapctl.model.samples import Samples
 
@@ -69,7 +70,7 @@ def degrade(
     area = tuple(slice(a, n - b) for n, (a, b) in zip(source.shape[1:], cropped, strict=True))
     boundary = "reflect" if settings.boundary == "valid" else str(settings.boundary)
     cuts, tile_bytes = _cuts(source.shape, area, psf.shape[1:], boundary)
-    recorded = partial(_recorded, source, psf)
+    recorded = partial(_recorded, source, setup.convolution_for(picture))
     law = _law(target, cuts, recorded)
 
     def work(part: tiles.Placement) -> int:
@@ -112,7 +113,9 @@ def _is_misread_as_float(recording: Recording, samples: Samples) -> bool:
     return bool(is_curved and recording.picture.samples.is_integer and not samples.is_integer)
 
 
-def _recorded(source: Recording, psf: Image, part: tiles.Placement) -> tuple[Image, Mask]:
+def _recorded(
+    source: Recording, convolution: Convolution, part: tiles.Placement
+) -> tuple[Image, Mask]:
     """s(Hf) over a tile's core, and which of its samples are missing."""
 
     def light(window: Window) -> Image:
@@ -125,7 +128,7 @@ def _recorded(source: Recording, psf: Image, part: tiles.Placement) -> tuple[Ima
 
     scene = windows.wrapped(light, source.shape, part.window)
     missing = np.isnan(scene)
-    blur = Blur(psf, part.shape, part.edges, dtype=np.float64)
+    blur = convolution.on(part.shape, part.edges, 0, part.origin).remade(dtype=np.float64)
     blurred = blur(blur.extend(filled(scene, missing)))[part.kept]
     # The transform's rounding error is not light: a steep response would make much of it.
     blurred[np.abs(blurred) < 1e-14 * np.abs(blurred).max()] = 0

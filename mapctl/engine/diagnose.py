@@ -8,7 +8,7 @@ from mapctl.arrays import Array, Image, Mask
 from mapctl.engine.outcome import ResidualStatistics
 from mapctl.engine.tiles import Placement
 from mapctl.methods.problem import Estimates, Solution, Tile
-from mapctl.model.blur import Blur, margins
+from mapctl.model.blur import margins
 from mapctl.model.forward import ForwardModel
 
 _SAMPLED = 160  # the side of the part of each tile that is measured. More is surer, and slower.
@@ -57,7 +57,7 @@ def residual_of(model: ForwardModel, recorded: Image, scene: Image) -> tuple[Ima
         (first.replace("unknown", "reflect"), last.replace("unknown", "reflect"))
         for first, last in blur.edges
     )
-    residual = recorded - model.response(Blur(blur.psf, blur.frame_shape, guessed)(scene))
+    residual = recorded - model.response(blur.remade(edges=guessed)(scene))
     inner = [
         slice(before * (first == "unknown"), max(length - after * (last == "unknown"), 0))
         for length, (before, after), (first, last) in zip(
@@ -87,9 +87,10 @@ def middle_of(
         middle.append(slice(kept.start + spare // 2, kept.stop - (spare + 1) // 2))
     recorded = tile.recorded[*middle]
     edges = place.edges if recorded.shape == tile.recorded.shape else "unknown"
-    model = replace(tile.model, blur=estimates.convolution.on(recorded.shape[1:], edges))
+    origin = tuple(start + part.start for start, part in zip(tile.origin, middle[1:], strict=True))
+    model = replace(tile.model, blur=estimates.convolution.on(recorded.shape[1:], edges, 0, origin))
     missing, saturated = (None if m is None else m[*middle] for m in (tile.missing, tile.saturated))
-    return Tile(recorded, missing, model, saturated=saturated), scene[*middle]
+    return Tile(recorded, missing, model, origin, saturated=saturated), scene[*middle]
 
 
 def sums_in(

@@ -1,5 +1,6 @@
 """From each value of `--psf` to its kernel on one picture's pixels."""
 
+import itertools
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -67,6 +68,8 @@ def sources_of(settings: Settings, assets: Assets) -> tuple[tuple[PsfSource, ...
     """One for all the channels, or one for each, and notes on what was done to measured ones."""
     if settings.psf == ("auto",):
         return (), ()
+    if (grid := settings.grid_shape) and grid != (1, 1):
+        return _grid_sources(settings, assets, grid)
     sources: list[PsfSource] = []
     notes: list[str] = []
     for text in settings.psf:
@@ -85,6 +88,25 @@ def sources_of(settings: Settings, assets: Assets) -> tuple[tuple[PsfSource, ...
             raise UsageError("one --psf has depth and another has none. Give all of one kind.")
         sources = [source if source.has_depth else PsfSource() for source in sources]
     return tuple(sources), tuple(dict.fromkeys(notes))
+
+
+def _grid_sources(
+    settings: Settings, assets: Assets, grid: tuple[int, int]
+) -> tuple[tuple[PsfSource, ...], tuple[str, ...]]:
+    """Those of the first cell's channels, then the second's, and so on."""
+    from mapctl.model.kernels.grid import measured_grid
+
+    channels: list[list[PsfSource]] = []
+    notes: list[str] = []
+    for text in settings.psf:
+        file = assets.psfs[text]
+        cells, done = measured_grid(text, file, grid, settings.recentre)
+        if len(cells[0]) > 1 and len(settings.psf) > 1:
+            raise UsageError(f"{text}: it has a PSF for each channel, so give no other --psf.")
+        for kernels in zip(*cells, strict=True):
+            channels.append([PsfSource(one, file.voxel, is_measured=True) for one in kernels])
+        notes += done
+    return tuple(itertools.chain(*zip(*channels, strict=True))), tuple(dict.fromkeys(notes))
 
 
 def _named(text: str) -> PsfSource:

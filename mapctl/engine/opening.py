@@ -20,4 +20,4 @@ def opened(picture: Picture, setup: Setup, outcome: Outcome) -> Recording:
         from mapctl.engine.estimating.refine import with_refined_psf
 
         setup = with_refined_psf(picture, setup, outcome).fitted()
-    return with_response(Recording(picture, setup), setup.psf_for(picture))
+    return with_response(Recording(picture, setup), setup.convolution_for(picture))

@@ -21,7 +21,7 @@ _NOT_TILED = ("mask", "prototype")
 def read_tile(recording: Recording, estimates: Estimates, place: Placement, slack: int = 0) -> Tile:
     recorded, missing = _read(recording, place.window, estimates.units.recorded)
     patch = Patch(inpainted(recorded, missing), missing, window=place.window)
-    blur = estimates.convolution.on(place.shape, place.edges, slack)
+    blur = estimates.convolution.on(place.shape, place.edges, slack, place.origin)
     model = ForwardModel(blur, estimates.response, estimates.noise)
     return tile_of(recording, estimates.units, estimates.pixel_rule, patch, model)
 

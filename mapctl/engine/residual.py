@@ -20,7 +20,7 @@ from mapctl.engine.windows import whole, wrapped
 from mapctl.methods.problem import Tile
 from mapctl.model.units import Units
 
-_BYTES_PER_SAMPLE = 80  # the peak working memory
+_BYTES_PER_SAMPLE = 100  # the peak working memory
 _SHOWN = 8  # an integer picture of the residual runs over ± so many deviations of the noise
 
 
@@ -36,9 +36,10 @@ def residual(
     recording = Recording(observed, setup)
     recording.check_matches(restored, "the restored image")
     psf, shape = setup.psf_for(observed), recording.shape
-    recording = with_response(with_border(recording), psf)
+    convolution = setup.convolution_for(observed)
+    recording = with_response(with_border(recording), convolution)
     reach = max(psf.shape[1:])
-    estimates = estimate(recording, psf)
+    estimates = estimate(recording, convolution)
 
     def work(place: Placement) -> Sums:
         tile = read_tile(recording, estimates, place)

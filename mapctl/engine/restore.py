@@ -32,6 +32,7 @@ from mapctl.errors import ImageError
 from mapctl.methods.problem import Estimates, Plan, Solution
 from mapctl.methods.table import method_of, plan_for
 
+_FIELD_BYTES = 50  # for each sample: the transforms of a PSF that changes across a tile
 _NOT_FINITE = (
     "the result is not finite. Check --psf and --response, or raise --noise or --strength."
 )
@@ -84,10 +85,13 @@ def prepare(picture: Picture, setup: Setup) -> Prepared:
     outcome, started = Outcome(np.ones((1, 1, 1))), time.perf_counter()
     recording = opened(picture, setup, outcome)
     outcome.psf = recording.setup.psf_for(picture)
+    convolution = recording.setup.convolution_for(picture)
     with progress.stage("estimating", 0.1):
-        estimates = estimate(recording, outcome.psf, drop_outliers=not setup.settings.keep_outliers)
+        estimates = estimate(recording, convolution, drop_outliers=not setup.settings.keep_outliers)
         plan = _plan(estimates)
-    is_stated = not (recording.setup.is_psf_fitted or estimates.is_constant)
+    is_stated = convolution.is_invariant and not (
+        recording.setup.is_psf_fitted or estimates.is_constant
+    )
     searches = is_stated and is_worth_a_search(estimates)
     with progress.stage("testing the PSF", 0.15):
         rival = None if estimates.is_constant else find_rival(recording, estimates, plan, searches)
@@ -136,7 +140,8 @@ def _placements(
 ) -> tuple[list[tiles.Placement], int]:
     """The tiles, and the memory that the largest needs."""
     settings, shape, axes = recording.setup.settings, recording.shape, len(area)
-    per_pixel, reach, boundary = plan.bytes_per_sample * shape[0], plan.reach, settings.boundary
+    per_sample = plan.bytes_per_sample + _FIELD_BYTES * (recording.setup.cells is not None)
+    per_pixel, reach, boundary = per_sample * shape[0], plan.reach, settings.boundary
     if reach is None:
         places = [tiles.Placement(whole(shape, axes), area, ((str(boundary),) * 2,) * axes)]
     else:

@@ -1,5 +1,6 @@
 """Settings and the files they name, checked and made into the model's parts, once for a run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,7 +10,9 @@ from mapctl.arrays import Image
 from mapctl.engine.inputs import Assets, Picture
 from mapctl.engine.kernels import PsfSource, sources_of
 from mapctl.errors import ImageError, UsageError
-from mapctl.methods.table import check_for_volumes
+from mapctl.methods.table import check_for_fields, check_for_volumes
+from mapctl.model.cells import Cells, typical
+from mapctl.model.convolution import Convolution
 from mapctl.model.curves import tabulated
 from mapctl.model.named import named_response
 from mapctl.model.noise import NoiseRequest
@@ -33,6 +36,8 @@ class Setup:
     psf_warnings: tuple[str, ...] = ()
     optics: dict[str, float] = field(default_factory=dict)  # that a microscope's PSF was made for
     has_depth: bool = False  # whether the PSF has, so that images are taken as volumes
+    # Under --grid, the PSF of each cell, as `Cells.kernels`. `psf` is then a typical one.
+    cells: Image | None = None
 
     @classmethod
     def of(cls, settings: Settings, assets: Assets | None = None) -> "Setup":
@@ -41,7 +46,8 @@ class Setup:
         sources, notes = sources_of(settings, assets)
         if has_depth := any(source.has_depth for source in sources):
             check_for_volumes(settings)
-        psf = None if has_depth or not sources else stacked([s.kernel for s in sources])
+        if settings.grid not in (None, "1x1"):
+            check_for_fields(settings)
         if settings.scan:
             named_response(settings.scan, "--scan")
         if path := curve_file(settings.response):
@@ -58,9 +64,19 @@ class Setup:
         noise = NoiseRequest.parse(settings.noise)
         if has_depth and noise.kind == "grain":
             raise UsageError("--noise grain is for film, and the PSF has depth. Use poisson.")
-        return cls(
-            settings, psf, response, noise, pictures, notes, sources=sources, has_depth=has_depth
+        setup = cls(
+            settings, None, response, noise, pictures, notes, sources=sources, has_depth=has_depth
         )
+        return setup if has_depth or not sources else setup.with_psf([s.kernel for s in sources])
+
+    def with_psf(self, kernels: Sequence[Image], grid: tuple[int, int] | None = None) -> "Setup":
+        """With these 2-D kernels: those of each channel, for each cell of any grid in row order."""
+        grid = grid or self.settings.grid_shape or (1, 1)
+        stack = stacked(kernels)
+        if grid == (1, 1):
+            return replace(self, psf=stack, cells=None)
+        cells = stack.reshape(*grid, -1, *stack.shape[1:])
+        return replace(self, psf=typical(cells), cells=cells)
 
     def on(self, picture: Picture) -> "Setup":
         """With the PSF on this picture's pixels."""
@@ -71,9 +87,9 @@ class Setup:
             sources = (sources[self._channel_of(picture, len(sources))],)
         made = [source.on(picture) for source in sources]
         notes = (*self.psf_notes, *(note for one in made for note in one.notes))
+        kernels = [one.kernel for one in made]
         return replace(
-            self,
-            psf=made[0].kernel[None] if self.has_depth else stacked([one.kernel for one in made]),
+            replace(self, psf=kernels[0][None]) if self.has_depth else self.with_psf(kernels),
             psf_notes=tuple(dict.fromkeys(notes)),
             sources=(),
             psf_warnings=made[0].warnings,
@@ -107,27 +123,37 @@ class Setup:
     def psf_for(self, picture: Picture) -> Image:
         """One kernel for the picture, or one for each of its channels."""
         assert self.psf is not None
-        if self.has_depth:
-            return self.psf
-        psf, (channels, rows, columns) = self.psf, picture.shape
-        if psf.shape[1] > rows or psf.shape[2] > columns:
+        return self.psf if self.has_depth else self._for_channels(self.psf, picture)
+
+    def convolution_for(self, picture: Picture) -> Convolution:
+        """H on the picture."""
+        if self.cells is None:
+            return Convolution(self.psf_for(picture))
+        from mapctl.model.field import Field
+
+        return Field(Cells(self._for_channels(self.cells, picture), picture.shape[1:]))
+
+    def _for_channels(self, psf: Image, picture: Picture) -> Image:
+        (count, height, width), (channels, rows, columns) = psf.shape[-3:], picture.shape
+        if height > rows or width > columns:
             raise ImageError(
-                f"the PSF ({psf.shape[2]}×{psf.shape[1]}) is larger than the image "
+                f"the PSF ({width}×{height}) is larger than the image "
                 f"({columns}×{rows}). Crop the PSF or check --psf."
             )
-        if len(psf) in (1, channels):
+        if count in (1, channels):
             return psf
-        if picture.channel == 0 and 1 < channels < len(psf):  # further bands follow its colours
-            return psf[:channels]
+        if picture.channel == 0 and 1 < channels < count:  # further bands follow its colours
+            return psf[..., :channels, :, :]
         if channels == 1 and picture.channel is None and len(self.settings.psf) == 1:
             # A colour picture of a point, for a grey image.
-            return np.asarray(psf.mean(0, keepdims=True))
-        return np.asarray(psf[None, self._channel_of(picture, len(psf))])
+            return np.asarray(psf.mean(-3, keepdims=True))
+        return psf.take([self._channel_of(picture, count)], -3)
 
     def describe_psf(self, psf: Image) -> dict[str, Any]:
         sides = dict(zip(("width", "height", "depth"), psf.shape[:0:-1], strict=False))
         optics = {"optics": self.optics} if self.optics else {}
-        return sides | {"notes": list(self.psf_notes)} | optics
+        grid = {} if self.cells is None else {"grid": "x".join(map(str, self.cells.shape[:2]))}
+        return sides | {"notes": list(self.psf_notes)} | optics | grid
 
     @staticmethod
     def _channel_of(picture: Picture, count: int) -> int:

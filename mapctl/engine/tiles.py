@@ -34,6 +34,10 @@ class Placement:
         return size_of(self.window)
 
     @property
+    def origin(self) -> tuple[int, ...]:
+        return tuple(part.start for part in self.window)
+
+    @property
     def kept(self) -> tuple[slice, ...]:
         """The core, as an index into a tile that has a channel axis first."""
         return slice(None), *(

@@ -50,7 +50,10 @@ def _advice(verdict: Verdict, recording: Recording, estimates: Estimates) -> str
         case [(option, value)]:
             return f"Try --{option} {value}, which fits better."
     if recording.setup.is_psf_fitted:
-        return "The blur may differ across the picture. Try --region, or another --psf or --model."
+        flag = "--region" if recording.setup.settings.grid else "--grid auto, --region"
+        return f"The blur may differ across the picture. Try {flag}, or another --psf or --model."
+    if not estimates.convolution.is_invariant:
+        return "Check that the PSFs are in row order, or try --psf auto --grid auto."
     return f"Try --refine, or --psf auto{' --model stars' * estimates.is_peaky}."
 
 
@@ -83,6 +86,7 @@ def _shift_warnings(setup: Setup, psf: Image) -> list[str]:
     kernel = psf.mean(0)
     down, right = centroid(kernel)
     least = max(_LEAST_SHIFT, 0.15 * extent(kernel, 0.7))
+    is_measured &= setup.cells is None  # a field may hold a distortion
     if not is_measured or setup.settings.recentre != "auto" or math.hypot(down, right) < least:
         return []
     return [

@@ -38,7 +38,7 @@ class PixelRule:
     def without_outliers(self, recorded: Image) -> tuple[Image, Mask | None]:
         """Outliers are sharper than the PSF allows. So is print that was never blurred, and the
         difference is in the rest: outliers are only dropped from a picture that is blurred."""
-        psf, cleaned, found = self.convolution.kernels, recorded, None
+        psf, cleaned, found = self.convolution.every_kernel, recorded, None
         if self.drops_hot_pixels:
             found = hot_pixels(recorded, psf, self.noise)
             cleaned = filled(recorded, found)

@@ -87,7 +87,7 @@ def _steps(observation: Observation, zero: _Zero) -> Iterator[tuple[Image, dict[
     clipped = None if tile.saturated is None else np.nonzero(shrunk(tile.saturated))
     pace = 1 / np.maximum(blur.adjoint(known), _FAINTEST)
 
-    scene = np.maximum(blur.filter(blur.extend(data), blur.conjugate), _DARKEST)
+    scene = np.maximum(blur.correlated(blur.extend(data)), _DARKEST)
     padded = np.zeros((len(data), *blur.canvas_shape), data.dtype)
     ratio = padded[blur.frame]  # g/Hf − 1, and 0 where nothing was recorded
     data *= known

@@ -53,6 +53,7 @@ _IN_THREE_DIMENSIONS = {
     "fastwiener": "linear",
     "pinv": "linear",
 }
+_WITH_A_FIELD = ("learned", "dct", "tv", "wiener", "fastwiener", "rl")
 _FLAT_OPTIONS = ("refine", "prototype", "window", "correlation", "eye", "scan")
 
 
@@ -70,16 +71,30 @@ def plan_for(estimates: Estimates) -> Plan:
     return plan
 
 
+def check_for_fields(settings: Settings) -> None:
+    """Refuse what needs one PSF for the whole frame."""
+    if settings.chosen[-1] not in _WITH_A_FIELD:
+        raise UsageError(
+            f"{_last_choice(settings)} cannot use --grid. Use the default, --prior dct or tv, or "
+            "--method wiener, fastwiener or rl."
+        )
+    if settings.window:
+        raise UsageError("--window needs one PSF for the whole frame. Remove it, or --grid.")
+
+
+def _last_choice(settings: Settings) -> str:
+    if settings.solver in PAPER_SOLVERS:
+        return f"--solver {settings.solver}"
+    return f"{'--prior' if settings.method == 'map' else '--method'} {settings.chosen[-1]}"
+
+
 def check_for_volumes(settings: Settings) -> None:
     """Refuse what works only in two dimensions."""
     way_out = "or give a 2-D PSF to restore plane by plane."
     if (name := settings.chosen[-1]) not in _IN_THREE_DIMENSIONS:
-        flag = "--prior" if settings.method == "map" else "--method"
-        if settings.solver in PAPER_SOLVERS:
-            flag, name = "--solver", settings.solver
         raise UsageError(
-            f"{flag} {name} cannot use a PSF with depth. Use the default, --prior tv, or --method "
-            f"rl, wiener, fastwiener or pinv, {way_out}"
+            f"{_last_choice(settings)} cannot use a PSF with depth. Use the default, --prior tv, "
+            f"or --method rl, wiener, fastwiener or pinv, {way_out}"
         )
     for option in _FLAT_OPTIONS:
         if getattr(settings, option) not in (None, False):

@@ -1,7 +1,7 @@
 """H: convolution with a PSF, under an assumption about what lies beyond the frame."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from types import EllipsisType
 from typing import Any, TypeAlias
 
@@ -15,6 +15,10 @@ Edges: TypeAlias = tuple[tuple[str, str], ...]
 """The boundary before and after the frame, for each spatial axis."""
 
 Index: TypeAlias = tuple[EllipsisType | slice, ...]
+
+Filter: TypeAlias = Callable[[Image], Image]
+Gains: TypeAlias = Callable[[Image, tuple[int, ...]], Image]
+"""A real filter's gains, from |H|² and the shape that it was taken on."""
 
 ALIGNMENT = 8
 """Given this much slack, the frame starts at a multiple of it on the canvas."""
@@ -37,6 +41,8 @@ class Blur:
     is `unknown`, the margin is part of the scene, which is then larger than the frame. Where it is
     `dark` or `reflect`, the margin follows from the scene. `periodic` needs no margin.
     """
+
+    is_invariant = True  # whether H is a product with `transfer`, as it is for one PSF
 
     def __init__(
         self,
@@ -109,10 +115,10 @@ class Blur:
         canvas = self._placed(scene, self._scenes)
         for margin, mirror in self._reflections():
             canvas[margin] = canvas[mirror]
-        return self._filtered(canvas, self.transfer)[self.frame]
+        return self._spread(canvas)[self.frame]
 
     def adjoint(self, frame: Image) -> Image:
-        canvas = self._filtered(self._placed(frame, self.frame_slices), self.conjugate)
+        canvas = self._gathered(self._placed(frame, self.frame_slices))
         for margin, mirror in self._reflections()[::-1]:
             np.add.at(canvas, mirror, canvas[margin].copy())
             canvas[margin] = 0
@@ -122,9 +128,19 @@ class Blur:
         """A scene times `gain` on the canvas's frequencies: symmetric if the gain is real."""
         return self._filtered(self._placed(scene, self._scenes), gain)[self.scene]
 
-    def remade(self, *, slack: int = 0, dtype: DTypeLike = np.float32) -> "Blur":
-        """The same operator, on another canvas or in another precision."""
-        return Blur(self.psf, self.frame_shape, self.edges, slack=slack, dtype=dtype)
+    def local_filter(self, gains: Gains) -> Filter:
+        """A symmetric filter of a scene, which suits the PSF at every place."""
+        return partial(self.filter, gain=gains(self.gain, self.canvas_shape))
+
+    def correlated(self, scene: Image) -> Image:
+        """A scene correlated with the PSF, past the frame as within it."""
+        return self._gathered(self._placed(scene, self._scenes))[self.scene]
+
+    def remade(
+        self, *, edges: Edges | None = None, slack: int = 0, dtype: DTypeLike = np.float32
+    ) -> "Blur":
+        """The same PSF and frame, with other edges, on another canvas or in another precision."""
+        return Blur(self.psf, self.frame_shape, edges or self.edges, slack=slack, dtype=dtype)
 
     def crop(self, scene: Image) -> Image:
         """The part of a scene that lies under the frame."""
@@ -147,6 +163,12 @@ class Blur:
         canvas = np.zeros((*image.shape[: -len(where)], *self.canvas_shape), image.dtype)
         canvas[_index(where)] = image
         return canvas
+
+    def _spread(self, canvas: Image) -> Image:
+        return self._filtered(canvas, self.transfer)
+
+    def _gathered(self, canvas: Image) -> Image:
+        return self._filtered(canvas, self.conjugate)
 
     def _filtered(self, canvas: Image, gain: Array) -> Image:
         spectrum = fourier.forward(canvas, self.canvas_shape)

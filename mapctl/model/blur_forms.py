@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mapctl.arrays import Array, Image
+from mapctl.arrays import Image
 from mapctl.model.blur import Blur
 
 _MOST_PASSES = 40  # additions and multiplications over an image that cost as much as an FFT pair
@@ -15,10 +15,11 @@ class DirectBlur(Blur):
     It takes one PSF, and a boundary that is not periodic.
     """
 
-    def _filtered(self, canvas: Image, gain: Array) -> Image:
-        if gain is self.transfer or gain is self.conjugate:
-            return self._convolved(canvas, 1 if gain is self.transfer else -1)
-        return super()._filtered(canvas, gain)
+    def _spread(self, canvas: Image) -> Image:
+        return self._convolved(canvas, 1)
+
+    def _gathered(self, canvas: Image) -> Image:
+        return self._convolved(canvas, -1)
 
     def _convolved(self, canvas: Image, sign: int) -> Image:
         """The canvas is one long row. What runs over into the next row falls in the margin."""

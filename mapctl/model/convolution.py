@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import DTypeLike
 
-from mapctl.arrays import Array, Image
+from mapctl.arrays import Array, Image, Window
 from mapctl.model import fourier
 from mapctl.model.blur import Blur, Edges
 from mapctl.model.psf import core_width, extent, half_width
@@ -15,6 +15,8 @@ from mapctl.model.psf import core_width, extent, half_width
 
 class Convolution:
     """Convolution with one kernel, or with one for each channel. The channel axis comes first."""
+
+    is_invariant = True  # whether the PSF is the same all over the image
 
     def __init__(self, kernels: Image) -> None:
         self.kernels, self.channels, self.support = kernels, len(kernels), kernels.shape[1:]
@@ -27,14 +29,27 @@ class Convolution:
         return self.kernels.shape, self.kernels.dtype.str, self.kernels.tobytes()
 
     def on(
-        self, frame_shape: Sequence[int], edges: str | Edges = "unknown", slack: int = 0
+        self,
+        frame_shape: Sequence[int],
+        edges: str | Edges = "unknown",
+        slack: int = 0,
+        origin: Sequence[int] = (0, 0),
     ) -> Blur:
-        """H on a frame. Tiles of one shape share it, and so share its transforms."""
+        """H on a frame that starts at `origin`. Tiles of one shape share it, and its transforms."""
         key = tuple(frame_shape), edges, slack
         with self._lock:
             if key not in self._blurs:
                 self._blurs[key] = Blur(self.kernels, frame_shape, edges, slack=slack)
             return self._blurs[key]
+
+    def at(self, window: Window) -> "Convolution":
+        """The convolution that H is in the middle of a window."""
+        return self
+
+    @property
+    def every_kernel(self) -> Image:
+        """Of every channel and every place, in one stack."""
+        return self.kernels
 
     def transfer(self, shape: Sequence[int], dtype: DTypeLike = np.float32) -> Array:
         """The optical transfer function, at the frequencies of a real transform of this shape."""
@@ -73,7 +88,7 @@ class Convolution:
 
     def half_width(self, axis: int, share: float) -> int:
         """How far each side of a point this share of its light falls, along a spatial axis."""
-        return max(half_width(kernel, axis, share) for kernel in self.kernels)
+        return max(half_width(kernel, axis, share) for kernel in self.every_kernel)
 
     @property
     def norm(self) -> float:

@@ -46,6 +46,8 @@ def settings_for(
         inherited.pop("prior", None)
     if "section" in given and inherited.get("solver") == "newton":
         del inherited["solver"]
+    if "psf" in given and inherited.get("grid") == "auto" and given["psf"] != ("auto",):
+        del inherited["grid"]  # it went with the config's own PSF
     values = inherited | given
     merged = Settings(**values)
     for name in given:
@@ -92,6 +94,8 @@ def _completed(command: str, settings: Settings) -> Settings:
                 "--psf auto works only in restore, and with no other --psf. Run estimate-psf first."
             )
         settings = replace(settings, boundary=_boundary(command, settings.boundary))
+    if settings.grid not in (None, "1x1"):
+        _check_grid(command, settings)
     if settings.snr is not None and settings.noise != "auto":
         raise UsageError("--noise and --snr both set the noise. Give one of them.")
     if settings.range and settings.dtype == "float32":
@@ -112,6 +116,26 @@ def _completed(command: str, settings: Settings) -> Settings:
             )
         settings = replace(settings, solver=solver, prior=prior)
     return settings
+
+
+def _check_grid(command: str, settings: Settings) -> None:
+    if command == "estimate-psf":
+        if settings.region:
+            raise UsageError("--grid covers the whole frame. Remove it, or --region.")
+        return
+    if settings.psf != ("auto",):
+        if not all(map(is_psf_file, settings.psf)):
+            raise UsageError(
+                "--grid needs a PSF for each cell. Give --psf a file of them, or in restore auto."
+            )
+        if settings.grid == "auto":
+            raise UsageError(
+                "--grid auto works with --psf auto. For a file, give its ROWSxCOLUMNS, such as 5x7."
+            )
+    if settings.refine:
+        raise UsageError("--refine fits one PSF. Remove it, or give --psf auto with --grid.")
+    if settings.boundary == "periodic":
+        raise UsageError("--boundary periodic needs one PSF all over. Remove it, or --grid.")
 
 
 def _boundary(command: str, boundary: str | None) -> str:

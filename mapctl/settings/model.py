@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mapctl.settings.option import Option, option
-from mapctl.settings.values import REGION, SWITCH, choice, integer, number, text, texts
+from mapctl.settings.values import GRID, REGION, SWITCH, choice, integer, number, text, texts
 
 FORWARD = ("degrade", "restore", "residual")
 ESTIMATORS = ("estimate-noise", "estimate-psf")
@@ -33,6 +33,17 @@ class ModelSettings:
             "Take --psf as a first guess, and fit it to each picture. The fitted PSF is recorded "
             "in OUT.json.",
             "Everyday",
+        ),
+    )
+    grid: str | None = option(
+        None,
+        Option(
+            GRID,
+            "For a blur that changes across the frame. The PSF file holds one PSF for each cell of "
+            "this grid, as a stack in row order or as a mosaic. With --psf auto, and in "
+            "estimate-psf, they are estimated, and auto also chooses the grid, which may be 1x1.",
+            GROUP,
+            (*FORWARD, "estimate-psf"),
         ),
     )
     response: str = option(
@@ -170,3 +181,11 @@ class ModelSettings:
             ("degrade", "restore"),
         ),
     )
+
+    @property
+    def grid_shape(self) -> tuple[int, int] | None:
+        """The rows and columns of `--grid`, if it gives them."""
+        if self.grid in (None, "auto"):
+            return None
+        rows, columns = map(int, str(self.grid).split("x"))
+        return rows, columns

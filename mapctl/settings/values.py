@@ -12,6 +12,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+MOST_CELLS = 32  # along each side of a grid of PSFs
+
 
 @dataclass(frozen=True)
 class Kind:
@@ -109,6 +111,16 @@ def _read_region(value: object) -> tuple[int, ...]:
         raise ValueError("expected X,Y,W,H in whole pixels, such as 100,50,640,480") from None
 
 
+def _read_grid(value: object) -> str:
+    word = str(value).strip().lower()
+    if word == "auto":
+        return word
+    match = re.fullmatch(r"([0-9]{1,9}) *[x×] *([0-9]{1,9})", word)
+    if not match or not all(1 <= int(count) <= MOST_CELLS for count in match.groups()):
+        raise ValueError(f"expected auto, or ROWSxCOLUMNS such as 5x7, each from 1 to {MOST_CELLS}")
+    return f"{int(match[1])}x{int(match[2])}"
+
+
 def _read_bytes(value: object) -> int:
     match = re.fullmatch(r"(\d+\.?\d*) *([kmgt]?)(?:i?b)?", str(value).strip().lower())
     if not match or float(match[1]) == 0:
@@ -118,4 +130,5 @@ def _read_bytes(value: object) -> int:
 
 SWITCH = Kind(_read_switch)
 REGION = Kind(_read_region, "X,Y,W,H")
+GRID = Kind(_read_grid, "ROWSxCOLUMNS")
 BYTES = Kind(_read_bytes, "SIZE")

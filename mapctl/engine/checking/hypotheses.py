@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mapctl.arrays import Image
 from mapctl.engine.checking.results import has_notable_misfit
 from mapctl.engine.estimating.response import shows_srgb
 from mapctl.engine.recording import Recording
 from mapctl.estimate.psf.views import GreyPatch, best_tiles
 from mapctl.methods.problem import Estimates
 from mapctl.methods.table import method_of
+from mapctl.model.convolution import Convolution
 from mapctl.model.holes import grown
 from mapctl.model.noise import NoiseRequest
 from mapctl.model.psf import as_text
@@ -33,7 +33,7 @@ _SHORTFALL = 1.5  # noise must measure this many times its stated level for that
 class Hypothesis:
     options: dict[str, str]  # what to type for it, by the option's name
     recording: Recording
-    psf: Image
+    convolution: Convolution
     evidence: float = 0.0  # the log likelihood ratio for it, over the stated model
 
 
@@ -54,11 +54,14 @@ def is_worth_a_search(estimates: Estimates) -> bool:
 
 def hypotheses(recording: Recording, estimates: Estimates, search: bool) -> Iterator[Hypothesis]:
     """`search` includes those that are slow to find."""
-    setup, psf = recording.setup, estimates.convolution.kernels
+    setup, stated = recording.setup, estimates.convolution
+    psf = stated.kernels
     measuring = Recording(recording.picture, replace(setup, noise=NoiseRequest("auto")))
     if estimates.noise_shortfall > _SHORTFALL:
-        yield Hypothesis({"noise": "auto"}, measuring, psf, math.inf)
-    if setup.is_psf_fitted or (method_of(setup.settings).is_hurried and not search):
+        yield Hypothesis({"noise": "auto"}, measuring, stated, math.inf)
+    if setup.is_psf_fitted or not stated.is_invariant:
+        return
+    if method_of(setup.settings).is_hurried and not search:
         return
     if not (patches := _grey_patches(estimates, 6 if search else 2)):
         return
@@ -67,18 +70,18 @@ def hypotheses(recording: Recording, estimates: Estimates, search: bool) -> Iter
 
     if is_upside_down(patches, psf.mean(0)):
         turned = psf[:, ::-1, ::-1]
-        yield Hypothesis({"psf": as_text(turned.mean(0))}, recording, turned)
+        yield Hypothesis({"psf": as_text(turned.mean(0))}, recording, Convolution(turned))
     if not search:
         return
     shape, evidence = best_shape(Spectrum(patches), setup.settings.psf[0], psf.mean(0))
     needed = _EVIDENCE_WITH_MISFIT if _has_misfit(estimates) else _EVIDENCE
     if evidence > needed and max(shape.kernel.shape) <= min(recording.shape[1:]):
-        yield Hypothesis({"psf": shape.psf}, measuring, shape.kernel[None], evidence)
+        yield Hypothesis({"psf": shape.psf}, measuring, Convolution(shape.kernel[None]), evidence)
     elif recording.picture.samples.is_integer and not recording.scan:
-        name, response = ("srgb", Srgb()) if shows_srgb(recording, psf) else ("linear", Linear())
+        name, response = ("srgb", Srgb()) if shows_srgb(recording, stated) else ("linear", Linear())
         if response != recording.response and recording.picture.response is None:
             other = Recording(recording.picture, replace(setup, response=response))
-            yield Hypothesis({"response": name}, other, psf)
+            yield Hypothesis({"response": name}, other, stated)
 
 
 def _has_misfit(estimates: Estimates) -> bool:

@@ -55,7 +55,7 @@ def find_rival(
     place = _trial_place(estimates)
     stated, rivals = _tried(recording, estimates, plan, place), []
     for other in others:
-        options, its = other.options, estimate(other.recording, other.psf)
+        options, its = other.options, estimate(other.recording, other.convolution)
         trial = _tried(other.recording, its, plan_for(its), place)
         distance = trial.distance_of(stated.restored) / (trial.distance_of(stated.recorded) + 1e-30)
         is_bell = not (has_zeros(estimates.convolution) and has_zeros(its.convolution))

@@ -27,7 +27,9 @@ def with_border(recording: Recording) -> Recording:
     """The recording, in which any border counts as missing."""
     if min(recording.shape[1:]) < _SHORTEST:
         return recording
-    border = _border(recording, _lines(recording), recording.setup.psf)
+    setup = recording.setup
+    psf = setup.psf if setup.cells is None else setup.cells.reshape(-1, *setup.cells.shape[-2:])
+    border = _border(recording, _lines(recording), psf)
     return Recording(replace(recording.picture, border=border), recording.setup)
 
 

@@ -8,18 +8,16 @@ import numpy as np
 
 from mapctl.arrays import Image
 from mapctl.engine.estimating.levels import Levels, measure_levels
+from mapctl.engine.estimating.local import local_edge_factor, local_spectrum
 from mapctl.engine.estimating.noise import mean_variance, noise_of, shortfall, spectrum_of
 from mapctl.engine.estimating.patches import take_patches
 from mapctl.engine.estimating.units import working_units
 from mapctl.engine.reading import as_working_light, tile_of
 from mapctl.engine.recording import Recording
 from mapctl.engine.windows import region_window, spread_windows, whole, widened
-from mapctl.estimate.edge_noise import edge_factor
 from mapctl.estimate.noise import is_skewed
 from mapctl.estimate.noise_spectrum import GRID
-from mapctl.estimate.periodogram import periodogram
 from mapctl.estimate.pixels import PixelRule
-from mapctl.estimate.spectrum import fit_spectrum
 from mapctl.methods.problem import Estimates, Tile
 from mapctl.methods.table import method_of
 from mapctl.model import fourier
@@ -39,26 +37,28 @@ _PEAKY = 3
 _HIDDEN_NOISE = 0.7  # grey levels. An 8-bit picture with less fine noise has been a JPEG.
 
 
-def estimate(recording: Recording, psf: Image, *, drop_outliers: bool = False) -> Estimates:
+def estimate(
+    recording: Recording, convolution: Convolution, *, drop_outliers: bool = False
+) -> Estimates:
     setup, area = recording.setup, whole(recording.shape)
     levels = measure_levels(recording, area)
     # The rest of the image may be blurred in another way than its --region.
     region = region_window(recording.shape, setup.settings.region)
-    sampled = widened(region, max(_LEAST_REGION, 3 * max(psf.shape[1:])), area)
-    patches, span = take_patches(recording, sampled, levels, max(psf.shape[1:]))
+    sampled = widened(region, max(_LEAST_REGION, 3 * max(convolution.support)), area)
+    patches, span = take_patches(recording, sampled, levels, max(convolution.support))
     units = working_units(recording, levels, patches, span)
     response, measured = units.response, noise_of(recording, levels, patches, span)
     noise_spectrum = spectrum_of(recording, patches, measured, span, is_plain=False)
     variance = mean_variance(measured, [patch.values for patch in patches])
     measured_sigma = math.sqrt(np.mean(variance * noise_spectrum.mean())) or 1e-3
-    measured, convolution = measured.in_units_of(units.sign), Convolution(psf)
+    measured = measured.in_units_of(units.sign)
     # The methods take the noise as white, so they get the white noise that would do as much harm.
     colour, at_edges = noise_spectrum.mean(), 1.0
     if not noise_spectrum.is_white:
         # A mild PSF amplifies the finest frequencies, where there is least. The grain still shows.
         colour = np.maximum(noise_spectrum.mean(_harm(convolution)), colour)
         most = max(_MOST_AT_EDGES**2 / float(np.mean(variance * colour) + 1e-30), 1)
-        at_edges = min(edge_factor([patch.values for patch in patches], convolution), most)
+        at_edges = min(local_edge_factor(patches, convolution), most)
         colour = colour * at_edges
     noise, variance = measured.times(colour), variance * colour
 
@@ -69,6 +69,7 @@ def estimate(recording: Recording, psf: Image, *, drop_outliers: bool = False) -
     is_peaky = response.is_linear and _is_peaky(patches, peak, measured_sigma)
     # A star that is sharper than the stated PSF would pass for a speck of dust.
     drop_dust = drop_outliers and not is_peaky and not method_of(setup.settings).is_hurried
+    drop_dust &= convolution.is_invariant  # it shows at the PSF's zeros, which a field moves
     too_low = shortfall(recording, patches, measured_sigma)
     clip_level = _clip_level(levels, units)
     rule = PixelRule(
@@ -83,12 +84,14 @@ def estimate(recording: Recording, psf: Image, *, drop_outliers: bool = False) -
     samples = []
     for patch in patches:
         boundary = str(setup.settings.boundary) if patch.window == area else "unknown"
-        model = ForwardModel(convolution.on(patch.values.shape[1:], boundary), response, noise)
+        origin = [part.start for part in patch.window]
+        blur = convolution.on(patch.values.shape[1:], boundary, 0, origin)
+        model = ForwardModel(blur, response, noise)
         rising = replace(patch, values=patch.values * units.sign)
         samples.append(tile_of(recording, units, rule, rising, model))
 
     lights, variances = zip(*(_as_light(tile, rule) for tile in samples), strict=True)
-    spectrum, misfit = fit_spectrum(periodogram(lights, variances, psf), psf)
+    spectrum, misfit = local_spectrum(lights, variances, [p.window for p in patches], convolution)
     steepness = _steepness(samples, response)
     misfit = misfit.reshape(-1, 1, 1) * steepness
     misfit_sigma = math.sqrt(misfit.mean())

@@ -49,7 +49,7 @@ class _Channel:
 def with_refined_psf(picture: Picture, setup: Setup, outcome: Outcome) -> Setup:
     """The setup with the PSF that fits. A picture that shows too little keeps the stated one."""
     psf, texts = setup.psf_for(picture), setup.settings.psf
-    picture = with_response(Recording(picture, setup), psf).picture
+    picture = with_response(Recording(picture, setup), setup.convolution_for(picture)).picture
     if len(psf) == 1:
         pictures, texts = [picture], texts[min(picture.channel or 0, len(texts) - 1) :]
     else:

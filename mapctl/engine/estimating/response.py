@@ -17,21 +17,24 @@ from mapctl.model.patch import Patch
 _SIDE = 288  # of the part that is tested. A larger one gives a surer answer, and takes longer.
 
 
-def with_response(recording: Recording, psf: Image) -> Recording:
+def with_response(recording: Recording, convolution: Convolution) -> Recording:
     """The recording as sRGB, if it is untagged and the picture shows that it is."""
     picture, setup = recording.picture, recording.setup
-    if picture.is_untagged and setup.response is None and shows_srgb(recording, psf):
+    if picture.is_untagged and setup.response is None and shows_srgb(recording, convolution):
         return Recording(replace(picture, response="srgb"), setup)
     return recording
 
 
-def shows_srgb(recording: Recording, psf: Image) -> bool:
-    convolution = Convolution(psf[len(psf) // 2][None])
-    if recording.scan or not has_zeros(convolution):
+def shows_srgb(recording: Recording, convolution: Convolution) -> bool:
+    def green(stack: Image) -> Image:  # which has the least noise
+        return stack[None, len(stack) // 2]
+
+    if recording.scan or not has_zeros(Convolution(green(convolution.kernels))):
         return False
     side = max(_SIDE, 4 * max(convolution.support))
-    parts = [filled(*recording.read(w)) for w in spread_windows(whole(recording.shape), side)]
-    middle = slice(len(parts[0]) // 2, len(parts[0]) // 2 + 1)  # green, which has the least noise
-    part = max((part[middle] for part in parts), key=lambda x: steepness(x[:, ::4, ::4]).sum())
-    sigma = float(np.sqrt(white_variance(measure_blocks([Patch(part[0])]))))
-    return looks_srgb(part, convolution, sigma)
+    windows = spread_windows(whole(recording.shape), side)
+    parts = [green(filled(*recording.read(window))) for window in windows]
+    best = int(np.argmax([steepness(part[:, ::4, ::4]).sum() for part in parts]))
+    sigma = float(np.sqrt(white_variance(measure_blocks([Patch(parts[best][0])]))))
+    local = Convolution(green(convolution.at(windows[best]).kernels))
+    return looks_srgb(parts[best], local, sigma)

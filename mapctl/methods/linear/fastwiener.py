@@ -11,6 +11,10 @@ from mapctl.methods.shared.forecast import Forecast
 
 
 def plan(estimates: Estimates) -> Plan:
+    if not estimates.convolution.is_invariant:
+        from mapctl.methods.linear.parts.field import blended_plan
+
+        return blended_plan(estimates, plan)
     forecast = Forecast.of(estimates)
     if estimates.settings.window:
         return markov_windowed_plan(estimates, forecast, _weight)

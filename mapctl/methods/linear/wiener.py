@@ -18,6 +18,10 @@ def plan(estimates: Estimates) -> Plan:
         noise_to_signal(estimates, forecast),
         Background.of(estimates.convolution, forecast),
     )
+    if not estimates.convolution.is_invariant:
+        from mapctl.methods.linear.parts.field import exact_plan
+
+        return exact_plan(estimates, forecast, ratio, background.reach)
 
     def restore(observation: Observation) -> Solution:
         blur = observation.tile.model.blur

@@ -3,7 +3,9 @@
 Each step also gives the doubtful part of δ, which lies at frequencies where R outweighs HᵀH.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from mapctl.model.blur import Blur
 _SOFTENING = 0.005  # with less, the filter leaks a bright area into a dark one beside it
 _LOCAL_SHARE = 3  # more moves saturated regions faster, and fine detail more slowly
 _USUAL_ROUGHNESS = 1.5  # |∇|² at 0.2 cycles a pixel, about where R and HᵀH are evenly matched
+_FEWER = 0.65  # times the steps, for a PSF that changes: each costs more, and the rest gain nothing
 
 
 @dataclass(frozen=True)
@@ -25,9 +28,20 @@ class Coupling:
     strength: Image  # ρ, by channel
     smoothing: float = 0
 
-    def gain(self, blur: Blur) -> Image:
-        """At the frequencies of the canvas."""
-        return self.strength * (1 + self.smoothing * fourier.roughness(blur.canvas_shape))
+    def gain(self, shape: Sequence[int]) -> Image:
+        """At the frequencies of a transform."""
+        return self.strength * (1 + self.smoothing * fourier.roughness(shape))
+
+    def __call__(self, change: Image) -> Image:
+        """R·δ, among pixels."""
+        result = change.copy()
+        for axis in (-2, -1):
+            steps, lines = np.diff(change, axis=axis).swapaxes(axis, 0), result.swapaxes(axis, 0)
+            steps *= self.smoothing
+            lines[1:] += steps
+            lines[:-1] -= steps
+        result *= self.strength
+        return result
 
     @property
     def flat(self) -> Image:
@@ -40,13 +54,31 @@ def uniform_step(
 ) -> tuple[Image, Image]:
     """For W ≤ 1. The search stays among frequencies if it can: one FFT pair a step."""
     shape = blur.canvas_shape
+    if not blur.is_invariant:
+        return _varying_step(blur, misfit, weight, coupling, steps)
     if blur.scene_shape != shape or shape[-1] % 2:
         flat, inverse = coupling.flat, 1 / (blur.gain + coupling.flat)
-        change = _searched(blur, misfit, weight, flat, lambda r: blur.filter(r, inverse), steps)
+        change = _searched(
+            blur,
+            misfit,
+            weight,
+            partial(np.multiply, flat),
+            partial(blur.filter, gain=inverse),
+            steps,
+        )
         return change, blur.filter(change, flat * inverse)
     canvas, weights = np.zeros((2, len(misfit), *shape), misfit.dtype)
     canvas[blur.frame], weights[blur.frame] = misfit, 1 if weight is None else weight
-    return circulant_step(blur.transfer, canvas, weights, coupling.gain(blur), steps)
+    return circulant_step(blur.transfer, canvas, weights, coupling.gain(shape), steps)
+
+
+def _varying_step(
+    blur: Blur, misfit: Image, weight: Image | None, coupling: Coupling, steps: int
+) -> tuple[Image, Image]:
+    """For a PSF that changes across the frame."""
+    precondition = blur.local_filter(lambda gain, shape: 1 / (gain + coupling.gain(shape)))
+    change = _searched(blur, misfit, weight, coupling, precondition, round(_FEWER * steps))
+    return change, precondition(coupling(change))
 
 
 def circulant_step(
@@ -87,25 +119,27 @@ def weighted_step(
     bounds the system. Without that, the light under a saturated region hardly moves, and makes
     rings.
     """
-    inverse, shrink, square = 1 / (blur.gain + (coupling + _SOFTENING)), 1 / scale, slope**2
+    inverse = blur.local_filter(lambda gain, _: 1 / (gain + (coupling + _SOFTENING)))
+    shrink, square = 1 / scale, slope**2
     bound = blur.adjoint(weight * blur(1 / square)).clip(0) + coupling
     local = _LOCAL_SHARE / (bound * square)
 
     def precondition(residual: Image) -> Image:
-        shaped = blur.filter(residual * shrink, inverse)
+        shaped = inverse(residual * shrink)
         shaped *= shrink
         shaped += local * residual
         return shaped
 
-    change = slope * _searched(blur, misfit, weight, coupling * square, precondition, steps)
-    return change, blur.filter(change, coupling / (blur.gain + coupling))
+    stiffness = partial(np.multiply, coupling * square)
+    change = slope * _searched(blur, misfit, weight, stiffness, precondition, steps)
+    return change, blur.local_filter(lambda gain, _: coupling / (gain + coupling))(change)
 
 
 def _searched(
     blur: Blur,
     misfit: Image,
     weight: Image | None,
-    stiffness: Image,
+    stiffness: Operator,
     precondition: Operator,
     steps: int,
 ) -> Image:
@@ -114,7 +148,7 @@ def _searched(
 
     def normal(change: Image) -> Image:
         image = projected(blur(change))
-        image += stiffness * change
+        image += stiffness(change)
         return image
 
     return solved(normal, projected(misfit), precondition, steps)

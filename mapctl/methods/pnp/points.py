@@ -130,7 +130,8 @@ class Points:
 
 def _roundness(samples: Sequence[Tile]) -> float:
     """On the picture's crests, its lesser curvature over its greater: near 1 on points, and 0 on
-    ridges. The sharper half of the crests count, each alike, so no bright point decides it."""
+    ridges. The sharpest tenth of the crests count, since in an empty sky the rest are noise. They
+    count alike, so no bright point decides it."""
     pairs = []
     for tile in samples:
         blur = tile.model.blur
@@ -142,7 +143,7 @@ def _roundness(samples: Sequence[Tile]) -> float:
     greater, lesser = np.concatenate(pairs, 1)
     if not greater.size:
         return 1.0
-    return ranked((lesser / greater)[greater >= ranked(greater, 0.6)])
+    return ranked((lesser / greater)[greater >= ranked(greater, 0.9)])
 
 
 def _opened(image: Image, length: int, is_starry: bool) -> Image:
