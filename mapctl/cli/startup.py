@@ -2,11 +2,15 @@
 
 import contextlib
 import ctypes
+import dataclasses
+import functools
 import importlib
 import os
 import sys
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from types import ModuleType
+from typing import Any
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -15,7 +19,7 @@ _THREAD_VARIABLES = (
     "BLIS_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
-_UNUSED = ("f2py", "testing", "ma", "polynomial", "ctypeslib", "char", "rec", "strings")
+_UNUSED = "char core ctypeslib f2py ma polynomial random rec strings testing typing"
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENAS = -1, -3, -8  # mallopt's parameters
 
 
@@ -33,10 +37,11 @@ def prepare() -> None:
     # The cores go to tiles and to images, so the libraries must start no threads of their own.
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     _keep_freed_memory()
+    _compile_dataclasses_late()
     import numpy
 
     # SciPy touches every name in NumPy, which loads subpackages that NumPy itself leaves for later.
-    for name in _UNUSED:
+    for name in _UNUSED.split():
         vars(numpy).setdefault(name, _Deferred(f"numpy.{name}"))
     _load_fft_alone()
 
@@ -53,10 +58,48 @@ def _load_fft_alone() -> None:
     stand_in = sys.modules["scipy.special"] = ModuleType("scipy.special")
     vars(stand_in).update({name: late(name) for name in ("loggamma", "poch")})
     try:
-        with contextlib.suppress(ImportError, AttributeError):
+        with contextlib.suppress(Exception), _docstrings_as_written():
             importlib.import_module("scipy.fft")
     finally:
         del sys.modules["scipy.special"]
+
+
+@contextlib.contextmanager
+def _docstrings_as_written() -> Iterator[None]:
+    """SciPy 1.16 and later parse and rewrite each transform's docstring, to add a note."""
+
+    class Unparsed(defaultdict[str, list[str]]):
+        def __init__(self, function: object) -> None:
+            super().__init__(list)
+            self.text = f"\n{function.__doc__}"
+
+        def __str__(self) -> str:
+            return self.text
+
+    names = vars(importlib.import_module("scipy._lib._array_api"))
+    parser, names["FunctionDoc"] = names.get("FunctionDoc"), Unparsed
+    try:
+        yield
+    finally:
+        names["FunctionDoc"] = parser
+
+
+def _compile_dataclasses_late() -> None:
+    """Before 3.13, Python compiles six methods of each dataclass one by one, which is a sixth of
+    the start-up time. Most are never called, so all but `__init__` wait for their first call."""
+    if not (compiled := getattr(dataclasses, "_create_fn", None)):
+        return
+
+    def late(name: str, *source: Any, **options: Any) -> Any:
+        method = functools.cache(lambda: compiled(name, *source, **options))
+
+        def call(*arguments: object) -> Any:
+            return method()(*arguments)
+
+        call.__name__ = name
+        return method() if name == "__init__" else call
+
+    vars(dataclasses)["_create_fn"] = late
 
 
 def _keep_freed_memory() -> None:

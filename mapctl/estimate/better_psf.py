@@ -12,14 +12,14 @@ import numpy as np
 from mapctl.arrays import Array, Image
 from mapctl.estimate.psf import shapes
 from mapctl.estimate.psf.candidate import Candidate
-from mapctl.estimate.psf.kernels import centred
+from mapctl.estimate.psf.kernels import centred, framed
 from mapctl.estimate.psf.views import GreyPatch
 from mapctl.estimate.psf.whittle import Spectrum
 from mapctl.model import fourier
 from mapctl.model.blur import Blur
 from mapctl.model.kernels.shapes import SHAPES
 from mapctl.model.local import smoothed, steepness
-from mapctl.model.psf import stacked
+from mapctl.model.psf import stacked, trimmed
 from mapctl.settings.spec import Spec, is_psf_file, name_of
 
 # Log likelihood ratios. Lower ones notice smaller errors, and are more often set off by the scene.
@@ -120,9 +120,8 @@ def is_upside_down(patches: Sequence[GreyPatch], kernel: Image) -> bool:
     The spectrum cannot tell. But the right one gives sparser gradients, by the ratio of their
     L1 and L2 norms (Krishnan, Tay and Fergus, 2011).
     """
-    kernel = centred(kernel.clip(0))  # to turn one that is off centre would also move the picture
-    if np.abs(kernel - kernel[::-1, ::-1]).sum() < 0.2:
-        return False
+    # To turn one that is off centre would also move the picture.
+    kernel = trimmed(framed(kernel.clip(0), 2 * max(kernel.shape) + 1))
     sums, reach = np.zeros((2, 2)), max(kernel.shape) // 2 + 1
     for patch in patches:
         blur, inner = Blur(kernel, patch.light.shape), np.s_[reach:-reach, reach:-reach]
@@ -132,7 +131,10 @@ def is_upside_down(patches: Sequence[GreyPatch], kernel: Image) -> bool:
             square = (steepness(smoothed(restored)) * patch.usable)[inner]
             total += np.sqrt(square).sum(), square.sum()
     stated, turned = sums[:, 0] / np.sqrt(sums[:, 1] + 1e-30)
-    return bool(turned < _SPARSER * stated)
+    if turned >= _SPARSER * stated:
+        return False
+    kernel = centred(kernel)  # only now, since it loads scipy.ndimage
+    return bool(np.abs(kernel - kernel[::-1, ::-1]).sum() >= 0.2)
 
 
 def _warped(kernel: Image, zoom: float, turn: float, shape: Sequence[int]) -> Image:

@@ -162,6 +162,12 @@ def test_what_start_up_defers_still_works_when_it_is_wanted():
         "from mapctl.cli import startup; startup.prepare(); import sys, numpy, scipy.fft\n"
         "assert 'scipy.special' not in sys.modules\n"
         "assert abs(scipy.fft.fhtoffset(0.1, 0)) < 0.1\n"
-        "from scipy.special import j1; assert j1(0) == 0 == numpy.ma.array([0]).sum()"
+        "from scipy.special import j1; assert j1(0) == 0 == numpy.ma.array([0]).sum()\n"
+        "assert 'discrete Fourier' in scipy.fft.fft.__doc__ and numpy.random.default_rng(0)\n"
+        "import dataclasses; Pair = dataclasses.make_dataclass('Pair', 'ab', frozen=True)\n"
+        "assert repr(Pair(1, 2)) == 'Pair(a=1, b=2)' and len({Pair(1, 2), Pair(1, 2)}) == 1\n"
+        "try: Pair(1, 2).a = 3\n"
+        "except dataclasses.FrozenInstanceError: sys.exit()\n"
+        "sys.exit('a frozen field was set')"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
