@@ -4,7 +4,7 @@ import numpy as np
 
 from mapctl.arrays import Array, Image
 from mapctl.blind.canvas import Canvas
-from mapctl.methods.pnp.data_step import circulant_step
+from mapctl.methods.pnp.circulant import circulant_step
 from mapctl.priors import learned
 from mapctl.priors.denoiser import Denoising, rounds_for
 

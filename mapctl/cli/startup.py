@@ -19,7 +19,7 @@ _THREAD_VARIABLES = (
     "BLIS_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
-_UNUSED = "char core ctypeslib f2py ma polynomial random rec strings testing typing"
+_UNUSED = "char core ctypeslib f2py ma polynomial rec strings testing typing"
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENAS = -1, -3, -8  # mallopt's parameters
 
 

@@ -146,6 +146,18 @@ class Blur:
         """The part of a scene that lies under the frame."""
         return scene[_index([slice(a, a + n) for (a, _), n in self._overhang()])]
 
+    @property
+    def seen(self) -> Index:
+        """The part of a scene whose light reaches the frame, from a multiple of `ALIGNMENT`."""
+        return _index(
+            [
+                slice(max(start - before, 0) // ALIGNMENT * ALIGNMENT, start + length + after)
+                for ((start, _), length), (before, after) in zip(
+                    self._overhang(), self.margins, strict=True
+                )
+            ]
+        )
+
     def extend(self, frame: Image) -> Image:
         """A scene made from a frame-sized picture by repeating its edges."""
         widths = [(0, 0)] * (frame.ndim - len(self.frame_shape))

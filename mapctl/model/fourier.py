@@ -8,6 +8,8 @@ from scipy import fft
 
 from mapctl.arrays import Array, Image
 
+_FEW_ROWS = 40  # of a kernel, which a product with a matrix transforms sooner than an FFT
+
 
 def fast_length(length: int) -> int:
     """The next length that is even and has no prime factor above 5."""
@@ -30,11 +32,20 @@ def transfer_function(kernel: Image, shape: Sequence[int], dtype: DTypeLike = np
     """The transform of a kernel whose centre, index n // 2, is put at the origin."""
     spectrum = kernel.astype(dtype)
     for axis in range(-1, -len(shape) - 1, -1):  # an axis at a time, so no empty row is transformed
+        if axis == -2 and kernel.shape[axis] <= _FEW_ROWS:
+            spectrum = _waves(shape[axis], kernel.shape[axis]).astype(spectrum.dtype) @ spectrum
+            continue
         length, moved = kernel.shape[axis], np.moveaxis(spectrum, axis, 0)
         placed = np.zeros((shape[axis], *moved.shape[1:]), moved.dtype)
         np.add.at(placed, (np.arange(length) - length // 2) % shape[axis], moved)
         spectrum = (fft.rfft if axis == -1 else fft.fft)(np.moveaxis(placed, 0, axis), axis=axis)
     return np.ascontiguousarray(spectrum)
+
+
+def _waves(length: int, taps: int) -> Array:
+    """The columns of the DFT matrix that a centred kernel meets."""
+    turns = np.outer(np.arange(length), np.arange(taps) - taps // 2) % length
+    return np.asarray(np.exp(-2j * np.pi / length * np.arange(length))[turns])
 
 
 def frequencies(shape: Sequence[int]) -> tuple[Image, ...]:

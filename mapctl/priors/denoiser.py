@@ -12,6 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mapctl.arrays import Array, Image
+from mapctl.model.blur import Index
 from mapctl.model.local import binned, smoothed
 
 # The opponent colour space: brightness and two colour differences. It is orthonormal, so white
@@ -97,25 +98,28 @@ class Denoising:
     """A prior at work on one (channels, rows, columns) picture, through all its rounds.
 
     It sees the picture in one of eight turns and flips, each with its own shift. The solver may
-    average several such views (a geometric self-ensemble).
+    average several such views (a geometric self-ensemble). Outside `window`, the picture is left.
     """
 
-    def __init__(self, prior: Denoiser, view: int = 0) -> None:
-        self.prior, self.view = prior, view
+    def __init__(self, prior: Denoiser, view: int = 0, window: Index = (...,)) -> None:
+        self.prior, self.view, self.window = prior, view, window
         self._memories: dict[tuple[int, tuple[int, ...]], Memory] = defaultdict(dict)
 
     def __call__(self, noisy: Image, change: Image, doubtful: Image, stage: Round) -> Image:
-        pictures = [noisy, change, doubtful]
+        result = noisy.copy()
+        target, pictures = result[self.window], [x[self.window] for x in (noisy, change, doubtful)]
         if len(noisy) != 3:
-            parts = enumerate(zip(*pictures, strict=True))
-            return np.stack([self._denoised(i, Planes(*own), stage) for i, own in parts])
+            for index, own in enumerate(zip(*pictures, strict=True)):
+                target[index] = self._denoised(index, Planes(*own), stage)
+            return result
         bright, *colours = map(Planes, *(_mixed(OPPONENT, picture) for picture in pictures))
         is_coarse = stage.is_processed and not stage.is_last
         denoise = self._denoised_at_half_size if is_coarse else self._denoised
-        results = [self._denoised(0, bright, stage)]
+        cleaned = [self._denoised(0, bright, stage)]
         for index, colour in enumerate(colours, 1):
-            results.append(denoise(index, colour._replace(guide=bright.noisy), stage))
-        return _mixed(OPPONENT.T, np.stack(results))
+            cleaned.append(denoise(index, colour._replace(guide=bright.noisy), stage))
+        _mixed(OPPONENT.T, np.stack(cleaned), target)
+        return result
 
     def _denoised_at_half_size(self, index: int, planes: Planes, stage: Round) -> Image:
         """A camera records colour at half size or less, so any finer waits for the last round."""
@@ -145,8 +149,11 @@ class Denoising:
         return np.pad(plane, widths, "symmetric") if self.view else plane
 
 
-def _mixed(matrix: Array, picture: Image) -> Image:
-    return np.tensordot(matrix.astype(picture.dtype), picture, 1)
+def _mixed(matrix: Array, picture: Image, out: Image | None = None) -> Image:
+    """Row by row, which stays in the cache, and needs no copy of a window."""
+    out = np.empty(picture.shape, picture.dtype) if out is None else out
+    np.matmul(matrix.astype(picture.dtype), picture.swapaxes(0, 1), out=out.swapaxes(0, 1))
+    return out
 
 
 def _doubled(plane: Image) -> Image:

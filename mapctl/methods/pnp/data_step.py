@@ -9,8 +9,9 @@ from functools import partial
 
 import numpy as np
 
-from mapctl.arrays import Array, Image
-from mapctl.methods.shared.cg import Operator, solved, spectral_dot
+from mapctl.arrays import Image
+from mapctl.methods.pnp.circulant import circulant_step, is_mostly_inside, unweighted_step
+from mapctl.methods.shared.cg import Operator, dot, solved
 from mapctl.model import fourier
 from mapctl.model.blur import Blur
 
@@ -67,6 +68,8 @@ def uniform_step(
             steps,
         )
         return change, blur.filter(change, flat * inverse)
+    if weight is None and is_mostly_inside(blur):
+        return unweighted_step(blur, misfit, coupling.gain, steps)
     canvas, weights = np.zeros((2, len(misfit), *shape), misfit.dtype)
     canvas[blur.frame], weights[blur.frame] = misfit, 1 if weight is None else weight
     return circulant_step(blur.transfer, canvas, weights, coupling.gain(shape), steps)
@@ -79,29 +82,6 @@ def _varying_step(
     precondition = blur.local_filter(lambda gain, shape: 1 / (gain + coupling.gain(shape)))
     change = _searched(blur, misfit, weight, coupling, precondition, round(_FEWER * steps))
     return change, precondition(coupling(change))
-
-
-def circulant_step(
-    transfer: Array, misfit: Image, weights: Image, stiffness: Image | float, steps: int
-) -> tuple[Image, Image]:
-    """For an H and an R that are products among the frequencies of a canvas of even width."""
-    shape, conjugate = misfit.shape[1:], transfer.conj()
-    inverse = 1 / (fourier.power(transfer) + stiffness)
-
-    def projected(canvas: Image) -> Array:
-        canvas *= weights
-        spectrum = fourier.forward(canvas, shape)
-        spectrum *= conjugate
-        return spectrum
-
-    def normal(change: Array) -> Array:
-        spectrum = projected(fourier.inverse(change * transfer, shape, overwrite=True))
-        spectrum += stiffness * change
-        return spectrum
-
-    found = solved(normal, projected(misfit.copy()), lambda r: r * inverse, steps, spectral_dot)
-    doubtful = fourier.inverse(found * (stiffness * inverse), shape, overwrite=True)
-    return fourier.inverse(found, shape, overwrite=True), doubtful
 
 
 def weighted_step(
@@ -151,4 +131,9 @@ def _searched(
         image += stiffness(change)
         return image
 
-    return solved(normal, projected(misfit), precondition, steps)
+    def energy(change: Image) -> Image:
+        blurred = blur(change)
+        weighted = blurred if weight is None else blurred * weight
+        return np.asarray(dot(blurred, weighted) + dot(change, stiffness(change)))
+
+    return solved(normal, projected(misfit), precondition, steps, energy=energy)

@@ -106,7 +106,8 @@ def _solve(recipe: _Recipe, weigh: DataWeights, tile: Tile) -> Solution:
     for view in range(views):
         history = []
         with progress.part(1 / views):
-            for mean, misfit in rounds(recipe, Denoising(recipe.prior, view), blur, data):
+            denoise = Denoising(recipe.prior, view, blur.seen)
+            for mean, misfit in rounds(recipe, denoise, blur, data):
                 square = misfit**2 if data.weights is None else misfit**2 * data.weights
                 history.append({"residual": math.sqrt(square.mean())})
                 if len(history) == len(recipe.rounds):
@@ -157,7 +158,7 @@ def _weighted_rounds(
     around = response.inverse(fitted)
     slope, target = response.slope(around), light - blur(mean)
     outer = blur.extend(stabiliser(around)[1])
-    scale = np.cbrt(smoothed(outer**3, 3))
+    scale = np.cbrt(smoothed(outer * outer * outer, 3))
     for stage in progress.counted(recipe.rounds):
         weight = slope**2 * (weights * recipe.variance / stabiliser.noise.variance(fitted))
         level, inner = stabiliser(mean)

@@ -31,27 +31,32 @@ def conjugate_gradients(
     precondition: Operator,
     inner: Callable[[Array, Array], Array] = dot,
     last: int | None = None,
+    energy: Operator | None = None,
 ) -> Iterator[tuple[Array, float]]:
     """Steps from zero toward the x with operator(x) = target, each channel on its own.
 
     Yields x, which the next step changes in place, and the size of its residual against the
     target's, in the preconditioner's norm. Both operators are symmetric and positive, and return
     new arrays. To start from x₀, solve for the change, with target − operator(x₀). The residual
-    of the `last` step is given as 0, since to measure it would cost a third of a step.
+    of the `last` step is given as 0, since to measure it would cost a third of a step. That
+    step needs only xᵀ·operator(x), which `energy` may give for less.
     """
     real = target.real.dtype
     residual, solution = target.copy(), np.zeros_like(target)
     direction = precondition(residual)
     first = size = inner(residual, direction)
     for step in itertools.count(1):
+        if step == last:
+            curvature = energy(direction) if energy else inner(direction, operator(direction))
+            direction *= _ratio(size, curvature).astype(real)
+            solution += direction
+            yield solution, 0.0
+            return
         image = operator(direction)
         length = _ratio(size, inner(direction, image)).astype(real)
         image *= length
         residual -= image
         solution += np.multiply(direction, length, out=image)
-        if step == last:
-            yield solution, 0.0
-            return
         shaped, previous = precondition(residual), size
         size = inner(residual, shaped)
         yield solution, float(np.sqrt(_ratio(size, first).max().clip(0)))
@@ -65,9 +70,10 @@ def solved(
     precondition: Operator,
     steps: int,
     inner: Callable[[Array, Array], Array] = dot,
+    energy: Operator | None = None,
 ) -> Array:
     """x after so many steps, or after fewer if those are enough."""
-    search = conjugate_gradients(operator, target, precondition, inner, steps)
+    search = conjugate_gradients(operator, target, precondition, inner, steps, energy)
     return next(solution for solution, left in search if left < _TOLERANCE)
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from mapctl.methods.pnp.circulant import is_mostly_inside
 from mapctl.methods.pnp.data_step import Coupling, uniform_step, weighted_step
 from mapctl.methods.pnp.stabilising import Stabiliser
 from mapctl.model.blur import Blur
@@ -55,3 +56,17 @@ def test_photon_noise_is_even_on_the_stabiliser():
     level, slope = even(light)
     np.testing.assert_allclose((even(light + 1e-8)[0] - level) / 1e-8, slope, rtol=1e-4)
     np.testing.assert_allclose(even.inverse(level), light)
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_steps_on_strips_along_the_border_agree_with_steps_on_the_whole_canvas(channels):
+    rng = np.random.default_rng(0)
+    psf = rng.random((channels, 3, 4))
+    blur = Blur(psf / psf.sum((1, 2), keepdims=True), (250, 281), slack=8)
+    misfit = blur(rng.normal(size=(3, *blur.scene_shape)).astype(np.float32))
+    coupling = Coupling(COUPLING, 0.2)
+    assert is_mostly_inside(blur)
+    on_strips = uniform_step(blur, misfit, None, coupling, 30)
+    on_canvas = uniform_step(blur, misfit, np.ones_like(misfit), coupling, 30)
+    for found, expected in zip(on_strips, on_canvas, strict=True):
+        assert np.std(found - expected) < 0.02 * np.std(expected)
