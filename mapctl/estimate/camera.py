@@ -2,6 +2,9 @@
 
 The gain is the slope of the noise's variance against the level. That line cannot tell the offset
 from the read noise, but the third moment can: photon noise is skewed, and read noise is not.
+
+In a hazy stack the offset lies far along that line, and is uncertain. It is then taken low: a
+result never goes under the offset, so one that is too high would leave haze in the dark parts.
 """
 
 import math
@@ -12,8 +15,9 @@ import numpy as np
 
 from mapctl.arrays import Array, ranked
 from mapctl.estimate.noise import measure_blocks
-from mapctl.estimate.noise_law import Law, fit_noise
+from mapctl.estimate.noise_law import Law, fit_noise, variance_by_level
 from mapctl.model.camera import Camera
+from mapctl.model.holes import grown
 from mapctl.model.patch import Patch
 
 _SIDE = 6  # of the squares in which the skew is measured
@@ -21,6 +25,8 @@ _DARK_SHARE = 0.4  # of those squares. The darker they are, the more the skew sh
 _WILDEST = 7  # deviations. A square with a pixel further out holds a hot pixel or a point.
 # The gain is taken as zero if it changes the variance by less than this share, over the stack.
 _LEAST_RISE = 0.1
+_LOWEST_SHARE, _LOWEST_NOISE = 5e-4, 4  # at most this share lies so many deviations too low
+_CAUTION = 2  # standard errors of the gain, by which the haze is taken to be brighter
 
 
 def fit_camera(planes: Sequence[Patch], law: Law) -> Camera:
@@ -45,11 +51,31 @@ def fit_camera(planes: Sequence[Patch], law: Law) -> Camera:
         if gain:
             dark = _photon_variance(planes, gain, darkest) if law.floor is None else None
             dark = variance - (law.floor or 0) if dark is None else dark
-            offset = max(darkest - min(max(dark, 0), variance) / gain, offset)
+            bands = variance_by_level(blocks)
+            doubt = _CAUTION * _slope_error(*bands) if law.gain is None else 0
+            haze = min(max(dark, 0), variance) / max(gain - doubt, gain / 4)
+            offset = max(min(darkest - haze, _highest_offset(planes, bands[1][0])), offset)
     floor = law.floor
     if floor is None or law.gain is None:
         floor, gain = fitted(replace(law, offset=offset))
     return Camera(gain, math.sqrt(floor), offset)
+
+
+def _highest_offset(planes: Sequence[Patch], dark_variance: float) -> float:
+    """Only noise takes a voxel under the offset. Padding, which has its plane's least value, does
+    not count, nor does its rim."""
+    unusable = (grown(plane.values == plane.values.min(), 2) for plane in planes)
+    kept = np.concatenate([p.values[~mask] for p, mask in zip(planes, unusable, strict=True)])
+    lowest = ranked(kept, _LOWEST_SHARE) if kept.size else math.inf
+    return lowest + _LOWEST_NOISE * math.sqrt(dark_variance)
+
+
+def _slope_error(level: Array, variance: Array, weight: Array) -> float:
+    """The standard error of the gain, from how the bands of brightness scatter about their line."""
+    if len(level) < 4 or variance.min() <= 0:
+        return 0.0
+    _, covariance = np.polyfit(level, variance, 1, w=np.sqrt(weight) / variance, cov=True)
+    return math.sqrt(covariance[0, 0])
 
 
 def _photon_variance(planes: Sequence[Patch], gain: float, level: float) -> float | None:

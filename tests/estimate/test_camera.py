@@ -21,6 +21,19 @@ def test_the_skew_tells_haze_from_read_noise(haze, read):
     assert camera.read**2 == pytest.approx(read**2, abs=16)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_in_thick_haze_the_offset_errs_low(seed):
+    camera = fitted(recorded(2000 + 600 * RAMP[:8], seed))
+    assert 0 <= camera.offset < 130
+    assert camera.variance(4500 - camera.offset) == pytest.approx(2 * 4400, rel=0.05)
+
+
+def test_the_offset_lies_under_a_small_dark_part():
+    stack = recorded(20 + 200 * RAMP, offset=1000)
+    stack[:, 40:48, 40:48] -= 300
+    assert 700 < fitted(stack).offset < 800
+
+
 def test_what_is_stated_is_kept():
     camera = fitted(recorded(30 + 200 * RAMP), gain=2, floor=9)
     assert (camera.gain, camera.read) == (2, 3)
