@@ -49,6 +49,16 @@ def test_the_ready_config_takes_the_voxel_size_from_an_ome_tiff(mapctl):
     assert gain(tifffile.imread("b.tif"), observed, truth) > 3
 
 
+def test_a_confocal_stack_that_fails_as_widefield_is_told_so(mapctl):
+    scene = np.zeros((8, 48, 48))
+    scene[4, 4::8, 4::8] = 1e4
+    info = "Information|Image|Channel|PinholeSizeAiry #1 = 1.2\n"
+    tifffile.imwrite("a.tif", recorded(scene), imagej=True, metadata={"axes": "ZYX", "Info": info})
+    optics = ("--psf", "widefield:na=1.1,wavelength=520,immersion=water", "--voxel", "0.5,0.2,0.2")
+    ran = mapctl("restore", "a.tif", "-o", "b.tif", *optics, "--preset", "fast", "--keep-outliers")
+    assert "try --psf confocal" in ran.err
+
+
 def test_a_psf_on_other_voxels_is_resampled(mapctl, stack):
     write_stack("psf.tif", WIDEFIELD, voxel=(0.15, 0.13, 0.13))
     mapctl("restore", "a.tif", "-o", "b.tif", *RL, "--reference", "truth.tif")

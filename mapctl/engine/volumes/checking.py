@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from mapctl.arrays import Array, Image
 from mapctl.engine.checking.results import Findings
 from mapctl.engine.outcome import Verdict
+from mapctl.engine.recording import Recording
 from mapctl.methods.problem import Tile
+from mapctl.settings.spec import name_of
 
 _CELL = 8  # pixels each way, in one plane. A lamp's flicker from plane to plane is then no fault.
 _DETAILED = 4  # times the noise's variance: a cell with less has no detail to lose
@@ -35,12 +37,17 @@ def verdict_on(findings: Sequence[Findings]) -> Verdict:
     return Verdict(erased <= _MOST_ERASED, round(erased, 4), 0.0, 1.0, {})
 
 
-def complaint(verdict: Verdict, *, is_written: bool) -> str:
+def complaint(verdict: Verdict, recording: Recording, *, is_written: bool) -> str:
+    is_widefield = "widefield" in map(name_of, recording.setup.settings.psf)
+    advice = (
+        "The file declares a pinhole, so try --psf confocal."
+        if is_widefield and recording.picture.acquisition.pinhole
+        else "It may be too wide, so check --psf and --voxel. No PSF fits a stack that was "
+        "sharpened already, or whose specimen moved."
+    )
     return (
         f"the PSF does not fit: restoring erased detail in {verdict.erased:.0%} of the parts that "
-        f"had any.{'' if is_written else ' With --strict, no output is written.'} "
-        "It may be too wide, so check --psf and --voxel. No PSF fits a stack that was sharpened "
-        "already, or whose specimen moved."
+        f"had any.{'' if is_written else ' With --strict, no output is written.'} {advice}"
     )
 
 

@@ -100,8 +100,8 @@ def solve(prepared: Prepared, output: Output, extras: Extras, resources: Resourc
     outcome.check = verdict_on([report.findings for report in reports])
     if not outcome.check.passed:
         if settings.strict:
-            raise ImageError(complaint(outcome.check, is_written=False))
-        outcome.warnings.append(complaint(outcome.check, is_written=True))
+            raise ImageError(complaint(outcome.check, recording, is_written=False))
+        outcome.warnings.append(complaint(outcome.check, recording, is_written=True))
     effective = estimates.measured_sigma * estimates.units.user
     noise = prepared.survey.described() | {"effective": effective}
     add_reports(outcome, reports, recording, plan, noise, estimates.units.user)
