@@ -206,9 +206,11 @@ class Details:
         if not seen or self._first is None:
             return
         first = next(iter(seen.values()))
-        # A restored volume is far brighter in its spots, so it sets the scale too.
+        # A restored volume is far brighter in its spots, so it sets the scale too. A microscope's
+        # counts have no white, so their type does not.
         brightest = [one.crop for one in seen.values() if one.section is not None]
-        tones = Tones.fitted(self._first.samples, first.view, first.crop, *brightest)
+        samples = Samples.of(float) if brightest else self._first.samples
+        tones = Tones.fitted(samples, first.view, first.crop, *brightest)
         self._figures.append(("Shown", str(tones)))
         mappings = dict.fromkeys(seen, tones)
         is_light = self._run.report["settings"].get("scene") == "intensity"

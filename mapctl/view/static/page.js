@@ -80,8 +80,15 @@ function wholeView({ view, size: [columns, rows], box: [x, y, width, height] }) 
   return figure(node, "Whole image", "The box marks the crop.");
 }
 
+function rowTick(share) {
+  const tick = html("div", { class: "box" });
+  Object.assign(tick.style, { left: 0, top: `${100 * share}%`, width: "12px", height: 0 });
+  return tick;
+}
+
 function cropViews({ crop, view, residual, slices, box: [x, y, width, height] }) {
-  const zoom = Math.max(Math.floor(PANEL / Math.max(width, height)), 1);
+  const room = slices ? 1.5 * PANEL : PANEL;
+  const zoom = Math.max(Math.floor(room / Math.max(width, height)), 1);
   const size = [width * zoom, height * zoom];
   const title = slices ? `xy slice, plane ${slices.plane}` : view ? "Crop" : "Whole image";
   const scale = zoom === 1 ? "Full size" : `Enlarged ${zoom} times`;
@@ -89,13 +96,14 @@ function cropViews({ crop, view, residual, slices, box: [x, y, width, height] })
   const loss = isJpeg ? ", compressed for this page" : "";
   const hint = crop.before && crop.after ? " Drag, or use the arrow keys." : "";
   const caption = `${scale}${view ? `, at ${x}, ${y}` : ""}${loss}.${hint}`;
+  const tick = slices && rowTick((slices.row - y + 0.5) / height);
   return [
-    figure(comparison(crop, "pixels", ...size, title), title, caption),
+    figure(comparison(crop, "pixels", ...size, title, tick), title, caption),
     slices?.xz &&
       figure(
         comparison(slices.xz, "pixels", width * zoom, slices.height * zoom, "xz slice"),
         `xz slice, row ${slices.row}`,
-        "The first plane is at the top.",
+        "A tick marks that row in the xy slice. The first plane is at the top.",
       ),
     residual &&
       figure(
