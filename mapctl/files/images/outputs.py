@@ -19,7 +19,7 @@ from mapctl.files.images.cropping import Crop
 from mapctl.files.images.formats import Format
 from mapctl.files.images.inputs import ImageFile, too_large
 from mapctl.files.images.mosaics import SITES, Site
-from mapctl.files.images.pages import NOT_IN_OME, Document, Page
+from mapctl.files.images.pages import NOT_IN_OME, ROLES_WITH_GREY_ALPHA, Document, Page
 from mapctl.files.images.rasters import Scratch, sample_of
 from mapctl.files.images.saving import checked_folder, save
 from mapctl.files.images.source import FormatError
@@ -173,7 +173,7 @@ def page_of(picture: Array) -> Page:
     return Page(
         height=values.shape[0],
         width=values.shape[1],
-        roles=("Y", "YA", "RGB", "RGBA")[values.shape[2] - 1],
+        roles=ROLES_WITH_GREY_ALPHA[values.shape[2]],
         samples=Samples.of(values.dtype),
         load=lambda _: values,
     )

@@ -17,6 +17,9 @@ from mapctl.model.table import CurveTable
 MAX_PLANES = 200_000
 SIGNATURE_DROPPED = "its C2PA signature is dropped, since it vouches for the old pixels"
 NOT_IN_OME = ("float16", "int64", "uint64")
+ROLES = {1: "Y", 3: "RGB", 4: "RGBA"}
+"""What so many samples a pixel are taken for, where a file does not say."""
+ROLES_WITH_GREY_ALPHA = ROLES | {2: "YA"}
 UNNAMED = "Q"
 """The letter of an axis whose meaning the file does not give."""
 

@@ -9,12 +9,10 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from mapctl.arrays import Array, Raster
-from mapctl.files.images.pages import UNNAMED, Document, Page, Series, check_plane_count
+from mapctl.files.images.pages import ROLES, UNNAMED, Document, Page, Series, check_plane_count
 from mapctl.files.images.rasters import Computed, DiskRaster, bands, mapped, raw
 from mapctl.files.images.source import FormatError, Source
 from mapctl.model.samples import Samples
-
-_ROLES = {1: "Y", 3: "RGB", 4: "RGBA"}
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ class _Layout:
 def read(source: Source, axes: str | None = None) -> Document:
     layout = _header(source, axes)
     stack, (height, width, count) = layout.split
-    roles = _ROLES.get(count, "")
+    roles = ROLES.get(count, "")
     if not roles or (axes and axes[-1] == "C" and count == 4):
         check_plane_count(count)
         roles = "Y" * count
@@ -86,7 +84,7 @@ def _header(source: Source, axes: str | None) -> _Layout:
         raise FormatError(f"an array of {dtype.name} is not an image. Save integers or floats.")
     if len(shape) < 2 or min(shape) < 1:
         raise FormatError(f"an array of shape {shape} is not an image. It needs rows and columns.")
-    is_last_samples = axes[-1] != "X" if axes and len(axes) == len(shape) else shape[-1] in _ROLES
+    is_last_samples = axes[-1] != "X" if axes and len(axes) == len(shape) else shape[-1] in ROLES
     return _Layout(shape, dtype, fortran, source.stream.tell(), len(shape) > 2 and is_last_samples)
 
 

@@ -9,13 +9,12 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from mapctl.arrays import Array, Raster
-from mapctl.files.images.pages import Document, Page, Series, check_plane_count
+from mapctl.files.images.pages import ROLES, Document, Page, Series, check_plane_count
 from mapctl.files.images.rasters import Scratch
 from mapctl.files.images.source import unsupported
 from mapctl.model.kernels.acquisition import Acquisition
 from mapctl.model.samples import Samples
 
-_ROLES = {1: "Y", 3: "RGB", 4: "RGBA"}
 NOTHING = Element("nothing")
 
 
@@ -29,7 +28,7 @@ def add_array(
     """Pages in the order T, Z, C. Each index along another axis, such as a stage position, makes
     a series. `plane` gives (Y, X), or with S (Y, X, S), for an index along every other axis."""
     shape = (sizes["Y"], sizes["X"], sizes.get("S", 1))
-    if dtype.kind not in "uif" or shape[2] not in _ROLES:
+    if dtype.kind not in "uif" or shape[2] not in ROLES:
         raise unsupported(f"an image of {shape[2]} {dtype.name} samples a pixel", "OME-TIFF")
     own = {axis: sizes.get(axis, 1) for axis in "TZC"}
     others = {axis: length for axis, length in sizes.items() if axis not in (*"TZCYXS",)}
@@ -50,7 +49,7 @@ def add_array(
             Page(
                 height=shape[0],
                 width=shape[1],
-                roles=_ROLES[shape[2]],
+                roles=ROLES[shape[2]],
                 samples=samples,
                 load=functools.partial(load, dict(zip((*others, *own), outer + at, strict=True))),
                 overhead=2,

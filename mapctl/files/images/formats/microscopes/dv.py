@@ -2,7 +2,8 @@
 
 import math
 import re
-from typing import Any
+import struct
+from typing import Any, Literal
 
 import mrc
 import numpy as np
@@ -18,13 +19,13 @@ _HEADER_BYTES = 1024
 
 
 def read(source: Source) -> Document:
-    order = "little" if source.read(96, 1) == b"\xa0" else "big"
-    width, height, count = (int.from_bytes(source.read(at, 4), order) for at in (0, 4, 8))  # type: ignore[arg-type]
+    order: Literal["<", ">"] = "<" if source.read(96, 1) == b"\xa0" else ">"
+    width, height, count = struct.unpack(f"{order}3I", source.read(0, 12))
     source.check_pixels(width * height * count)
     source.require(_HEADER_BYTES + width * height * count)
     file: Any = source.owning(mrc.DVFile(source.named()))
     header, sizes = file.hdr, dict(file.sizes)
-    dtype = np.dtype(file.dtype).newbyteorder("<" if order == "little" else ">")
+    dtype = np.dtype(file.dtype).newbyteorder(order)
     start, size = _HEADER_BYTES + header.ext_hdr_len, width * height * dtype.itemsize
     stack = {axis: length for axis, length in sizes.items() if axis not in "YX"}
     source.require(start + size * math.prod(stack.values()))

@@ -19,7 +19,7 @@ def read(source: Source) -> Document:
     loops = {axis: length for axis, length in sizes.items() if axis not in (*"CYXS",)}
 
     def plane(index: dict[str, int]) -> Array:
-        number = np.ravel_multi_index([0, *map(index.get, loops)], (1, *loops.values()))  # type: ignore[list-item]
+        number = np.ravel_multi_index([0, *(index[axis] for axis in loops)], (1, *loops.values()))
         frame = np.asarray(file.read_frame(int(number)))
         return frame[index["C"]] if "C" in sizes else frame
 

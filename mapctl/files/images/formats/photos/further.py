@@ -14,14 +14,19 @@ from PIL import Image
 
 from mapctl.arrays import Array
 from mapctl.files.images.embedded import exif, icc
-from mapctl.files.images.pages import Document, Metadata, Page, check_plane_count
+from mapctl.files.images.pages import (
+    ROLES_WITH_GREY_ALPHA,
+    Document,
+    Metadata,
+    Page,
+    check_plane_count,
+)
 from mapctl.files.images.source import FormatError, Source, unsupported
 from mapctl.model.samples import Samples
 
 # These plugins are for video, run other programs, fetch a library, or repeat a reader of ours.
 _NOT_USED = ("FFMPEG", "pyav", "SWF", "SCREENGRAB", "CLIPBOARDGRAB", "DICOM", "TIFF", "tifffile")
 _RUNS_GHOSTSCRIPT = (b"%!PS", b"\xc5\xd0\xd3\xc6")
-_ROLES = {1: "Y", 2: "YA", 3: "RGB", 4: "RGBA"}
 
 
 def read(source: Source) -> Document:
@@ -92,7 +97,8 @@ def _document(
     """An array's axes are taken as those of a .npy file."""
     if len(shape) < 2 or dtype.kind not in "buif":
         raise FormatError(f"an array of {dtype.name} with the shape {shape} is not an image.")
-    *stack, height, width, count = shape if len(shape) > 2 and shape[-1] in _ROLES else (*shape, 1)
+    has_sample_axis = len(shape) > 2 and shape[-1] in ROLES_WITH_GREY_ALPHA
+    *stack, height, width, count = shape if has_sample_axis else (*shape, 1)
     check_plane_count(int(np.prod(stack)))
     samples = Samples.of(np.uint8, 1) if dtype.kind == "b" else Samples.of(dtype)
 
@@ -100,7 +106,7 @@ def _document(
         return Page(
             height=height,
             width=width,
-            roles=_ROLES[count],
+            roles=ROLES_WITH_GREY_ALPHA[count],
             samples=samples,
             load=lambda _: (
                 decode().reshape(*stack, height, width, count)[index].astype(samples.dtype)

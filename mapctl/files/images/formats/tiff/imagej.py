@@ -4,8 +4,6 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from numpy.polynomial import Polynomial
-
 from mapctl.files.images import optics
 from mapctl.files.images.directories import Directory, tag_number
 from mapctl.files.images.formats.tiff import codes
@@ -111,6 +109,8 @@ def _recalibrated(fields: dict[str, str], page: Page) -> dict[str, str]:
     rest = {key: value for key, value in fields.items() if not re.fullmatch(r"c[f\d]", key)}
     if not page.calibration or not page.samples.is_integer:
         return rest
+    from numpy.polynomial import Polynomial
+
     gain, offset = page.scaling
     function = Polynomial(page.calibration)(Polynomial([-offset / gain, 1 / gain]))
     return fields | {f"c{n}": repr(float(value)) for n, value in enumerate(function.coef)}
