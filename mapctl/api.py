@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mapctl.arrays import Array
+from mapctl.batch.records.merging import merged_warnings
 from mapctl.engine import degrade as degrading
 from mapctl.engine import residual as diagnosing
 from mapctl.engine import restore as restoring
@@ -47,7 +48,7 @@ def restore(image: ArrayLike, psf: Psf, **options: Any) -> Array:
     pixels, outputs = given.outputs(given.samples(setup))
     work = volume_restoring.restore if setup.has_depth else restoring.restore
     outcomes = [work(p, setup, output) for p, output in zip(given.pictures, outputs, strict=True)]
-    _warn(text for outcome in outcomes for text in outcome.warnings)
+    _warn(merged_warnings(outcomes))
     return pixels
 
 
@@ -60,7 +61,7 @@ def degrade(image: ArrayLike, psf: Psf, **options: Any) -> Array:
     )
     pairs = enumerate(zip(given.pictures, outputs, strict=True))
     outcomes = [degrading.degrade(picture, setup, output, n) for n, (picture, output) in pairs]
-    _warn(text for outcome in outcomes for text in outcome.warnings)
+    _warn(merged_warnings(outcomes))
     return pixels
 
 

@@ -16,6 +16,7 @@ from mapctl import __version__
 from mapctl.batch.job import HIDDEN, STREAM, Job, Record
 from mapctl.batch.records import replaced
 from mapctl.batch.records.hidden import make_shared, record_name
+from mapctl.batch.records.merging import merged_warnings
 from mapctl.batch.records.stamps import Stamp, confirmed
 from mapctl.batch.records.strict_json import write_json
 from mapctl.batch.task import Task
@@ -36,7 +37,6 @@ def record_of(
     def absolute(path: str | None) -> str | None:
         return path if path in (None, STREAM) else str(Path(task.located(str(path))).absolute())
 
-    found = (text for outcome in outcomes for text in outcome.warnings)
     return {
         "schema": SIDECAR_VERSION,
         "mapctl": __version__,
@@ -45,7 +45,7 @@ def record_of(
         "output": absolute(job.output),
         "name": job.name,
         "settings": task.config,
-        "warnings": list(dict.fromkeys([*warnings, *found])),
+        "warnings": list(dict.fromkeys([*warnings, *merged_warnings(outcomes)])),
         "seconds": round(seconds, 4),
         "planes": [outcome.as_json() for outcome in outcomes],
         "recipe": task.recipe.digest,
