@@ -116,6 +116,17 @@ def test_profile_exif_gps_xmp_and_resolution_pass_between_formats(tmp_path, sour
             assert np.allclose(np.array(result.info["dpi"], float), (300, 150), atol=0.02)
 
 
+def test_exif_has_the_tags_that_each_format_requires_and_none_that_it_forbids(tmp_path):
+    exif = Image.Exif()
+    exif.get_ifd(34665).update({33434: 0.25, 0xA002: 9})
+    Image.fromarray(noise((8, 9, 3))).save(tmp_path / "o.jpg", exif=exif, dpi=(300, 150))
+    copy(tmp_path / "o.jpg", tmp_path / "a.tif")
+    copy(tmp_path / "a.tif", tmp_path / "b.jpg")
+    with Image.open(tmp_path / "a.tif") as tiff, Image.open(tmp_path / "b.jpg") as jpeg:
+        assert tiff.getexif().get_ifd(34665) == {33434: 0.25}
+        assert [jpeg.getexif()[code] for code in (282, 283, 296, 531)] == [300, 150, 2, 1]
+
+
 @pytest.mark.parametrize("shape", [(8, 9), (8, 9, 3)])
 @pytest.mark.parametrize("suffix", [".jpg", ".png", ".tif", ".webp"])
 def test_a_jpegs_curve_is_declared_in_its_output_unless_that_is_linear(tmp_path, suffix, shape):

@@ -7,9 +7,12 @@ from mapctl.files.images.directories import (
     EXIF,
     GPS,
     INTEROPERABILITY,
+    RATIONAL,
+    SHORT,
     Directory,
     DirectoryReader,
     Layout,
+    Tag,
     tag_data,
     tag_number,
 )
@@ -20,6 +23,9 @@ PREFIX = b"Exif\0\0"
 # Make, model, date, artist, copyright and the inner directories; then description and software.
 _TELLING = (271, 272, 306, 315, 33432, EXIF, GPS)
 _DESCRIPTIVE = (*_TELLING, 270, 305)
+_RESOLUTION = (282, 283, 296)  # across, down, and their unit
+_ONLY_IN_JPEG = (0x9101, 0x9102, 0xA002, 0xA003)  # its components, compression and size
+_CHROMA_PLACE = 531
 
 
 def orientation(block: bytes | None) -> int:
@@ -52,15 +58,23 @@ def is_adobe_rgb(block: bytes | None) -> bool:
 
 def to_tags(block: bytes) -> Directory:
     """The tags of a block that belong in a TIFF."""
-    return {code: tag for code, tag in directory_of(block).items() if code in _DESCRIPTIVE}
+    tags = {code: tag for code, tag in directory_of(block).items() if code in _DESCRIPTIVE}
+    if isinstance(inner := tags.get(EXIF), dict):
+        tags[EXIF] = {code: tag for code, tag in inner.items() if code not in _ONLY_IN_JPEG}
+    return tags
 
 
 def from_tags(directory: Directory) -> bytes | None:
-    """A block of a TIFF's descriptive tags, if it has any that tell of the picture."""
+    """A block of a TIFF's descriptive tags, if it has any that tell of the picture. What EXIF
+    requires and the TIFF lacks takes its default."""
     if not any(code in directory for code in _TELLING):
         return None
     layout = Layout()
-    kept = {code: tag for code, tag in directory.items() if code in _DESCRIPTIVE}
+    defaults = Tag.of(RATIONAL, (72, 1)), Tag.of(RATIONAL, (72, 1)), Tag.of(SHORT, 2)
+    kept: Directory = dict(zip(_RESOLUTION, defaults, strict=True))
+    own = _DESCRIPTIVE + _RESOLUTION * bool(dpi(directory))
+    kept |= {code: tag for code, tag in directory.items() if code in own}
+    kept[_CHROMA_PLACE] = Tag.of(SHORT, 1)
     return layout.header(8) + layout.pack(kept, 8)[0]
 
 
