@@ -13,6 +13,7 @@ import numpy as np
 from mapctl.arrays import Image, Mask
 from mapctl.model.blur import Blur
 from mapctl.model.camera import Camera
+from mapctl.model.holes import either
 
 # A voxel that sends less of its light into the frame takes shorter steps. Less converges sooner at
 # the faces, and amplifies more noise there.
@@ -45,6 +46,7 @@ class Lucy:
         self.pedestal = read**2 / max(gain, read / _HIGHEST_PEDESTAL, 1e-30) + 0.05 * gain
         self._known = None if missing is None else ~missing
         self._saturated = None if saturated is None else np.nonzero(saturated)
+        self.unusable = either(missing, saturated)
         seen = blur.adjoint(np.ones_like(light) if missing is None else 1 - missing.astype("f4"))
         self._pace = 1 / np.maximum(seen, _FAINTEST)
 
@@ -57,7 +59,7 @@ class Lucy:
         scene = ahead = start
         for k in itertools.count(head_start):
             blurred = self.blur(ahead).copy()
-            updated = self.factor(blurred)
+            updated = self._factor(blurred)
             updated *= ahead
             yield Step(updated, blurred)
             for new, old in zip(updated[0], scene[0], strict=True):  # a plane stays in the cache
@@ -67,7 +69,7 @@ class Lucy:
                 np.maximum(old, _DEEPEST * new + _DARKEST, out=old)
             scene, ahead = updated, scene
 
-    def factor(self, blurred: Image) -> Image:
+    def _factor(self, blurred: Image) -> Image:
         """What one plain step multiplies the scene by."""
         excess = self.light - blurred
         excess /= np.abs(blurred) + self.pedestal

@@ -13,6 +13,7 @@ import numpy as np
 from mapctl import progress
 from mapctl.arrays import Image
 from mapctl.methods.problem import Plan, Solution, Tile
+from mapctl.methods.volume.flux import CELL, correct_flux
 from mapctl.methods.volume.problem import VolumeEstimates, lucy_for, misfit, solution_of
 from mapctl.methods.volume.rl import best_count
 from mapctl.model.camera import Camera
@@ -31,7 +32,9 @@ def plan(estimates: VolumeEstimates) -> Plan:
     count = min(math.ceil(_LONGER * best_count(estimates, most)), most)
     weight = _WEIGHT * settings.strength * estimates.convolution.norm
     solve = partial(_solve, estimates.camera, estimates.level, weight, count)
-    return Plan(solve, None, _BYTES_PER_SAMPLE, {"iterations": count, "weight": weight})
+    return Plan(
+        solve, None, _BYTES_PER_SAMPLE, {"iterations": count, "weight": weight}, grid=max(CELL)
+    )
 
 
 def _solve(camera: Camera, level: float, weight: float, count: int, tile: Tile) -> Solution:
@@ -42,7 +45,7 @@ def _solve(camera: Camera, level: float, weight: float, count: int, tile: Tile) 
         level = np.abs(blurred[0])
         bound = weight * np.sqrt(camera.variance(level)) / (level + lucy.pedestal)
         smooth(lucy.blur.crop(scene)[0], dual, np.minimum(bound, _MOST_BOUND))
-    scene *= lucy.factor(lucy.blur(scene))
+    correct_flux(lucy, scene, camera)
     return solution_of(lucy, scene, camera, "iterations", history)
 
 

@@ -4,6 +4,7 @@ from scipy import signal
 
 import mapctl
 from mapctl.methods.volume import tv
+from mapctl.methods.volume.flux import correct_flux
 from mapctl.methods.volume.lucy import Lucy
 from mapctl.model.blur import Blur
 from mapctl.model.camera import Camera
@@ -47,14 +48,28 @@ def test_rl_stops_near_its_best():
 
 
 @pytest.mark.parametrize(
-    ("options", "error"), [({}, 0.04), ({"prior": "tv"}, 0.02), ({"method": "rl"}, 0.02)]
+    ("options", "seed"), [({}, 0), ({}, 1), ({"prior": "tv"}, 0), ({"method": "rl"}, 0)]
 )
-def test_an_isolated_object_keeps_its_flux(options, error):
+def test_an_isolated_object_keeps_its_flux(options, seed):
     scene = np.zeros((14, 32, 32))
     scene[6:8, 14:17, 15:18] = 4000
-    observed = recorded(signal.fftconvolve(scene, WIDEFIELD, "same") + 10)
+    observed = recorded(signal.fftconvolve(scene, WIDEFIELD, "same") + 10, seed)
     restored = mapctl.restore(observed, WIDEFIELD, noise=CAMERA, **options)
-    assert (restored - 120)[2:12, 8:23, 9:24].sum() == pytest.approx(2 * scene.sum(), rel=error)
+    assert (restored - 120)[2:12, 8:23, 9:24].sum() == pytest.approx(2 * scene.sum(), rel=0.02)
+
+
+@pytest.mark.parametrize("has_hole", [False, True])
+def test_an_object_that_a_prior_left_too_bright_is_corrected(has_hole):
+    psf, camera = np.float32(WIDEFIELD[None]), Camera(1, 1, 0)
+    blur, missing = Blur(psf, (13, 30, 33)), np.zeros((1, 13, 30, 33), bool)
+    missing[0, 6, 13:18, 13:18] = has_hole
+    scene = np.full((1, *blur.scene_shape), 10, np.float32)
+    spot = blur.crop(scene)[0, 5:8, 12:18, 12:18]
+    spot += 1000
+    light = np.where(missing, 0, blur(scene))
+    spot += 100
+    correct_flux(Lucy(blur, light, camera, missing), scene, camera)
+    assert (blur.crop(scene) - 10).sum() == pytest.approx(1000 * spot.size, rel=0.02)
 
 
 @pytest.mark.parametrize("options", [{"preset": "fast"}, {"method": "fastwiener"}])
