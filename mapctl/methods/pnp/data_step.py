@@ -14,10 +14,12 @@ from mapctl.methods.pnp.circulant import circulant_step, is_mostly_inside, unwei
 from mapctl.methods.shared.cg import Operator, dot, solved
 from mapctl.model import fourier
 from mapctl.model.blur import Blur
+from mapctl.model.local import smoothed
 
-# These two shape the preconditioner, so they change how fast the steps converge, and not where to.
+# These three shape the preconditioner. They change how fast the steps converge, and not where to.
 _SOFTENING = 0.005  # with less, the filter leaks a bright area into a dark one beside it
-_LOCAL_SHARE = 3  # more moves saturated regions faster, and fine detail more slowly
+_LOCAL_SHARE = 2  # more moves dark parts beside bright ones faster, and fine detail more slowly
+_IF_LEFT_OUT = 3.5  # times that, under pixels of no weight. With less, lamps keep their streaks.
 _USUAL_ROUGHNESS = 1.5  # |∇|² at 0.2 cycles a pixel, about where R and HᵀH are evenly matched
 _FEWER = 0.65  # times the steps, for a PSF that changes: each costs more, and the rest gain nothing
 
@@ -85,24 +87,20 @@ def _varying_step(
 
 
 def weighted_step(
-    blur: Blur,
-    misfit: Image,
-    weight: Image,
-    coupling: Image,
-    slope: Image,
-    scale: Image,
-    steps: int,
+    blur: Blur, misfit: Image, weight: Image, coupling: Image, slope: Image, steps: int
 ) -> tuple[Image, Image]:
-    """slope·δ, for R = ρ·slope² and a smooth `scale` near √W.
+    """slope·δ, for R = ρ·slope².
 
-    The preconditioner is (scale·(HᵀH + ρ)·scale)⁻¹ plus the inverse of a diagonal that
-    bounds the system. Without that, the light under a saturated region hardly moves, and makes
-    rings.
+    The preconditioner is (s·(HᵀH + ρ)·s)⁻¹ plus the inverse of a diagonal that bounds the system.
+    Without that, the light under a saturated region hardly moves, and makes rings. s² is the mean
+    of HᵀW, which is the weight of all the data that see a scene pixel, and of slope² nearby.
     """
     inverse = blur.local_filter(lambda gain, _: 1 / (gain + (coupling + _SOFTENING)))
-    shrink, square = 1 / scale, slope**2
+    square = slope**2
+    shrink = np.sqrt(2 / (blur.adjoint(weight).clip(0) + smoothed(square, 3)))
     bound = blur.adjoint(weight * blur(1 / square)).clip(0) + coupling
     local = _LOCAL_SHARE / (bound * square)
+    np.multiply(blur.crop(local), _IF_LEFT_OUT, out=blur.crop(local), where=weight == 0)
 
     def precondition(residual: Image) -> Image:
         shaped = inverse(residual * shrink)

@@ -30,6 +30,14 @@ class Effort:
 
 
 EFFORTS = {"fast": Effort(6, 3, 1), "balanced": Effort(8, 5, 1), "best": Effort(16, 8, 8)}
+_FOR_A_CAMERA = Effort(6, 4, 1)  # in place of `balanced`. Its 8 and 5 steps would gain 0.05 dB.
+
+
+def effort_for(estimates: Estimates) -> Effort:
+    preset = estimates.settings.preset
+    return (
+        _FOR_A_CAMERA if preset == "balanced" and _is_from_a_camera(estimates) else EFFORTS[preset]
+    )
 
 
 def count_of_rounds(estimates: Estimates, prior: Denoiser, sigma: float) -> int:
@@ -41,11 +49,15 @@ def count_of_rounds(estimates: Estimates, prior: Denoiser, sigma: float) -> int:
     return min(count, settings.iterations or count)
 
 
+def _is_from_a_camera(estimates: Estimates) -> bool:
+    """Whether it is a camera's colour JPEG, which is the slowest kind to restore."""
+    return estimates.is_processed and estimates.shape[0] == 3
+
+
 def _is_usual(estimates: Estimates, sigma: float) -> bool:
-    """Whether it is a camera's colour JPEG, which is the slowest kind to restore, or is linear with
-    ordinary noise and a sound PSF."""
+    """Whether it is from a camera, or is linear with ordinary noise and a sound PSF."""
     if estimates.is_processed:
-        return estimates.shape[0] == 3
+        return _is_from_a_camera(estimates)
     is_plain = estimates.response.is_linear and estimates.noise.is_white
     is_ordinary = _USUAL_NOISE[0] < sigma < _USUAL_NOISE[1]
     return is_plain and is_ordinary and bool(estimates.misfit.mean() < _USUAL_MISFIT)

@@ -16,7 +16,7 @@ from mapctl import progress
 from mapctl.arrays import Image
 from mapctl.estimate.noise import coherence
 from mapctl.methods.pnp.data_step import Coupling, uniform_step, weighted_step
-from mapctl.methods.pnp.effort import EFFORTS, Effort, count_of_rounds
+from mapctl.methods.pnp.effort import Effort, count_of_rounds, effort_for
 from mapctl.methods.pnp.glare import without_dark_lines
 from mapctl.methods.pnp.points import Points
 from mapctl.methods.pnp.stabilising import Stabiliser
@@ -61,7 +61,7 @@ def plan(estimates: Estimates) -> Plan:
         factor = np.minimum((estimates.sigma / estimates.measured_sigma) ** 2, _MOST_BESIDE_POINTS)
         noise = points.noise.times(np.maximum(factor, 1))
         estimates = replace(estimates, noise=noise, misfit=0 * estimates.misfit)
-    prior, effort = denoiser_named(str(settings.prior)), EFFORTS[settings.preset]
+    prior, effort = denoiser_named(str(settings.prior)), effort_for(estimates)
     noise = _allowed_noise(estimates, settings.strength * prior.CAUTION)
     recorded = np.concatenate([tile.recorded[:, ::4, ::4] for tile in estimates.samples], axis=1)
     stabiliser = Stabiliser.fitted(estimates.response, noise, recorded)
@@ -158,14 +158,13 @@ def _weighted_rounds(
     around = response.inverse(fitted)
     slope, target = response.slope(around), light - blur(mean)
     outer = blur.extend(stabiliser(around)[1])
-    scale = np.cbrt(smoothed(outer * outer * outer, 3))
     for stage in progress.counted(recipe.rounds):
         weight = slope**2 * (weights * recipe.variance / stabiliser.noise.variance(fitted))
         level, inner = stabiliser(mean)
         root = np.sqrt(inner / outer)
         local = outer * np.minimum(root * np.sqrt(root), 2)
         coupling, steps = recipe.coupling(stage).flat, recipe.effort.steps(stage, blur.frame_shape)
-        change, doubtful = weighted_step(blur, target, weight, coupling, local, scale, steps)
+        change, doubtful = weighted_step(blur, target, weight, coupling, local, steps)
         cleaned = denoise(level + change, change, doubtful, stage)
         # A straight step down could pass through black, so it follows the curve instead.
         mean = np.maximum(

@@ -22,8 +22,8 @@ def test_a_data_step_solves_the_dense_normal_equations(boundary, is_even):
     if is_even:
         change, _ = uniform_step(blur, misfit, weight, Coupling(COUPLING), 200)
     else:
-        scale, slope = slope, slope + rng.random(slope.shape, np.float32)
-        change = weighted_step(blur, misfit, weight, COUPLING, slope, scale, 200)[0] / slope
+        slope = slope + rng.random(slope.shape, np.float32)
+        change = weighted_step(blur, misfit, weight, COUPLING, slope, 200)[0] / slope
     units = np.eye(slope.size, dtype=np.float32).reshape(-1, *slope.shape)
     h = np.array([blur(unit).ravel() for unit in units], float).T
     normal = h.T @ (weight.reshape(-1, 1) * h) + np.diag(0.02 * slope.ravel() ** 2)
