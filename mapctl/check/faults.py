@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mapctl.arrays import Image, Mask
-from mapctl.model.local import highest_within, smoothed
+from mapctl.model.local import binned, highest_within, smoothed
 
 CELL = 4  # pixels. Smaller cells follow a fault more closely, and are noisier.
 # Each pair is where the fall-back starts and where it is complete. Lower limits catch more harm,
@@ -55,11 +55,23 @@ def find_faults(
     recorded: Image, restored: Image, fitted: Image, ignored: Mask | None, tolerance: Tolerance
 ) -> Faults:
     """`restored` is s(f) and `fitted` is s(Hf). The `ignored` pixels say nothing."""
-    counted = 1 if ignored is None else (~ignored).astype(recorded.dtype)
+    counted = None if ignored is None else (~ignored).astype(recorded.dtype)
+
+    def power(first: Image, second: Image) -> Image:
+        square = first - second
+        square *= square
+        return _cells(square if counted is None else square * counted)
+
+    def variance(values: Image | float, weights: Image | None) -> Image:
+        if weights is None and np.shape(values)[1:] in ((), (1, 1)):
+            return np.full_like(missed, np.mean(values) + 1e-20)
+        values = values if weights is None else values * weights
+        return np.asarray(_cells(np.broadcast_to(values, recorded.shape)) + 1e-20)
+
     soft = smoothed(recorded)
     softer = smoothed(soft, first_gap=2)
-    missed, detail = (_cells(np.square(recorded - x) * counted) for x in (fitted, softer))
-    noise = _cells(np.broadcast_to(tolerance.residual * counted, recorded.shape)) + 1e-20
+    missed, detail = power(recorded, fitted), power(recorded, softer)
+    noise = variance(tolerance.residual, counted)
     near = _share(smoothed(missed), smoothed(detail), 2.5 * smoothed(noise))
     # Strong detail is weighed down, or one bad spot would condemn all that is near it.
     weight = 1 / np.sqrt(smoothed(detail + missed) + noise)
@@ -71,14 +83,9 @@ def find_faults(
     rings = np.zeros_like(erased)
     if tolerance.roughness is not None:
         sharp = smoothed(restored)
-        before, after = (
-            smoothed(_cells(np.square(bands) * counted), 2)
-            for bands in (
-                soft - smoothed(softer, first_gap=4),
-                sharp - smoothed(sharp, 2, first_gap=2),
-            )
-        )
-        grain = _cells(np.broadcast_to(tolerance.roughness, recorded.shape)) + 1e-20
+        before = smoothed(power(soft, smoothed(softer, first_gap=4)), 2)
+        after = smoothed(power(sharp, smoothed(sharp, 2, first_gap=2)), 2)
+        grain = variance(tolerance.roughness, None)
         plain, rougher = (
             (_PLAIN, _ROUGHER) if tolerance.is_white else (_PLAIN_IF_COLOURED, _ROUGHER_IF_COLOURED)
         )
@@ -106,13 +113,11 @@ def _ramp(values: Image, limits: tuple[float, float]) -> Image:
 
 
 def _cells(values: Image) -> Image:
-    """Means over the channels and over each cell. Those at the far edges may be cut short."""
-    plane = np.pad(values.mean(0), [(0, -length % CELL) for length in values.shape[1:]], "edge")
-    rows = plane.reshape(-1, CELL, plane.shape[1]).sum(1)
-    return np.asarray(rows.reshape(len(rows), -1, CELL) @ np.full(CELL, CELL**-2, rows.dtype))
+    """Means over the channels and over each cell."""
+    return binned(values[0] if len(values) == 1 else values.mean(0), CELL)
 
 
 def spread(cells: Image, shape: tuple[int, ...]) -> Image:
     """A value for each pixel of a frame, from those of its cells."""
-    pixels = cells.repeat(CELL, 0).repeat(CELL, 1)[: shape[0], : shape[1]]
+    pixels = cells.repeat(CELL, 1).repeat(CELL, 0)[: shape[0], : shape[1]]
     return smoothed(pixels)

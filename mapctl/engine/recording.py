@@ -92,7 +92,8 @@ class Recording:
         scale = self.picture.samples.full_scale
         exact = np.result_type(dtype, np.float64 if stored.itemsize > 4 else np.float32)
         if self.scan is None:
-            values = np.multiply(stored, 1 / (scale * unit), dtype=exact, order="C")
+            values = stored.astype(exact, order="C")
+            values *= 1 / (scale * unit)
         else:
             transmittance = self.scan.inverse(
                 np.multiply(stored, 1 / scale, dtype=exact, order="C")

@@ -1,6 +1,7 @@
 """Hot pixels and dust. They came after the blur, so they are sharper than the PSF allows."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -38,7 +39,9 @@ def hot_pixels(recorded: Image, psf: Image, noise: Noise) -> Mask | None:
         values[flat] - values.take(flat + step, mode="wrap") for step in (-width, width)
     )
     flat = flat[(above * below > least**2) | (flat < width) | (flat >= values.size - width)]
-    if not flat.size or (prominence := _prominence(psf)) > _SHARPEST:
+    if not flat.size:
+        return None
+    if (prominence := _prominence(psf.astype(float).tobytes(), psf.shape)) > _SHARPEST:
         return None
     channel, row, column = place = np.unravel_index(flat, recorded.shape)
     rows, columns = (  # before, at and after each, mirrored at the frame
@@ -65,9 +68,10 @@ def hot_pixels(recorded: Image, psf: Image, noise: Noise) -> Mask | None:
     return found
 
 
-def _prominence(psf: Image) -> float:
+@lru_cache(4)
+def _prominence(psf: bytes, shape: tuple[int, ...]) -> float:
     """How far a point's image stands above its neighbours, over the range among those."""
-    point = np.pad(psf, ((0, 0), (2, 2), (2, 2)))
+    point = np.pad(np.frombuffer(psf).reshape(shape), ((0, 0), (2, 2), (2, 2)))
     highest, lowest = _extremes(point)
     bright = point > 0.3 * point.max((1, 2), keepdims=True)
     return float(((point - highest) / (highest - lowest + 1e-9))[bright].max())
@@ -104,13 +108,15 @@ def specks(
 
     found = np.zeros(recorded.shape, bool)
     for _ in range(_PASSES):
-        spectrum = fourier.forward(_seamless(blur, light), blur.canvas_shape) * valleys
+        spectrum = fourier.forward(_seamless(blur, light), blur.canvas_shape)
+        spectrum *= valleys
         as_error = size_of(spectrum)
         suspect = (as_error > least) & ~found
         if suspect.any():
-            suspect &= as_error > 3 * smoothed(as_error, 4)
             # The filter rings far from a true mark. There the picture itself shows nothing.
             suspect &= np.abs(light - smoothed(light, 2)) > 0.7 * as_error
+        if suspect.any():
+            suspect &= as_error > 3 * smoothed(as_error, 4)
         if suspect.any():
             suspect &= as_error > 0.5 * highest_within(as_error, 9)
             as_point = size_of(spectrum * blur.conjugate)
@@ -126,8 +132,8 @@ def specks(
 
 def _border_doubt(shape: tuple[int, ...], width: int) -> Image:
     """Near a border the filters see a guess, so a mark must be plainer there."""
-    down, across = (np.minimum(np.arange(n), np.arange(n)[::-1]).astype(np.float32) for n in shape)
-    return np.asarray(1 + 2 * np.maximum(1 - np.minimum(down[:, None], across) / width, 0) ** 2)
+    depths = (np.minimum(np.arange(n), np.arange(n)[::-1]).astype(np.float32) for n in shape)
+    return np.asarray(np.maximum.outer(*(1 + 2 * (1 - x / width).clip(0) ** 2 for x in depths)))
 
 
 def _seamless(blur: Blur, light: Image) -> Image:

@@ -65,7 +65,8 @@ def denoise(planes: Planes, stage: Round, memory: Memory) -> Image:
     correction, *features = network.run(None, feed)
     for port, values in zip(network.get_outputs()[1:], features, strict=True):
         memory[f"earlier_{port.name}"] = values
-    result = correction.reshape(inputs.shape[1] - 2 * _MARGIN, -1)[:rows, :columns] * stage.level
+    correction *= stage.level
+    result = correction.reshape(inputs.shape[1] - 2 * _MARGIN, -1)[:rows, :columns]
     result += planes.noisy
     return np.asarray(result)
 

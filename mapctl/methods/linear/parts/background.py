@@ -81,7 +81,7 @@ def _predict(
     predictor = _predictor(convolution, snr, leak, order, len(gap), columns)
     length = predictor.precision.shape[1]
     strip = canvas[:, (known.stop - order + np.arange(length)) % rows]
-    strip = strip.astype(predictor.precision.dtype, copy=False)
+    strip = np.ascontiguousarray(strip, predictor.precision.dtype)
     strip -= strip.mean((1, 2), keepdims=True)
     spectrum = fourier.forward(strip, (length, columns))
     spectrum *= predictor.precision
