@@ -57,15 +57,17 @@ def _blocks(
 ) -> tuple[tuple[int, int], list[_Block]]:
     rows, columns = (min(side, *(patch.values.shape[axis] for patch in patches)) for axis in (1, 2))
 
-    def starts(length: int, size: int) -> Array:
-        return np.linspace(0, length - size, round(2.5 * (length / size - 1)) + 1).astype(int)
-
     return (rows, columns), [
         (patch, variance, (slice(None), slice(top, top + rows), slice(left, left + columns)))
         for patch, variance in zip(patches, variances, strict=True)
-        for top in starts(patch.values.shape[1], rows)
-        for left in starts(patch.values.shape[2], columns)
+        for top in _starts(patch.values.shape[1], rows)
+        for left in _starts(patch.values.shape[2], columns)
     ]
+
+
+@lru_cache(16)
+def _starts(length: int, size: int) -> list[int]:
+    return [int(x) for x in np.linspace(0, length - size, round(2.5 * (length / size - 1)) + 1)]
 
 
 def _averaged(blocks: list[_Block], shape: tuple[int, int], *, is_clean: bool) -> Periodogram:

@@ -114,7 +114,7 @@ def _fit(bins: _Bins, power: Image, gain: Image, noise: float) -> tuple[Array, f
     theta, _ = _climb(bins, power, gain, noise, theta, steps=5)
     # A PSF with no valleys hides any misfit, and amplifies none. With few, a fine texture looks
     # like misfit, and so the evidence counts for less.
-    visible = min(np.average(gain < 10 * _VALLEY, weights=bins.weight) / _AMPLE, 1)
+    visible = min(float(np.average(gain < 10 * _VALLEY, weights=bins.weight)) / _AMPLE, 1)
     if visible < 0.25:
         return theta, 0.0
     bins = replace(bins, weight=bins.weight * visible**5)
@@ -136,11 +136,12 @@ def _climb(
     slopes = np.empty((len(theta), len(power)), np.float32)
     for _ in range(steps):
         scene = np.exp((theta[:count].astype(np.float32) @ bins.terms).clip(-40, 40))
-        kinds = np.multiply(shapes, np.exp(theta[count:, None]), out=slopes[count:])
+        kinds = np.multiply(shapes, np.exp(theta[count:, None], dtype="f"), out=slopes[count:])
         kinds[:1] *= scene
         harms = kinds @ harm
-        model = scene * gain + kinds.sum(0) + noise
-        np.multiply(bins.terms, scene * gain + kinds[:1].sum(0), out=slopes[:count])
+        blurred = scene * gain
+        model = blurred + kinds.sum(0) + noise
+        np.multiply(bins.terms, blurred + kinds[:1].sum(0), out=slopes[:count])
         slopes /= model
         doubt = _DOUBT * harms / (noise + harms.sum())
         pull = np.concatenate([(theta[:count] - _USUAL) / _SPREAD**2, doubt])

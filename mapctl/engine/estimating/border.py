@@ -64,11 +64,11 @@ def _border(recording: Recording, lines: list[Array], psf: Image | None) -> Bord
     noise = ranked(np.abs(np.diff(middle)))
     for sign in (1, -1):
         limit = ranked(sign * middle, 0.998)
-        ends = [sign * line[::step] for line in grey for step in (1, -1)]
+        ends = (line[::step] for line in grey for step in (1, -1))
         found = [
             edge
             for end in ends
-            if end[0] > limit + 8 * noise and (edge := _edge(end, limit)) is not None
+            if sign * end[0] > limit + 8 * noise and (edge := _edge(sign * end, limit)) is not None
         ]
         is_holder = recording.scan is not None and sign > 0
         found = [(gap, s) for gap, s in found if s > abrupt or (is_holder and gap > _OPAQUE)]

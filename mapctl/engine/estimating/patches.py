@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mapctl.arrays import Array, Image, Mask, Window, ranked
+from mapctl.arrays import Array, Image, Mask, Window
 from mapctl.engine.estimating.levels import Levels
 from mapctl.engine.recording import Recording
 from mapctl.engine.windows import size_of, spread_windows
@@ -33,8 +33,9 @@ def take_patches(
     known = np.concatenate([_thinned(values, missing) for values, missing in read])
     # A few stars or highlights far above the rest should not set the scale of the whole picture.
     least = 0.02 * ((levels.peak - levels.low) / rough or 1)
-    rare = len(known) // 1000 / max(len(known) - 1, 1)
-    span = max(ranked(known, 1 - rare) - ranked(known, rare) if known.size else 1.0, least)
+    known.sort()
+    rare = len(known) // 1000
+    span = max(float(known[-1 - rare] - known[rare]) if known.size else 1.0, least)
     # Counts of no photons pile up at the low end too, and were never any lower.
     ends = {levels.low: levels.clips_low and recording.setup.noise.kind != "poisson"}
     ends[levels.high] = levels.clips_high
