@@ -13,6 +13,7 @@ from mapctl.model.holes import either, inpainted
 from mapctl.model.patch import Patch
 
 _WHOLE = 640**2  # an image of up to so many pixels is taken whole: more would cost time
+_QUICKLY_FILTERED = 1500**2  # pixels. Nine patches of fewer take as long as a hurried method does.
 
 
 def take_patches(
@@ -24,11 +25,14 @@ def take_patches(
     """
     extent = levels.high - levels.low
     rough = extent or abs(levels.high) or 1.0
-    side = max(method_of(recording.setup.settings).patch_side, 3 * psf_side)
+    method = method_of(recording.setup.settings)
+    side = max(method.patch_side, 3 * psf_side)
     if math.prod(size_of(area)) <= max(_WHOLE, side ** len(area)):
         windows = [area]
     else:
         windows = spread_windows(area, side, 3 if side < 400 else 2 if side < 800 else 1)
+    if method.is_hurried and len(windows) == 9 and math.prod(size_of(area)) < _QUICKLY_FILTERED:
+        windows = windows[::2]  # the corners and the middle
     read = [recording.read(window, rough) for window in windows]
     known = np.concatenate([_thinned(values, missing) for values, missing in read])
     # A few stars or highlights far above the rest should not set the scale of the whole picture.

@@ -86,9 +86,8 @@ class DataWeights:
         """A scene pixel whose light all fell where the image is white is at least that bright."""
         blur, light = tile.model.blur, tile.model.response.inverse(tile.recorded)
         white = (tile.recorded >= level - 3 * self.estimates.sigma).astype(np.float32)
-        seen, on_white, total = (
-            blur.adjoint(x) for x in (np.ones_like(white), white, white * light)
-        )
+        seen = blur.adjoint(np.ones_like(white[: blur.channels]))
+        on_white, total = blur.adjoint(white), blur.adjoint(white * light)
         return np.where(
             on_white > _SURELY * seen + 1e-3, total / np.maximum(on_white, 1e-3), -np.inf
         )
