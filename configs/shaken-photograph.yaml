@@ -6,5 +6,9 @@ version: 1
 # and a sharp photograph is left alone. See docs/finding-the-blur.md.
 psf: auto
 
+# A camera that turns, or a tilted subject, blurs each part of the frame differently. If this
+# picture shows that, each part gets its own PSF. Remove the line to save a few seconds.
+grid: auto
+
 # Raise it if the result looks gritty or rings, and lower it if it looks waxy.
 strength: 1

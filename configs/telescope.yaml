@@ -7,6 +7,9 @@ version: 1
 psf: auto
 model: stars
 
+# If the stars change shape toward the edge of the field, each part gets its own PSF.
+grid: auto
+
 # Photon noise and the camera's read noise. Both are measured. If you know them, write
 # poisson:gain=,read=,offset= with your camera's figures.
 response: linear

@@ -79,16 +79,21 @@ def estimate_noise(image: ArrayLike, **options: Any) -> float:
 
 def estimate_psf(image: ArrayLike, **options: Any) -> Array:
     """The kernel that blurred the image, which `restore` takes as `psf`. From a stack of beads,
-    with model="stars", it has depth."""
+    with model="stars", it has depth. With `grid`, it is (rows of cells, columns of cells, rows,
+    columns), and then the colours if they differ."""
     from mapctl.engine import blind
     from mapctl.engine.volumes import beads
 
     setup = _setup("estimate-psf", options)
-    is_stack = _is_stack(image, setup) and setup.settings.model == "stars"
+    grid = setup.settings.grid
+    is_stack = _is_stack(image, setup) and setup.settings.model == "stars" and not grid
     pictures = _Given.of(image, setup, is_stack).pictures
     estimate = (beads if is_stack else blind).estimate_psf(pictures, setup)
     _warn(estimate.warnings)
-    return np.asarray(estimate.kernel)
+    if not grid:
+        return np.asarray(estimate.kernel)
+    cells = np.moveaxis(estimate.on_grid, 2, -1)
+    return cells[..., 0] if cells.shape[-1] == 1 else cells
 
 
 def residual(observed: ArrayLike, restored: ArrayLike, psf: Psf, **options: Any) -> Array:
@@ -164,14 +169,14 @@ def _setup(command: str, options: Mapping[str, Any]) -> Setup:
     pictures: dict[str, Picture] = {}
     flags = {}
     has_z = "Z" in str(options.get("axes") or "").upper()
-    has_grid = options.get("grid") not in (None, "1x1")
+    grid = _grid_shape(options.get("grid"))
     for key, value in options.items():
         name = option_named(key, f"mapctl.{command.replace('-', '_')}")
         if name in RUN_OPTIONS:
             raise UsageError(f"'{key}' is about files and runs. Use the command line for it.")
         if name == "psf" and value is not None:
-            items = enumerate(_psf_list(value, has_grid), 1)
-            value = [_named(item, f"psf {number}", psfs, has_z, has_grid) for number, item in items]
+            items = enumerate(_psf_list(value, grid not in (None, (1, 1))), 1)
+            value = [_named(item, f"psf {number}", psfs, has_z, grid) for number, item in items]
         elif OPTIONS[name].names == "picture" and isinstance(value, np.ndarray):
             is_volume = name == "mask" and value.ndim == 3 and _is_deep(value)
             axes_of(value.shape, None, has_depth=is_volume)
@@ -193,15 +198,24 @@ def _psf_list(psf: Any, has_grid: bool) -> Sequence[Any]:
     return psf if is_several else [psf]
 
 
+def _grid_shape(grid: Any) -> tuple[int, int] | None:
+    return None if grid is None else settings_for("estimate-psf", {"grid": grid}).grid_shape
+
+
 def _named(
-    psf: Any, name: str, psfs: dict[str, PsfFile], has_z: bool, has_grid: bool
+    psf: Any, name: str, psfs: dict[str, PsfFile], has_z: bool, grid: tuple[int, int] | None
 ) -> str | PathLike[str]:
     if isinstance(psf, str | PathLike):
         return psf
-    is_stack = _is_deep(psf) or (has_z and np.ndim(psf) == 3)
-    if has_grid and np.ndim(psf) == 3:  # no mosaic has as many channels as a small PSF has columns
-        is_stack = np.shape(psf)[2] != 3 or np.shape(psf)[1] <= 3
-    psfs[name] = PsfFile(np.asarray(psf), is_stack)
+    values = np.asarray(psf)
+    is_stack = _is_deep(values) or (has_z and values.ndim == 3)
+    if values.ndim > 3 and values.shape[:2] == grid:
+        is_stack = grid != (1, 1)
+        values = values.reshape(-1, *values.shape[2:]) if is_stack else values[0, 0]
+    elif values.ndim == 3 and grid not in (None, (1, 1)):
+        # No mosaic has as many channels as a small PSF has columns.
+        is_stack = values.shape[2] != 3 or values.shape[1] <= 3
+    psfs[name] = PsfFile(values, is_stack)
     return name
 
 

@@ -1,11 +1,17 @@
 """mapctl estimate-psf."""
 
 import sys
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mapctl.cli.options import Request, inputs_argument, table_command
 from mapctl.cli.terminal import emit, say
+from mapctl.errors import UsageError
 from mapctl.settings.spec import is_psf_file, name_of
+
+if TYPE_CHECKING:
+    from mapctl.engine.blind import PsfEstimate
 
 _NO_BLUR = {"sharp": "none: the picture is sharp", "unknown": "none: no blur was found"}
 
@@ -18,12 +24,16 @@ def command(request: Request) -> int:
     \b
       mapctl estimate-psf shaken.jpg -o psf.txt
       mapctl estimate-psf beads/ --model stars -o psf.tif --json
+      mapctl estimate-psf photos/ --grid auto -o lens.tif
 
     It prints a value for --psf. -o saves the kernel as .txt, .csv, .tif, .npy, .fits or .png. A
     kernel without a formula is a long value, which is printed into a pipe but not on a terminal.
 
     From a Z stack of beads, --model stars gives a PSF with depth, and its widths in micrometres.
     Save it as .tif. Without -o, the Gaussian of those widths is printed.
+
+    With --grid, -o saves a PSF for each cell of the frame. Give restore that file as --psf, with
+    the --grid that is shown, or that --json gives.
     """
     from mapctl.batch.finding.clashes import check_writes
     from mapctl.batch.finding.inputs import required_images
@@ -32,10 +42,12 @@ def command(request: Request) -> int:
     from mapctl.batch.running.measure import psf_of
     from mapctl.batch.running.targets import prepared
     from mapctl.batch.task import Task
-    from mapctl.cli.sketch import sketch
-    from mapctl.files.psf import check_psf_target, write_psf
+    from mapctl.files.psf import check_psf_target, write_field, write_psf
+    from mapctl.model.cells import grid_text
 
     settings, target = request.settings, request.settings.output
+    if settings.grid not in (None, "1x1") and not (target or settings.json):
+        raise UsageError("--grid gives many PSFs, which need a file. Add -o field.tif.")
     task, paths = Task.of("estimate-psf", settings), required_images(settings)
     if target:
         check_psf_target(Path(target))
@@ -43,23 +55,23 @@ def command(request: Request) -> int:
         check_writes([(target, "the PSF")], [*paths, *named, settings.files_from or ""])
         check_writable(target)
     estimate = psf_of(task, paths)
-    value, kernel = estimate.psf, estimate.kernel
+    value, kernel, cells = estimate.psf, estimate.kernel, estimate.cells
     voxel, has_depth = getattr(estimate, "voxel", None), kernel.ndim == 3
+    warnings, grid = list(estimate.warnings), grid_text(estimate.on_grid)
     if target:
-        write_psf(prepared(target), kernel, has_depth=has_depth, voxel=voxel)
-        if has_depth or name_of(value) == "matrix":
+        if cells is None:
+            write_psf(prepared(target), kernel, has_depth=has_depth, voxel=voxel)
+        else:
+            warnings += write_field(prepared(target), cells)
+        if has_depth or cells is not None or name_of(value) == "matrix":
             value = target if is_psf_file(target) else f"./{target}"
     if not settings.quiet:
-        for warning in estimate.warnings:
+        for warning in warnings:
             say(f"warning: {warning}")
-        size = f"{'×'.join(map(str, kernel.shape[::-1]))} {'voxels' if has_depth else 'pixels'}"
-        what = _NO_BLUR.get(estimate.verdict, f"{estimate.model}, {size}")
-        say(f"{what}, confidence {estimate.confidence:.2f}")
-        if has_depth:
-            say(_widths(estimate.parameters))
-        elif estimate.model != "none" and not settings.json:
-            for line in sketch(kernel):
-                say(f"  {line}")
+        for line in _summary(estimate, has_sketch=not settings.json):
+            say(line)
+        if settings.grid and target:
+            say(f"To use it, give restore --psf {value}" + f" --grid {grid}" * (grid != "1x1"))
     if not settings.json:
         if name_of(value) == "matrix" and sys.stdout.isatty():
             say("To use it, add -o psf.txt, and give restore --psf psf.txt.")
@@ -73,11 +85,33 @@ def command(request: Request) -> int:
         "parameters": estimate.parameters,
         "confidence": estimate.confidence,
         "verdict": estimate.verdict,
-        "warnings": estimate.warnings,
+        "warnings": warnings,
     }
+    if settings.grid:
+        found["grid"] = grid
+    if cells is not None and not target:
+        found["cells"] = estimate.described()["cells"]
     for path in paths:
         emit(to_json({"input": path} | found))
     return 0
+
+
+def _summary(estimate: "PsfEstimate", *, has_sketch: bool) -> Iterator[str]:
+    from mapctl.cli.sketch import sketch
+
+    kernel, cells = estimate.kernel, estimate.cells
+    size = f"{'×'.join(map(str, kernel.shape[::-1]))} {'voxels' if kernel.ndim == 3 else 'pixels'}"
+    where = " in the middle" * estimate.is_varying
+    what = _NO_BLUR.get(estimate.verdict, f"{estimate.model}, {size}{where}")
+    yield f"{what}, confidence {estimate.confidence:.2f}"
+    if cells is not None and not estimate.is_varying:
+        yield "The blur is the same all over the frame."
+    if cells is not None and cells.shape[2] == 3:
+        yield "The colours lie apart, so each has its own PSFs."
+    if kernel.ndim == 3:
+        yield _widths(estimate.parameters)
+    elif estimate.model != "none" and has_sketch:
+        yield from (f"  {line}" for line in sketch(kernel))
 
 
 def _widths(parameters: dict[str, float]) -> str:

@@ -130,7 +130,8 @@ def _found_blur(result: Result) -> list[str]:
     psf = result.record["planes"][0]["estimated"].get("psf", {})
     if "model" not in psf:
         return []
-    return [f"PSF {psf['model'] if psf['psf'].startswith('matrix') else psf['psf']}"]
+    found = psf["model"] if psf["psf"].startswith("matrix") else psf["psf"]
+    return [f"PSF {found}" + (f", grid {psf['grid']}" if "grid" in psf else "")]
 
 
 def _scores(quality: dict[str, float | None] | None) -> list[str]:

@@ -1,7 +1,8 @@
 """Estimate the PSF of pictures from a bounded sample of them, and restore with it cautiously."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from mapctl.engine.recording import Recording
 from mapctl.engine.setup import Setup
 from mapctl.engine.windows import region_window, size_of, whole, widened
 from mapctl.errors import ImageError
+from mapctl.model.cells import as_texts, grid_text
 from mapctl.model.noise import NoiseRequest
 
 _ENOUGH = 192  # a --region to restore is widened to this, to estimate from
@@ -33,6 +35,26 @@ class PsfEstimate:
     confidence: float  # from 0 to 1
     warnings: tuple[str, ...]
     verdict: str  # blurred, sharp, or unknown if it is not sharp and no blur was found
+    # Under --grid, as `Cells.kernels`. `kernel` and `psf` are then those of the frame's middle.
+    cells: Image | None = field(default=None, kw_only=True)
+
+    @property
+    def on_grid(self) -> Image:
+        """The cells, or the one PSF as a grid of one."""
+        return self.kernel[None, None, None] if self.cells is None else self.cells
+
+    @property
+    def is_varying(self) -> bool:
+        """Whether the blur of grey, or of green, changes across the frame."""
+        middle = self.on_grid[:, :, self.on_grid.shape[2] // 2]
+        return bool((middle != middle[0, 0]).any())
+
+    def described(self) -> dict[str, Any]:
+        names = ("model", "psf", "parameters", "confidence", "verdict")
+        found = {name: getattr(self, name) for name in names}
+        if self.cells is None:
+            return found
+        return found | {"grid": grid_text(self.cells), "cells": as_texts(self.cells)}
 
 
 def estimate_psf(pictures: Sequence[Picture], setup: Setup) -> PsfEstimate:
@@ -56,8 +78,14 @@ def estimate_psf(pictures: Sequence[Picture], setup: Setup) -> PsfEstimate:
         raise errors[0]
     with progress.stage("finding the blur", 0.6):
         choice = choose(readings_of(found), setup.settings.model)
-    candidate, confidence = choice.candidate, round(choice.confidence, 2)
     warnings = [f"a picture was passed over: {text}" for text in dict.fromkeys(map(str, errors))]
+    cells = None
+    if setup.settings.grid not in (None, "1x1"):
+        from mapctl.engine.estimating.field import with_field
+
+        with progress.stage("finding how the blur changes", 0.3):
+            choice, cells = with_field([one.recording for one in found], choice, warnings)
+    candidate, confidence = choice.candidate, round(choice.confidence, 2)
     advice = "Try another --model, a --region with strong edges, or a known --psf."
     if choice.verdict == "unknown":
         warnings.append(f"no blur was found, though the picture does not look sharp. {advice}")
@@ -74,6 +102,7 @@ def estimate_psf(pictures: Sequence[Picture], setup: Setup) -> PsfEstimate:
         confidence,
         tuple(warnings),
         choice.verdict,
+        cells=cells,
     )
 
 
@@ -93,15 +122,14 @@ def with_estimated_psf(picture: Picture, setup: Setup, outcome: Outcome) -> Setu
             replace(setup, noise=NoiseRequest("white")),
             replace(settings, keep_outliers=True),
         )
-    outcome.estimated["psf"] = {
-        name: getattr(estimate, name)
-        for name in ("model", "psf", "parameters", "confidence", "verdict")
-    }
+    outcome.estimated["psf"] = estimate.described()
     outcome.warnings += estimate.warnings
     if estimate.confidence < _DOUBTFUL and estimate.model != "none":
         factor = _GENTLEST ** (1 - estimate.confidence / _DOUBTFUL)
         settings = replace(settings, strength=settings.strength * factor)
-    return replace(setup, settings=settings, psf=estimate.kernel[None])
+    setup, cells = replace(setup, settings=settings), estimate.on_grid
+    is_one = (cells == cells[0, 0]).all()
+    return replace(setup, psf=cells[0, 0]) if is_one else setup.with_cells(cells)
 
 
 def _widened(

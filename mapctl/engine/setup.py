@@ -10,8 +10,8 @@ from mapctl.arrays import Image
 from mapctl.engine.inputs import Assets, Picture
 from mapctl.engine.kernels import PsfSource, sources_of
 from mapctl.errors import ImageError, UsageError
-from mapctl.methods.table import check_for_fields, check_for_volumes
-from mapctl.model.cells import Cells, typical
+from mapctl.methods.table import check_for_volumes
+from mapctl.model.cells import Cells, grid_text, typical
 from mapctl.model.convolution import Convolution
 from mapctl.model.curves import tabulated
 from mapctl.model.named import named_response
@@ -46,8 +46,6 @@ class Setup:
         sources, notes = sources_of(settings, assets)
         if has_depth := any(source.has_depth for source in sources):
             check_for_volumes(settings)
-        if settings.grid not in (None, "1x1"):
-            check_for_fields(settings)
         if settings.scan:
             named_response(settings.scan, "--scan")
         if path := curve_file(settings.response):
@@ -69,13 +67,15 @@ class Setup:
         )
         return setup if has_depth or not sources else setup.with_psf([s.kernel for s in sources])
 
-    def with_psf(self, kernels: Sequence[Image], grid: tuple[int, int] | None = None) -> "Setup":
+    def with_psf(self, kernels: Sequence[Image]) -> "Setup":
         """With these 2-D kernels: those of each channel, for each cell of any grid in row order."""
-        grid = grid or self.settings.grid_shape or (1, 1)
-        stack = stacked(kernels)
+        grid, stack = self.settings.grid_shape or (1, 1), stacked(kernels)
         if grid == (1, 1):
             return replace(self, psf=stack, cells=None)
-        cells = stack.reshape(*grid, -1, *stack.shape[1:])
+        return self.with_cells(stack.reshape(*grid, -1, *stack.shape[1:]))
+
+    def with_cells(self, cells: Image) -> "Setup":
+        """With these PSFs, laid out as `Cells.kernels`."""
         return replace(self, psf=typical(cells), cells=cells)
 
     def on(self, picture: Picture) -> "Setup":
@@ -152,7 +152,7 @@ class Setup:
     def describe_psf(self, psf: Image) -> dict[str, Any]:
         sides = dict(zip(("width", "height", "depth"), psf.shape[:0:-1], strict=False))
         optics = {"optics": self.optics} if self.optics else {}
-        grid = {} if self.cells is None else {"grid": "x".join(map(str, self.cells.shape[:2]))}
+        grid = {} if self.cells is None else {"grid": grid_text(self.cells)}
         return sides | {"notes": list(self.psf_notes)} | optics | grid
 
     @staticmethod

@@ -13,7 +13,8 @@ def axes_of(shape: tuple[int, ...], stated: str | None, *, has_depth: bool) -> s
     axes = stated or ("ZYX" if has_depth else "YXC"[: max(len(shape), 2)])
     if has_depth and ("Z" not in axes or len(shape) < 3):
         raise ImageError(
-            "the image has no Z axis, which a PSF with depth needs. Give a stack, or a 2-D PSF."
+            "the image has no Z axis, which a PSF with depth needs. Give a stack or a 2-D PSF, "
+            "or add grid= for PSFs across the frame."
         )
     if len(axes) != len(shape):
         raise ImageError(

@@ -17,6 +17,7 @@ from mapctl.files.images.planes import Plane
 from mapctl.files.images.rasters import displayed, whole
 from mapctl.files.images.saving import save
 from mapctl.files.text.tables import read_table
+from mapctl.model.cells import mosaic
 from mapctl.model.kernels.acquisition import UNKNOWN_VOXEL, Voxel
 from mapctl.model.kernels.measured import PsfFile
 
@@ -80,6 +81,21 @@ def write_psf(
     else:
         values = kernel.astype(np.float64 if chosen.name == "npy" else np.float32)
     save(path, chosen, Document(pages=[page_of(values)]))
+
+
+def write_field(path: Path, cells: Array) -> list[str]:
+    """Write PSFs that are laid out as `Cells.kernels`: a TIFF as a stack in row order, and any
+    other format as a mosaic. Returns a warning if the colours had to be left out."""
+    chosen, warnings = formats.by_extension(path), []
+    if cells.shape[2] == 3 and (chosen is None or chosen.name == "fits"):
+        cells = cells[:, :, 1:2]
+        warnings.append(f"{path} holds only green's PSFs. Save as .tif to remove colour fringes.")
+    if chosen and chosen.name == "tiff" and cells.shape[:2] != (1, 1):
+        _write_stack(path, np.moveaxis(cells.reshape(-1, *cells.shape[2:]), 1, -1), UNKNOWN_VOXEL)
+    else:
+        planes = mosaic(cells)
+        write_psf(path, planes[0] if len(planes) == 1 else np.moveaxis(planes, 0, -1))
+    return warnings
 
 
 def _write_stack(path: Path, kernel: Array, voxel: Voxel) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 
 from mapctl.errors import UsageError
 from mapctl.methods.problem import Estimates, Plan
-from mapctl.settings.solvers import PAPER_SOLVERS
 from mapctl.settings.table import Settings, key_of
 
 
@@ -53,7 +52,6 @@ _IN_THREE_DIMENSIONS = {
     "fastwiener": "linear",
     "pinv": "linear",
 }
-_WITH_A_FIELD = ("learned", "dct", "tv", "wiener", "fastwiener", "rl")
 _FLAT_OPTIONS = ("refine", "prototype", "window", "correlation", "eye", "scan")
 
 
@@ -71,29 +69,12 @@ def plan_for(estimates: Estimates) -> Plan:
     return plan
 
 
-def check_for_fields(settings: Settings) -> None:
-    """Refuse what needs one PSF for the whole frame."""
-    if settings.chosen[-1] not in _WITH_A_FIELD:
-        raise UsageError(
-            f"{_last_choice(settings)} cannot use --grid. Use the default, --prior dct or tv, or "
-            "--method wiener, fastwiener or rl."
-        )
-    if settings.window:
-        raise UsageError("--window needs one PSF for the whole frame. Remove it, or --grid.")
-
-
-def _last_choice(settings: Settings) -> str:
-    if settings.solver in PAPER_SOLVERS:
-        return f"--solver {settings.solver}"
-    return f"{'--prior' if settings.method == 'map' else '--method'} {settings.chosen[-1]}"
-
-
 def check_for_volumes(settings: Settings) -> None:
     """Refuse what works only in two dimensions."""
     way_out = "or give a 2-D PSF to restore plane by plane."
     if (name := settings.chosen[-1]) not in _IN_THREE_DIMENSIONS:
         raise UsageError(
-            f"{_last_choice(settings)} cannot use a PSF with depth. Use the default, --prior tv, "
+            f"{settings.last_choice} cannot use a PSF with depth. Use the default, --prior tv, "
             f"or --method rl, wiener, fastwiener or pinv, {way_out}"
         )
     for option in _FLAT_OPTIONS:

@@ -1,10 +1,12 @@
 """A grid of PSFs over an image, each that of its cell's centre."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mapctl.arrays import Array, Image
+from mapctl.model.psf import analytic_psf, as_text, stacked, trimmed
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,3 +57,18 @@ def mosaic(kernels: Image) -> Image:
     """A grid's PSFs side by side, as (channels, rows, columns)."""
     rows, columns, channels, height, width = kernels.shape
     return kernels.transpose(2, 0, 3, 1, 4).reshape(channels, rows * height, columns * width)
+
+
+def grid_text(kernels: Image) -> str:
+    """A value for `--grid`."""
+    return "x".join(map(str, kernels.shape[:2]))
+
+
+def as_texts(kernels: Image) -> list[list[list[str]]]:
+    """A value for `--psf` for each row, column and channel."""
+    return [[[as_text(trimmed(kernel)) for kernel in cell] for cell in row] for row in kernels]
+
+
+def from_texts(rows: Sequence[Sequence[Sequence[str]]]) -> Image:
+    stack = stacked([analytic_psf(text) for row in rows for cell in row for text in cell])
+    return stack.reshape(len(rows), len(rows[0]), -1, *stack.shape[1:])

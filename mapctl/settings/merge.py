@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from mapctl.errors import UsageError
+from mapctl.settings.grid import grid_fault
 from mapctl.settings.spec import is_psf_file, spelt_out, suggestion
 from mapctl.settings.table import OPTIONS, Settings, key_of
 
@@ -46,14 +47,20 @@ def settings_for(
         inherited.pop("prior", None)
     if "section" in given and inherited.get("solver") == "newton":
         del inherited["solver"]
-    if "psf" in given and inherited.get("grid") == "auto" and given["psf"] != ("auto",):
-        del inherited["grid"]  # it went with the config's own PSF
     values = inherited | given
     merged = Settings(**values)
     for name in given:
         if not merged.uses(command, name):
             raise _misplaced(command, name, merged)
     settings = Settings(**{name: v for name, v in values.items() if merged.uses(command, name)})
+    # A config's `grid: auto` goes with its `psf: auto`, and gives way to whatever needs one PSF.
+    is_optional = "grid" not in given and inherited.get("psf") == ("auto",)
+    if (
+        is_optional
+        and settings.grid == "auto"
+        and (command != "restore" or grid_fault(command, settings))
+    ):
+        settings = replace(settings, grid=None)
     if "model" in given and command == "restore" and settings.psf != ("auto",):
         raise UsageError("--model says what --psf auto looks for. Remove it, or give --psf auto.")
     if "refine" in given and settings.refine and settings.psf in (("auto",), ("none",)):
@@ -94,8 +101,8 @@ def _completed(command: str, settings: Settings) -> Settings:
                 "--psf auto works only in restore, and with no other --psf. Run estimate-psf first."
             )
         settings = replace(settings, boundary=_boundary(command, settings.boundary))
-    if settings.grid not in (None, "1x1"):
-        _check_grid(command, settings)
+    if settings.grid not in (None, "1x1") and (fault := grid_fault(command, settings)):
+        raise UsageError(fault)
     if settings.snr is not None and settings.noise != "auto":
         raise UsageError("--noise and --snr both set the noise. Give one of them.")
     if settings.range and settings.dtype == "float32":
@@ -116,26 +123,6 @@ def _completed(command: str, settings: Settings) -> Settings:
             )
         settings = replace(settings, solver=solver, prior=prior)
     return settings
-
-
-def _check_grid(command: str, settings: Settings) -> None:
-    if command == "estimate-psf":
-        if settings.region:
-            raise UsageError("--grid covers the whole frame. Remove it, or --region.")
-        return
-    if settings.psf != ("auto",):
-        if not all(map(is_psf_file, settings.psf)):
-            raise UsageError(
-                "--grid needs a PSF for each cell. Give --psf a file of them, or in restore auto."
-            )
-        if settings.grid == "auto":
-            raise UsageError(
-                "--grid auto works with --psf auto. For a file, give its ROWSxCOLUMNS, such as 5x7."
-            )
-    if settings.refine:
-        raise UsageError("--refine fits one PSF. Remove it, or give --psf auto with --grid.")
-    if settings.boundary == "periodic":
-        raise UsageError("--boundary periodic needs one PSF all over. Remove it, or --grid.")
 
 
 def _boundary(command: str, boundary: str | None) -> str:

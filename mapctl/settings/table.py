@@ -10,7 +10,7 @@ from mapctl.settings.method import MethodSettings
 from mapctl.settings.model import ModelSettings
 from mapctl.settings.option import Content, Option
 from mapctl.settings.run import RunSettings
-from mapctl.settings.solvers import SolverSettings
+from mapctl.settings.solvers import PAPER_SOLVERS, SolverSettings
 from mapctl.settings.spec import curve_file, is_psf_file
 
 
@@ -27,6 +27,13 @@ class Settings(
             return (self.method,)
         solver = self.solver or ("trussell" if self.section else "newton")
         return ("map", solver, self.prior or ("learned" if solver == "newton" else "gaussian"))
+
+    @property
+    def last_choice(self) -> str:
+        """The flag that sets the method apart, for a message."""
+        if self.solver in PAPER_SOLVERS:
+            return f"--solver {self.solver}"
+        return f"{'--prior' if self.method == 'map' else '--method'} {self.chosen[-1]}"
 
     def uses(self, command: str, name: str) -> bool:
         option = OPTIONS[name]

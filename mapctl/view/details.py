@@ -18,6 +18,7 @@ from mapctl.errors import MapctlError
 from mapctl.files.assets import parts_of, picture_of
 from mapctl.files.images.inputs import DEFAULT_MAX_PIXELS, open_image
 from mapctl.files.images.source import one_line
+from mapctl.model.cells import from_texts
 from mapctl.model.psf import analytic_psf, stacked
 from mapctl.model.samples import Samples
 from mapctl.view import misfit, slices
@@ -28,6 +29,7 @@ from mapctl.view.runs import Json, Run
 from mapctl.view.tones import Tones, rounded
 
 _VIEWS, _CROPS, _RESIDUAL, _PSF = 0.38, 0.38, 0.2, 0.04  # shares of an image's bytes
+_FIELD = 0.1  # the share of a grid of PSFs
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,9 @@ class Details:
         self._shown |= {"curve": curve_of(plane), "direct": not plane["history"]}
         self._plane = plane
         psf = plane["estimated"].get("psf", {})
-        if self._setup and (found := psf.get("refined", [psf["psf"]] if "psf" in psf else [])):
+        if self._setup and "cells" in psf:
+            self._setup = self._setup.with_cells(from_texts(psf["cells"]))
+        elif self._setup and (found := psf.get("refined", [psf["psf"]] if "psf" in psf else [])):
             kernels = stacked([analytic_psf(text) for text in found])
             self._setup = replace(self._setup, psf=kernels, sources=())
 
@@ -167,6 +171,11 @@ class Details:
         sides = zip(("width", "height", "depth"), psf.shape[:0:-1], strict=False)
         self._shown["psf"] = {"picture": url, **dict(sides)}
 
+    def _show_field(self, cells: Image) -> None:
+        picture = misfit.field_picture(cells)
+        [url] = self._allowance.encoded(_FIELD, picture)
+        self._shown["psf"] = {"picture": url, "grid": cells.shape[:2]}
+
     def _look_at(self, picture: Picture, role: str) -> _Seen:
         convert = self._converter(picture)
         view = reduced(picture, self._allowance.view_side, convert)
@@ -191,11 +200,14 @@ class Details:
             self._recorded = recorded if missing is None else np.where(missing, np.nan, recorded)
         if setup.psf is None:
             return
-        psf, recording = setup.on(picture).psf_for(picture), self._recording
-        if "psf" not in self._shown:
-            self._show_psf(psf)
+        setup, recording = setup.on(picture), self._recording
+        if setup.cells is not None and "psf" not in self._shown:
+            self._show_field(setup.cells)
+        elif "psf" not in self._shown:
+            self._show_psf(setup.psf_for(picture))
         if role == "output" and recording and self._recorded is not None:
-            residual = self._recorded - misfit.explained(picture, self._window, recording, psf)
+            blur = setup.convolution_for(picture)
+            residual = self._recorded - misfit.explained(picture, self._window, recording, blur)
             sigma = noise_of(self._plane) if self._plane else None
             shown, limit = misfit.residual_picture(residual * recording.unit, sigma)
             [url] = self._allowance.encoded(_RESIDUAL, shown)

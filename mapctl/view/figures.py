@@ -16,7 +16,7 @@ def figures_of(plane: Json) -> Iterator[tuple[str, str]]:
     if check := plane.get("check"):
         yield "Check", _verdict(check)
     if "psf" in (psf := estimated.get("psf", {})):
-        found = _short(psf["psf"])
+        found = psf_in_words(psf)
         if "confidence" in psf:
             yield "Estimated PSF", f"{found}, confidence {psf['confidence']:.0%}"
         else:
@@ -46,6 +46,11 @@ def figures_of(plane: Json) -> Iterator[tuple[str, str]]:
             yield "SSIM", f"{quality['ssim']:.3f}"
     if plane["clipped"]:
         yield "Clipped", f"{rounded(100 * plane['clipped'])}% of the samples"
+
+
+def psf_in_words(psf: Json) -> str:
+    """One that was estimated or refined."""
+    return f"{psf['model']}, on a grid of {psf['grid']}" if "cells" in psf else _short(psf["psf"])
 
 
 def _verdict(check: Json) -> str:

@@ -8,28 +8,40 @@ from mapctl.arrays import Array, Image, Window
 from mapctl.engine.inputs import Picture
 from mapctl.engine.recording import Recording
 from mapctl.engine.windows import size_of, wrapped
-from mapctl.model.blur import Blur
+from mapctl.model.cells import mosaic
+from mapctl.model.convolution import Convolution
 from mapctl.model.holes import filled
+from mapctl.model.psf import extent
 from mapctl.view.tones import Tones
 
 SHOWN = 4  # black and white are so many deviations of the noise from zero
 _PSF_SIDE = 128  # a wider PSF is reduced to this, to keep the page small
+_FIELD_SIDE = 320  # and so is a grid of them
 
 
-def psf_picture(psf: Image) -> Array:
+def psf_picture(psf: Image, side: int = _PSF_SIDE) -> Array:
     """The square root of the kernel, so that its faint parts show. Three kernels are in colour.
     One with depth is seen from above, and below that from the side."""
     if psf.ndim == 4:
         kernel = np.vstack([psf[0].max(0), psf[0].max(1)])
     else:
         kernel = np.moveaxis(psf, 0, -1) if len(psf) == 3 else psf.mean(0)
-    step = math.ceil(max(kernel.shape[:2]) / _PSF_SIDE)
+    step = math.ceil(max(kernel.shape[:2]) / side)
     for axis in (0, 1):
         kernel = np.add.reduceat(kernel, np.arange(0, kernel.shape[axis], step), axis)
     return Tones(0, 1)(np.sqrt(np.maximum(kernel / kernel.max(), 0)))
 
 
-def _surround(window: Window, recording: Recording, psf: Image) -> Window:
+def field_picture(cells: Image) -> Array:
+    """The PSFs of a grid, each in its place in the frame, and each scaled to its own peak."""
+    reach = max(map(extent, cells.reshape(-1, *cells.shape[2:]))) // 2 + 2
+    padded = np.pad(cells, [(0, 0)] * 3 + [(reach, reach)] * 2)
+    rows, columns = (slice(n // 2, n // 2 + 2 * reach + 1) for n in cells.shape[3:])
+    shown = padded[..., rows, columns] / cells.max((2, 3, 4), keepdims=True)
+    return psf_picture(mosaic(shown), _FIELD_SIDE)
+
+
+def _surround(window: Window, recording: Recording, support: tuple[int, ...]) -> Window:
     """A window, and all that is blurred into it. It runs over the edge of a periodic picture."""
     wraps = recording.setup.settings.boundary == "periodic"
     rows, columns = (
@@ -37,24 +49,27 @@ def _surround(window: Window, recording: Recording, psf: Image) -> Window:
         if wraps
         else slice(max(part.start - reach, 0), min(part.stop + reach, length))
         for part, length, reach in zip(
-            window, recording.shape[1:], (side // 2 for side in psf.shape[1:]), strict=True
+            window, recording.shape[1:], (side // 2 for side in support), strict=True
         )
     )
     return rows, columns
 
 
-def explained(restored: Picture, window: Window, recording: Recording, psf: Image) -> Image:
+def explained(
+    restored: Picture, window: Window, recording: Recording, convolution: Convolution
+) -> Image:
     """s(Hf) over a window. NaN where it depends on a scene outside the frame that is unknown."""
-    wider, boundary = _surround(window, recording, psf), str(recording.setup.settings.boundary)
+    wider = _surround(window, recording, convolution.support)
+    boundary = str(recording.setup.settings.boundary)
     light = wrapped(lambda part: recording.read_sharp(restored, part), recording.shape, wider)
     edge = "dark" if boundary == "dark" else "reflect"
-    blur = Blur(psf, size_of(wider), ((edge, edge),) * 2)
+    blur = convolution.on(size_of(wider), edge, origin=[part.start for part in wider])
     # The level is taken out of float32's way, so that floats of any size can be blurred.
     light = filled(light, ~np.isfinite(light))
     unit = float(np.abs(light).max()) or 1.0
     fitted = recording.response(blur((light / unit).astype(np.float32)).astype(np.float64) * unit)
     if boundary == "unknown":
-        down, across = (side // 2 for side in psf.shape[1:])
+        down, across = (side // 2 for side in convolution.support)
         rows, columns = size_of(wider)
         inner = np.s_[:, down : max(rows - down, 0), across : max(columns - across, 0)]
         known = np.full(fitted.shape, np.nan)

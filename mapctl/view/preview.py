@@ -20,9 +20,9 @@ from mapctl.errors import ImageError, UsageError
 from mapctl.files.assets import parts_of, picture_of
 from mapctl.files.images import formats
 from mapctl.files.images.pictures import write_picture
-from mapctl.model.psf import extent
 from mapctl.settings.table import Settings
 from mapctl.view import slices
+from mapctl.view.figures import psf_in_words
 from mapctl.view.glance import as_floats, detailed_window, hold_little, like_input, reduced
 from mapctl.view.tones import Tones
 
@@ -88,9 +88,9 @@ def _panels(
     prepared = prepare(picture, setup)
     model, warnings = prepared.recording, []
     picture, setup = model.picture, model.setup
-    text = prepared.outcome.estimated.get("psf", {}).get("psf")
-    found = f" Estimated PSF: {text if len(text) < 80 else 'free-form'}." if text else ""
-    side = min(max(_SIDE, 5 * extent(setup.psf_for(picture))), _PANEL)
+    psf = prepared.outcome.estimated.get("psf", {})
+    found = f" Estimated PSF: {psf_in_words(psf)}." if "psf" in psf else ""
+    side = min(max(_SIDE, 5 * setup.convolution_for(picture).extent), _PANEL)
     view = reduced(picture, 512, partial(as_floats, picture), area)
     window = detailed_window(view, area, LARGEST if settings.region else side)
     height, width = size_of(window)

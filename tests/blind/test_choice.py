@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from mapctl.blind import search
 from mapctl.blind.choice import choose
@@ -12,6 +15,7 @@ from mapctl.estimate.psf.candidate import Candidate
 from mapctl.estimate.psf.views import GreyPatch
 from mapctl.model.psf import analytic_psf
 from tests.estimate.psf.scenes import likeness, photograph, shake, star_field, view_of
+from tests.scenes import page
 
 
 @pytest.fixture(autouse=True)
@@ -85,6 +89,16 @@ def test_a_sharp_subject_before_a_blurred_background_counts_against_the_backgrou
     assert not has_sharp_part(Readings.of(Pyramid([view])), disk)
     view.light[120:220, 20:120] = photograph("astronaut", 100)
     assert has_sharp_part(Readings.of(Pyramid([view])), disk)
+
+
+def test_a_cameras_grain_on_bare_paper_is_no_sharp_subject():
+    disk = analytic_psf("disk:radius=9")
+    sheet = np.full((400, 400), 0.9)
+    sheet[:150] = page(400)[:150] / 260
+    view = view_of(sheet, disk, 0)
+    grain = np.random.default_rng(0).normal(0, 0.03, view.light.shape)
+    view.light[:] += ndimage.gaussian_filter(grain, 1.2) * view.light
+    assert not has_sharp_part(Readings.of(Pyramid([replace(view, sigma=0.002)])), disk)
 
 
 def test_a_kernel_that_only_explains_a_regular_pattern_overshoots_and_a_true_one_does_not():

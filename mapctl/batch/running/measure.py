@@ -87,7 +87,8 @@ def psf_of(task: Task, paths: Sequence[str]) -> "PsfEstimate":
     pictures: list[Picture] = []
     volumes: list[Picture] = []
     room, target = budget.whole.room // 2, by_extension(Path(task.settings.output or "psf.tif"))
-    has_depth = task.settings.model == "stars" and target is not None and target.stacks
+    wants_beads = task.settings.model == "stars" and not task.settings.grid
+    has_depth = wants_beads and target is not None and target.stacks
     with ExitStack() as stack:
         for path in chosen:
             image = stack.enter_context(open_input(path, task.settings))

@@ -14,6 +14,7 @@ from mapctl.errors import ImageError
 from mapctl.estimate.noise import measure_blocks, white_variance
 from mapctl.estimate.psf.views import GreyPatch, best_corners, detail
 from mapctl.model.holes import filled, grown, shrunk
+from mapctl.model.local import binned
 from mapctl.model.patch import Patch
 from mapctl.model.response import Linear, Response, Srgb
 
@@ -59,7 +60,7 @@ class GreySample:
 
     def patches(self, response: Response) -> list[GreyPatch]:
         reads = (self.recording.read(window, dtype=np.float64) for window in self.windows)
-        return _patches([_light(read, response, self.levels) for read in reads])
+        return on_one_scale([grey_light(read, response, self.levels) for read in reads])
 
     @property
     def other_response(self) -> Response | None:
@@ -91,8 +92,8 @@ class GreySample:
         for top in range(rows.start, rows.stop, _BAND * factor):
             band = slice(top, min(top + _BAND * factor, rows.stop))
             recorded, missing = self.recording.read((band, columns))
-            values.append(_binned(recorded, factor))
-            gaps.append(0 * values[-1] if missing is None else _binned(missing * 1.0, factor))
+            values.append(binned(recorded, factor))
+            gaps.append(0 * values[-1] if missing is None else binned(missing * 1.0, factor))
         return (np.concatenate(values, 1), np.concatenate(gaps, 1) > 0), factor
 
 
@@ -113,7 +114,7 @@ def readings_of(samples: Sequence[GreySample]) -> Readings:
     def pyramid(parts: list[GreyPatch], response: Response) -> Pyramid:
         if overview is None:
             return Pyramid(parts)
-        [reduced] = _patches([_light(overview[0], response, first.levels)])
+        [reduced] = on_one_scale([grey_light(overview[0], response, first.levels)])
         return Pyramid(parts, reduced, overview[1])
 
     stated = pyramid([p for sample in samples for p in sample.stated], first.recording.response)
@@ -130,7 +131,9 @@ def _windows(recording: Recording, area: Window, levels: Levels, count: int) -> 
         return [area]
     probes = spread_windows(area, _PROBE, _PROBES)
     grid = [len({window[axis].start for window in probes}) for axis in (0, 1)]
-    seen = (_light(recording.read(w, dtype=np.float64), recording.response, levels) for w in probes)
+    seen = (
+        grey_light(recording.read(w, dtype=np.float64), recording.response, levels) for w in probes
+    )
     worth = np.reshape([detail(light, usable, 4).sum() for light, usable, _ in seen], grid)
     sides = [min(_PART, length) for length in size]
     cells = [
@@ -150,12 +153,7 @@ def _around(middle: int, side: int, within: slice) -> slice:
     return slice(start, start + side)
 
 
-def _binned(values: Image, factor: int) -> Image:
-    rows = values.reshape(len(values), -1, factor, values.shape[2]).mean(2)
-    return np.asarray(np.mean([rows[..., first::factor] for first in range(factor)], 0))
-
-
-def _light(read: _Read, response: Response, levels: Levels) -> tuple[Image, Mask, Mask]:
+def grey_light(read: _Read, response: Response, levels: Levels) -> tuple[Image, Mask, Mask]:
     """The light averaged over the channels, where it can be used, and where it is saturated."""
     recorded, missing = read
     light = response.inverse(filled(recorded, missing).clip(levels.low, levels.high)).mean(0)
@@ -175,7 +173,7 @@ def _light(read: _Read, response: Response, levels: Levels) -> tuple[Image, Mask
     return light, ~(spoilt if missing is None else spoilt | missing.any(0)), saturated
 
 
-def _patches(parts: Sequence[tuple[Image, Mask, Mask]]) -> list[GreyPatch]:
+def on_one_scale(parts: Sequence[tuple[Image, Mask, Mask]]) -> list[GreyPatch]:
     """The parts on one scale from 0 to 1, each with its noise."""
     low = min(light.min() for light, _, _ in parts)
     span = max(light.max() for light, _, _ in parts) - low or 1

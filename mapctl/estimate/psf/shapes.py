@@ -22,27 +22,18 @@ def fit_motion(spectrum: Spectrum) -> Candidate:
         angle = round(math.degrees(math.atan2(-down, across)), 2) % 180
         return {"length": max(math.hypot(down, across), 0.5), "angle": angle}
 
-    pits = _cepstrum(spectrum)
+    pits = cepstrum(spectrum)
     reach = len(pits) // 2
-    down, across = np.ogrid[-reach : reach + 1, -reach : reach + 1]
-    length = np.hypot(down, across)
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(pits, 1, "edge"), (3, 3)).min((2, 3))
-    is_pit = (pits == around) & (length > 2.5) & (down * (2 * reach + 1) + across > 0)
-    deepest = np.argsort((pits * np.sqrt(length + 4))[is_pit])[:8]
-    starts = [*(np.argwhere(is_pit)[deepest] - reach), (0, 3), (3, 0), (2, 2), (2, -2)]
+    starts = [*motion_pits(pits, 8), (0, 3), (3, 0), (2, 2), (2, -2)]
     # A scene's own upright and level lines raise a ridge along the axes, which hides pits there.
     for line, unit in ((pits[reach:, reach], (1, 0)), (pits[reach, reach:], (0, 1))):
-        starts += [np.multiply(lag, unit) for lag in _deepest(np.pad(-np.diff(line, 2), 1), 2)]
+        starts += [np.multiply(lag, unit) for lag in deepest(np.pad(-np.diff(line, 2), 1), 2)]
     return _best(spectrum, "motion", named, starts)
 
 
 def fit_disk(spectrum: Spectrum) -> Candidate:
     """A disk's cepstrum has a ring of pits, whose radius is the disk's diameter."""
-    pits = _cepstrum(spectrum)
-    lags = np.arange(len(pits)) - len(pits) // 2
-    ring = np.rint(np.hypot(lags[:, None], lags)).astype(int).ravel()
-    profile = (np.bincount(ring, pits.ravel()) / np.sqrt(np.bincount(ring)))[: len(pits) // 2]
-    diameters = [2.5, 4, 6, 9, *(d + 0.4 for d in _deepest(profile, 4))]
+    diameters = [2.5, 4, 6, 9, *(d + 0.4 for d in deepest(ring_profile(cepstrum(spectrum)), 4))]
     starts = [(diameter,) for diameter in diameters]
     return _best(spectrum, "disk", lambda size: {"radius": max(size[0] / 2, 0.5)}, starts)
 
@@ -54,9 +45,9 @@ def fit_box(spectrum: Spectrum) -> Candidate:
         # An even whole number would give a kernel that is half a pixel off centre.
         return max(length, 1) + 0.01 * (round(length, 2) % 2 == 0)
 
-    pits = _cepstrum(spectrum)
+    pits = cepstrum(spectrum)
     middle = len(pits) // 2
-    widths, heights = (_deepest(line[middle:], 2) for line in (pits[middle], pits[:, middle]))
+    widths, heights = (deepest(line[middle:], 2) for line in (pits[middle], pits[:, middle]))
     starts = [(length, length) for length in sorted({3, 5, *widths, *heights})]
     return _best(spectrum, "box", lambda size: {"size": side(size[0])}, starts)
 
@@ -87,7 +78,7 @@ def _best(
     return Candidate.shaped(model, **bounded(min(fits, key=lambda fit: fit.cost).parameters))
 
 
-def _cepstrum(spectrum: Spectrum) -> Image:
+def cepstrum(spectrum: Spectrum) -> Image:
     """The transform of the log power where it is above the noise, with lag 0 in the middle."""
     from scipy import ndimage
 
@@ -102,7 +93,26 @@ def _cepstrum(spectrum: Spectrum) -> Image:
     return fourier.inverse(ripple, spectrum.shape)[np.ix_(lags, lags)]
 
 
-def _deepest(profile: Array, count: int) -> list[int]:
+def motion_pits(pits: Image, count: int) -> Array:
+    """The lags of the deepest pits in one half of the cepstrum, as (count, 2)."""
+    reach = len(pits) // 2
+    down, across = np.ogrid[-reach : reach + 1, -reach : reach + 1]
+    length = np.hypot(down, across)
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(pits, 1, "edge"), (3, 3)).min((2, 3))
+    is_pit = (pits == around) & (length > 2.5) & (down * (2 * reach + 1) + across > 0)
+    order = np.argsort((pits * np.sqrt(length + 4))[is_pit])[:count]
+    return np.asarray(np.argwhere(is_pit)[order] - reach)
+
+
+def ring_profile(pits: Image) -> Array:
+    """The cepstrum summed round each ring, and scaled so that every ring has the same noise."""
+    lags = np.arange(len(pits)) - len(pits) // 2
+    ring = np.rint(np.hypot(lags[:, None], lags)).astype(int).ravel()
+    profile = np.bincount(ring, pits.ravel()) / np.sqrt(np.bincount(ring))
+    return np.asarray(profile[: len(pits) // 2])
+
+
+def deepest(profile: Array, count: int) -> list[int]:
     """The lags of the deepest pits in a line of the cepstrum."""
     inner = profile[3:-1]
     lags = 3 + np.flatnonzero((inner <= profile[2:-2]) & (inner <= profile[4:]))

@@ -25,6 +25,7 @@ class Stars:
     count: int
     share: float  # of the objects, weighed by their peaks, that are these like points
     lit: float  # the share of the pixels that stand above the ground
+    noise: float  # in the kernel, as a share of its norm
 
     @property
     def is_field(self) -> bool:
@@ -85,6 +86,7 @@ def fit_stars(views: Sequence[GreyPatch]) -> Stars | None:
         count,
         sum(source.peak for source in points) / sum(peaks) * agreeing,
         float(np.mean([lit for _, lit in found])),
+        left * math.sqrt(np.count_nonzero(kernel) / np.square(kernel).sum()),
     )
 
 

@@ -31,10 +31,21 @@ class Fit:
     cost: float  # the negative log posterior
 
 
+@dataclass(frozen=True)
+class Slope:
+    """The log likelihood about a PSF's parameters, with S and N at their best for each."""
+
+    smooth: Array
+    cost: float
+    score: Array
+    curvature: Array
+
+
 class Spectrum:
     """The periodogram of tiles of one shape, ready to have PSFs fitted to it."""
 
-    def __init__(self, tiles: Sequence[GreyPatch]) -> None:
+    def __init__(self, tiles: Sequence[GreyPatch], noise: Array | None = None) -> None:
+        """`noise` is from `noise_levels`, by default of these tiles."""
         rows, columns = (fourier.fast_length(n - 1) for n in tiles[0].light.shape)
         self.shape = shape = (rows, columns)
         padded = [fourier.fast_length(3 * n // 2) for n in shape]
@@ -50,7 +61,8 @@ class Spectrum:
         down, across = np.broadcast_arrays(*fourier.frequencies(shape))
         radius = np.hypot(down, across)
         slope = 4 * (np.sin(np.pi * down) ** 2 + np.sin(np.pi * across) ** 2)
-        variance = _plainest_power(tiles, radius)
+        noise = noise_levels(tiles) if noise is None else noise
+        variance = np.exp(np.interp(radius, _BENDS[1:], noise))
         self.power, self.noise = power / area + 1e-14, variance * slope
 
         chance = np.random.default_rng(0).random(radius.shape)
@@ -103,8 +115,42 @@ class Spectrum:
         steps: int = 12,
     ) -> Fit:
         """Fisher scoring of a PSF's parameters, which are in pixels, together with S and N."""
-        parameters, count = np.array(start, np.float64), len(start)
-        gain = self.gain(kernel_of(parameters))
+        parameters = np.array(start, np.float64)
+        return self._fit(kernel_of, parameters, self.gain(kernel_of(parameters)), smooth, steps)
+
+    def slope_at(
+        self,
+        kernel_of: Callable[[Array], Image],
+        parameters: Array,
+        smooth: Array | None,
+        is_cost_enough: bool = False,
+    ) -> Slope:
+        """For a fit in which many spectra share their PSF's parameters."""
+        gain, steps = self.gain(kernel_of(parameters)), 8 if smooth is None else 2
+        fit = self._fit(kernel_of, np.zeros(0), gain, smooth, steps)
+        if is_cost_enough:
+            return Slope(fit.smooth, fit.cost, np.zeros(0), np.zeros(0))
+        changes = self._changes(kernel_of, parameters, gain)
+        (score, curvature), own = self._derivatives(gain, fit.smooth, changes), len(fit.smooth)
+        taken = np.linalg.solve(curvature[:own, :own], curvature[:own, own:]).T  # by S and N
+        left = curvature[own:, own:] - taken @ curvature[:own, own:]
+        return Slope(fit.smooth, fit.cost, score[own:] - taken @ score[:own], left)
+
+    def _changes(
+        self, kernel_of: Callable[[Array], Image], parameters: Array, gain: Image
+    ) -> list[Image]:
+        units = np.eye(len(parameters))
+        return [(self.gain(kernel_of(parameters + 0.03 * unit)) - gain) / 0.03 for unit in units]
+
+    def _fit(
+        self,
+        kernel_of: Callable[[Array], Image],
+        parameters: Array,
+        gain: Image,
+        smooth: Array | None,
+        steps: int,
+    ) -> Fit:
+        count = len(parameters)
         if smooth is None:
             smooth = self._usual.copy()
             shape = np.exp(smooth[:-_KNOTS] @ self._terms[:-_KNOTS]) * gain
@@ -112,10 +158,7 @@ class Spectrum:
         cost, damping = self._cost(gain, smooth), 1e-3
         for step in range(steps):
             moving = count if step else 0  # S settles first, or the PSF would be made to fit it
-            changes = [
-                (self.gain(kernel_of(parameters + 0.03 * unit)) - gain) / 0.03
-                for unit in np.eye(count)[:moving]
-            ]
+            changes = self._changes(kernel_of, parameters, gain) if moving else []
             score, curvature = self._derivatives(gain, smooth, changes)
             for _ in range(4):
                 # The 1 holds still what has no effect, such as a slight turn of a level motion.
@@ -176,9 +219,9 @@ def _parts(smooth: Array, terms: Image, usual_noise: Image) -> tuple[Image, Imag
     return np.exp(scene.clip(-40, 20)), np.exp(noise.clip(-20, 20)) * usual_noise + 1e-14
 
 
-def _plainest_power(tiles: Sequence[GreyPatch], radius: Image) -> Image:
-    """A first guess at N, which a camera's processing leaves far from white: the power in the
-    plainest blocks, taken to be level at low frequencies."""
+def noise_levels(tiles: Sequence[GreyPatch]) -> Array:
+    """A first guess at N, which a camera's processing leaves far from white: the log of the
+    power in the plainest blocks, at all but the first of `_BENDS`. Below those it is level."""
     white = float(np.mean([tile.sigma**2 for tile in tiles]))
     side = 16
 
@@ -188,7 +231,7 @@ def _plainest_power(tiles: Sequence[GreyPatch], radius: Image) -> Image:
 
     light = np.concatenate([blocks(tile.light)[blocks(tile.usable).all((1, 2))] for tile in tiles])
     if not len(light):
-        return np.full_like(radius, white)
+        return np.full(_KNOTS - 1, np.log(white))
     window = np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2
     window = np.outer(window, window) / np.square(window).sum()
     light = light - light.mean((1, 2), keepdims=True)
@@ -196,8 +239,7 @@ def _plainest_power(tiles: Sequence[GreyPatch], radius: Image) -> Image:
     rings = np.hypot(*fourier.frequencies((side, side)))
     middles = _BENDS[1:-1]
     levels = [ranked(power[:, np.abs(rings - f) < 0.05].mean(1), 0.2) / 0.7 for f in middles]
-    logs = np.log(np.maximum([*levels, white], white))
-    return np.asarray(np.exp(np.interp(radius, _BENDS[1:], logs)))
+    return np.asarray(np.log(np.maximum([*levels, white], white)))
 
 
 def _taper(known: Array) -> Image:

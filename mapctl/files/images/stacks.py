@@ -100,7 +100,7 @@ def _check(name: str, planes: list[Plane]) -> None:
     if len(planes) < 2 or None in depths:
         raise ImageError(
             f"{name}: it has no Z axis, which a PSF with depth needs. "
-            "Name its axes with --axes, or give a 2-D PSF."
+            "Name its axes with --axes, give a 2-D PSF, or add --grid for PSFs across the frame."
         )
     if (np.diff(np.array(depths)) != 1).any():
         raise ImageError(f"{name}: some slices of its stack are missing. Save it as one file.")

@@ -116,6 +116,13 @@ function cropViews({ crop, view, residual, slices, box: [x, y, width, height] })
   ];
 }
 
+function fieldView({ picture, grid: [rows, columns] }) {
+  const cell = 320 / Math.max(rows, columns);
+  const image = html("img", { src: picture, alt: "PSFs across the frame" });
+  const node = frame("pixels psf", cell * columns + 16, cell * rows + 16, image);
+  return figure(node, "PSFs", `Each in its place in the frame, on a grid of ${rows}x${columns}.`);
+}
+
 function psfView({ picture, width, height, depth }) {
   const node = frame("pixels psf", 170, 170, html("img", { src: picture, alt: "PSF" }));
   const size = depth ? ` × ${depth} voxels: xy above xz` : " pixels";
@@ -172,7 +179,7 @@ function details(image) {
     ...shown.notes.map((note) => html("p", { class: "note" }, text(note))),
     shown.crop && strip(shown.view && wholeView(shown), ...cropViews(shown)),
     strip(
-      shown.psf && psfView(shown.psf),
+      shown.psf && (shown.psf.grid ? fieldView : psfView)(shown.psf),
       shown.curve?.points.length && curveView(shown.curve),
       html("dl", {}, ...terms),
     ),

@@ -1,0 +1,1 @@
+"""Find a PSF that changes smoothly across the frame."""
