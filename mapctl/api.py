@@ -93,7 +93,7 @@ def estimate_psf(image: ArrayLike, **options: Any) -> Array:
     if not grid:
         return np.asarray(estimate.kernel)
     cells = np.moveaxis(estimate.on_grid, 2, -1)
-    return cells[..., 0] if cells.shape[-1] == 1 else cells
+    return np.asarray(cells[..., 0] if cells.shape[-1] == 1 else cells)
 
 
 def residual(observed: ArrayLike, restored: ArrayLike, psf: Psf, **options: Any) -> Array:
