@@ -35,5 +35,6 @@ class Muon(torch.optim.Optimizer):
             if weight.grad is not None:
                 mean = self.state[weight].setdefault("mean", torch.zeros_like(weight))
                 ahead = weight.grad.lerp(mean.lerp_(weight.grad, 1 - _MOMENTUM), _MOMENTUM)
-                update = 0.2 * max(weight.shape) ** 0.5 * _orthogonal(ahead) + _DECAY * weight
-                weight -= group["lr"] * update
+                step = _orthogonal(ahead.flatten(1))  # a convolution has a row for each channel
+                step *= 0.2 * max(step.shape) ** 0.5
+                weight -= group["lr"] * (step.reshape(weight.shape) + _DECAY * weight)

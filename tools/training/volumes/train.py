@@ -23,6 +23,7 @@ from mapctl.model.blur import Blur
 from mapctl.model.camera import Camera
 from mapctl.model.convolution import Convolution
 from mapctl.priors import volume
+from tools.training.muon import Muon
 from tools.training.volumes.network import CONDITIONS, FEATURES, Network
 from tools.training.volumes.problems import FRAME, problem
 
@@ -93,20 +94,12 @@ def _loss(network: Network, batch: list[State]) -> Tensor:
     return torch.stack(losses).mean()
 
 
-def _orthogonalised(update: Tensor) -> Tensor:
-    """Muon's step (Jordan, 2024): Newton-Schulz iterations make the singular values alike."""
-    matrix = update.flatten(1) / (update.norm() + 1e-12)
-    for _ in range(5):
-        gram = matrix @ matrix.T
-        matrix = 3.4445 * matrix + (2.0315 * gram @ gram - 4.775 * gram) @ matrix
-    return matrix.reshape(update.shape)
-
-
 def train(steps: int, seed: int) -> Network:
     torch.manual_seed(seed)
     rng, network = np.random.default_rng(seed), Network().to(memory_format=torch.channels_last_3d)
-    wide = {p: torch.zeros_like(p) for p in network.parameters() if p.ndim == 5 and len(p) > 4}
-    adam = torch.optim.Adam([p for p in network.parameters() if p not in wide], betas=(0.9, 0.98))
+    wide = {name: p for name, p in network.named_parameters() if p.ndim == 5 and len(p) > 4}
+    rest = [p for name, p in network.named_parameters() if name not in wide]
+    muon, adam = Muon(wide.values(), _RATE), torch.optim.Adam(rest, betas=(0.9, 0.98))
     states: deque[State] = deque(maxlen=_STATES)
     solving: deque[Iterator[State]] = deque()
     made, gains = 0, deque[float](maxlen=100)
@@ -124,18 +117,14 @@ def train(steps: int, seed: int) -> Network:
             else:
                 solving.popleft()
         rate = _RATE * min((step + 1) / 30, 1, 1.4 * (1 - step / steps) + 0.01)
-        adam.param_groups[0]["lr"] = rate / 2
+        muon.param_groups[0]["lr"], adam.param_groups[0]["lr"] = 0.7 * rate, rate / 2
         network.zero_grad()
         _loss(
             network, [_cropped(states[i], rng) for i in rng.choice(len(states), _BATCH)]
         ).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+        muon.step()
         adam.step()
-        with torch.no_grad():
-            for weights, momentum in wide.items():
-                momentum.lerp_(weights.grad, 0.07)
-                weights.mul_(1 - 0.1 * rate)
-                weights -= 4 * rate * _orthogonalised(weights.grad.lerp(momentum, 0.93))
         if (step + 1) % 250 == 0:
             seconds = time.process_time()
             print(f"step {step + 1}: {np.mean(gains):+.2f} dB a round, {seconds:.0f} s", flush=True)
