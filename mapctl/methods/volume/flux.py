@@ -22,19 +22,27 @@ from mapctl.methods.volume.lucy import Lucy
 from mapctl.model.blur import Blur
 from mapctl.model.camera import Camera
 
-CELL = (2, 4, 4)  # voxels
-_OF_LIGHT, _OF_NOISE = 0.1, 4.0  # the deviation of e, in units of f and of σ
-_EVENNESS, _EDGE = 0.2, 0.5  # λ and κ. A larger λ takes light from the faint rim of an object.
+CELL = (1, 4, 4)  # voxels
+_OF_LIGHT, _OF_NOISE = 0.2, 2.5  # the deviation of e, in units of f and of σ
+_EVENNESS, _EDGE = 0.6, 0.5  # λ and κ. A larger λ takes light from the faint rim of an object.
 _PASSES, _STEPS = 3, 10  # of reweighted least squares, and of conjugate gradients in each
-_DARK = 0.2  # of σ. A cell with less light is changed by less than e.
-_MOST_GAIN = 1.3  # or that of a dark cell would brighten an object beside it
+_DARK = 0.2  # of σ: a voxel with no light takes a share as if it had so much
 
 
 def correct_flux(lucy: Lucy, scene: Image, camera: Camera) -> None:
-    """Multiply the scene under the frame by 1 + e/f, interpolated between the cells."""
+    """Add each cell's e to the voxels in and round it, in proportion to their light.
+
+    A dark cell beside a bright object so adds just its e, where a gain of 1 + e/f would change the
+    object by far more.
+    """
     framed, cells = lucy.blur.crop(scene)[0], _Cells.of(lucy, scene, camera)
-    gain = 1 + cells.correction() / (cells.light + _DARK * cells.noise)
-    framed *= _along(gain.clip(0, _MOST_GAIN), _for_axes(_interpolation, framed))
+    spread = _for_axes(_interpolation, framed)
+    shares = _along(_DARK * cells.noise, spread)
+    shares += framed
+    reached = _along(shares, [(matrix / matrix.sum(0)).T for matrix in spread])
+    shares *= _along(cells.correction() / reached, spread)
+    framed += shares
+    framed.clip(0, None, out=framed)
 
 
 @dataclass(frozen=True)

@@ -58,6 +58,17 @@ def test_an_isolated_object_keeps_its_flux(options, seed):
     assert (restored - 120)[2:12, 8:23, 9:24].sum() == pytest.approx(2 * scene.sum(), rel=0.02)
 
 
+def test_a_bright_point_keeps_its_flux_when_the_dark_cells_beside_it_are_corrected():
+    psf, camera = np.float32(WIDEFIELD[None]), Camera(1, 1, 0)
+    blur = Blur(psf, (13, 30, 33))
+    scene = np.full((1, *blur.scene_shape), 5, np.float32)
+    blur.crop(scene)[0, 6, 15, 16] += 1e5
+    light = blur(scene).copy()
+    blur.crop(scene)[0, 4:9, 10:21, 11:22] += 8
+    correct_flux(Lucy(blur, light, camera), scene, camera)
+    assert (blur.crop(scene) - 5).sum() == pytest.approx(1e5, rel=0.02)
+
+
 @pytest.mark.parametrize("has_hole", [False, True])
 def test_an_object_that_a_prior_left_too_bright_is_corrected(has_hole):
     psf, camera = np.float32(WIDEFIELD[None]), Camera(1, 1, 0)
