@@ -38,6 +38,7 @@ class Microscope:
     pinhole: float | None = None  # its diameter, in Airy units
     excitation: float | None = None  # its wavelength, for a confocal microscope
     sheet: float | None = None  # its thickness at half of its brightness
+    reach: float | None = None  # of the kernel along z, each side of the focus
 
     @property
     def aperture(self) -> float:
@@ -97,6 +98,8 @@ class Microscope:
         axial, lateral = np.multiply(
             _SECTIONED_REACH if is_sectioned else _WIDEFIELD_REACH, self.widths
         )
+        if self.reach:
+            axial, lateral = self.reach, lateral * max(self.reach / axial, 1)
         axial += abs(self._smear) / 2
         if self.sheet:
             axial = min(1.8 * self.sheet, _WIDEFIELD_REACH[0] * self.widths[0])

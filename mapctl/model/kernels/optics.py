@@ -15,7 +15,7 @@ from mapctl.settings.spec import MICROSCOPES, Spec, name_of
 _MEDIA = {"air": 1.0, "water": 1.333, "silicone": 1.406, "glycerol": 1.47, "oil": 1.515}
 _SHARED = ("na", "wavelength", "immersion", "sample", "depth")
 _KEYS = {
-    "widefield": _SHARED,
+    "widefield": (*_SHARED, "reach"),
     "confocal": (*_SHARED, "pinhole", "excitation"),
     "lightsheet": (*_SHARED, "sheet"),
     "gaussian": ("axial", "sigma", "minor", "angle", "size"),
@@ -29,6 +29,7 @@ _LIMITS = {
     "depth": (-500, 500),
     "pinhole": (0.05, 100),
     "sheet": (0.1, 1000),
+    "reach": (0.1, 1000),
 }
 _STOKES = 0.94  # the excitation's wavelength over the emission's, for most dyes
 _MOST_VOXELS = 1 << 24  # of a Gaussian kernel

@@ -8,7 +8,7 @@ from mapctl.errors import ImageError, UsageError
 from mapctl.model.kernels.acquisition import Acquisition
 from mapctl.model.kernels.microscope import Microscope
 from mapctl.model.kernels.optics import microscope_psf, parsed
-from mapctl.model.kernels.stack import spot_widths
+from mapctl.model.kernels.stack import cropped, spot_widths
 
 OIL, VOXEL = Microscope(1.4, 0.52, 1.515, 1.515), (0.15, 0.05, 0.05)
 
@@ -31,6 +31,14 @@ def test_a_widefield_plane_holds_as_much_light_out_of_focus_and_a_confocal_one_d
     wide, confocal = (s.psf(VOXEL).sum((1, 2)) for s in (OIL, replace(OIL, pinhole=1)))
     assert wide[len(wide) // 2 + 5] == pytest.approx(wide.max(), rel=0.02)
     assert confocal[len(confocal) // 2 + 5] < 0.2 * confocal.max()
+
+
+def test_a_longer_reach_holds_more_haze_round_the_same_spot():
+    usual, longer = OIL.psf(VOXEL), replace(OIL, reach=8).psf(VOXEL)
+    assert len(longer) // 2 == np.ceil(8 / VOXEL[0]) > len(usual)
+    assert longer.max() < 0.6 * usual.max()
+    spots = (cropped(psf, [3, 6, 6]) for psf in (usual, longer))
+    np.testing.assert_allclose(*spots, atol=1e-5)
 
 
 def test_a_closed_pinhole_narrows_the_spot_by_the_root_of_two():
