@@ -1,5 +1,6 @@
 """Read the PSFs, curves and pictures that settings name."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -43,7 +44,8 @@ def load_assets(settings: Settings, known: Assets | None = None) -> Assets:
         if content == "psf" and name not in psfs:
             from mapctl.files.psf import read_psf_file
 
-            psfs[name] = read_psf_file(Path(name), settings.axes)
+            cells = math.prod(settings.grid_shape or ())
+            psfs[name] = read_psf_file(Path(name), settings.axes, cells)
         elif content == "curve" and name not in curves:
             from mapctl.files.text.curves import read_curve
 

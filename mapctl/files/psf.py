@@ -31,16 +31,17 @@ _TEXT_SEPARATORS = {".txt": " ", ".dat": " ", ".csv": ",", ".tsv": "\t"}
 _IMAGE_FORMATS = ("tiff", "npy", "fits", "png")
 
 
-def read_psf_file(path: Path, axes: str | None = None) -> PsfFile:
+def read_psf_file(path: Path, axes: str | None = None, cells: int = 1) -> PsfFile:
     """The values are in float64, as displayed, and not yet cleaned.
 
     A curve that the file declares is undone, so they are linear. `axes` is the value of `--axes`,
-    which also serves a PSF that does not name its own. Every fault is a `UsageError`.
+    which also serves a PSF that does not name its own. `cells` is the count of `--grid`'s. Every
+    fault is a `UsageError`.
     """
     try:
         is_whole = path.is_file() or formats.is_store(path)
         is_image = is_whole and (sniff(path) or formats.by_extension(path))
-        return _read_image(path, axes) if is_image else PsfFile(_read_matrix(path))
+        return _read_image(path, axes, cells) if is_image else PsfFile(_read_matrix(path))
     except ImageError as error:
         raise UsageError(str(error)) from error
 
@@ -136,7 +137,7 @@ def _read_matrix(path: Path) -> Array:
     return values
 
 
-def _read_image(path: Path, axes: str | None) -> PsfFile:
+def _read_image(path: Path, axes: str | None, cells: int) -> PsfFile:
     if path.stat().st_size > MAX_IMAGE_BYTES:
         raise UsageError(f"{path}: over {MAX_IMAGE_BYTES >> 20} MB, the limit for a PSF. Crop it.")
     with open_image(path, max_pixels=float("inf"), axes=_own_axes(path, axes)) as image:
@@ -147,7 +148,8 @@ def _read_image(path: Path, axes: str | None) -> PsfFile:
             )
         if image.pixel_count > MAX_SAMPLES:
             raise UsageError(f"{path}: over {MAX_SAMPLES:,} voxels, the limit for a PSF. Crop it.")
-        slices = [np.dstack([_light(image, plane) for plane in row]) for row in _slices(image)]
+        rows = _slices(image, cells)
+        slices = [np.dstack([_light(image, plane) for plane in row]) for row in rows]
     values = np.stack(slices) if len(slices) > 1 else slices[0]
     values = values[..., 0] if values.shape[-1] == 1 else values
     return PsfFile(values, len(slices) > 1, image.planes[0].acquisition.voxel)
@@ -164,8 +166,8 @@ def _own_axes(path: Path, axes: str | None) -> str | None:
     return f"{letters}YX" if long == [UNNAMED] * len(letters) else None
 
 
-def _slices(image: ImageFile) -> list[list[Plane]]:
-    """For each slice, the plane of each channel."""
+def _slices(image: ImageFile, cells: int) -> list[list[Plane]]:
+    """For each slice, the plane of each channel. A grid's cells may lie along any axes."""
     planes = image.whole_planes
     if len(planes) == 1:
         return [planes]
@@ -174,6 +176,8 @@ def _slices(image: ImageFile) -> list[list[Plane]]:
     is_alike = len({plane.pixels.shape for plane in planes}) == 1
     if is_alike and len(planes) == len(placed) == depth * channels and channels <= MAX_CHANNELS:
         return [[placed[z, channel] for channel in range(channels)] for z in range(depth)]
+    if is_alike and len(planes) == cells:
+        return [[plane] for plane in planes]
     raise UsageError(
         f"{image.name}: it has {len(planes)} planes, and a PSF is one picture or one Z stack, for "
         f"each of up to {MAX_CHANNELS} channels. Save one by itself, or name its axes with --axes."

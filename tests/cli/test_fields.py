@@ -55,6 +55,15 @@ def test_a_format_without_colour_gets_green_and_a_warning(
     np.testing.assert_allclose(blurred, expected, 1e-4)
 
 
+def test_the_cells_may_lie_along_two_axes_or_along_time(mapctl):
+    np.save("f.npy", GRID)
+    stack = np.float32(GRID.reshape(6, *GRID.shape[2:]))
+    tifffile.imwrite("f.tif", stack, imagej=True, metadata={"axes": "TYX"})
+    for name in ("f.npy", "f.tif"):
+        blurred = package.degrade(SHARP, name, grid="2x3")
+        np.testing.assert_allclose(blurred, spread(SHARP, GRID), 1e-4)
+
+
 def test_a_field_needs_a_file_and_its_file_needs_the_grid(mapctl, found, observed):
     assert_refused(mapctl("estimate-psf", "a.tif", "--grid", "auto"), "-o field.tif")
     assert mapctl("estimate-psf", "a.tif", "--grid", "auto", "-o", "f.tif").status == 0

@@ -44,7 +44,7 @@ def _cut(name: str, file: PsfFile, grid: tuple[int, int]) -> Array:
         size = "×".join(map(str, values.shape[1::-1]))
         raise UsageError(
             f"{name}: it is {size}, which does not divide into the equal cells of {flag}. "
-            f"Give a mosaic of {rows} rows and {columns} columns, or a stack of {count} PSFs."
+            f"Give a mosaic of {rows} rows and {columns} columns, or {count} grey planes."
         )
     height, width, channels = len(values) // rows, values.shape[1] // columns, values.shape[2:]
     cells = values.reshape(rows, height, columns, width, *channels).swapaxes(1, 2)
