@@ -90,7 +90,9 @@ def turning(path: Image, factor: int) -> Family:
 
 
 def _splatted(points: Array, light: Array) -> Image:
-    """Each point's light, shared bilinearly among the four pixels about it."""
+    """Each point's light, shared among the pixels about it by Keys's cubic, which hardly blurs."""
     half = math.ceil(np.abs(points).max())
-    down, across = np.maximum(1 - np.abs(points.T[..., None] - np.arange(-half, half + 1)), 0)
-    return trimmed((down.T * light) @ across)
+    far = np.minimum(np.abs(points.T[..., None] - np.arange(-half, half + 1)), 2)
+    down, across = (1 - far) * np.where(far < 1, 1 + far - 1.5 * far**2, (2 - far) ** 2 / 2)
+    kernel = ((down.T * light) @ across).clip(0)
+    return trimmed(kernel / kernel.sum())

@@ -12,7 +12,7 @@ from mapctl.estimate.psf.kernels import centred
 from mapctl.model.psf import extent, stacked
 
 _PROBES = 7  # cells each way, between which the PSF's change is measured
-_STEP = 0.22  # the change from cell to cell, as a share of the PSF's norm. Less takes more cells.
+_STEP = 0.12  # the change from cell to cell, as a share of the PSF's norm. Less takes more cells.
 _MOST = 12  # cells each way
 _NARROWEST = 4  # a cell's side, in PSFs. Narrower ones take much longer, and gain little.
 _FEWEST_PIXELS = 40
