@@ -3,7 +3,7 @@
 import contextlib
 import ctypes
 import dataclasses
-import functools
+import gc
 import importlib
 import os
 import sys
@@ -44,6 +44,7 @@ def prepare() -> None:
     for name in _UNUSED.split():
         vars(numpy).setdefault(name, _Deferred(f"numpy.{name}"))
     _load_fft_alone()
+    gc.freeze()  # or the collector would search all that was loaded, and find no garbage
 
 
 def _load_fft_alone() -> None:
@@ -86,18 +87,23 @@ def _docstrings_as_written() -> Iterator[None]:
 
 def _compile_dataclasses_late() -> None:
     """Before 3.13, Python compiles six methods of each dataclass one by one, which is a sixth of
-    the start-up time. Most are never called, so all but `__init__` wait for their first call."""
+    the start-up time. Most are never called, so each waits for its first call. Other packages get
+    their `__init__` at once, since they may inspect it."""
     if not (compiled := getattr(dataclasses, "_create_fn", None)):
         return
 
     def late(name: str, *source: Any, **options: Any) -> Any:
-        method = functools.cache(lambda: compiled(name, *source, **options))
+        if name == "__init__" and not options["globals"].get("__name__", "").startswith("mapctl."):
+            return compiled(name, *source, **options)
+        method = None
 
-        def call(*arguments: object) -> Any:
-            return method()(*arguments)
+        def call(*arguments: object, **keywords: object) -> Any:
+            nonlocal method
+            method = method or compiled(name, *source, **options)
+            return method(*arguments, **keywords)
 
         call.__name__ = name
-        return method() if name == "__init__" else call
+        return call
 
     vars(dataclasses)["_create_fn"] = late
 

@@ -34,7 +34,8 @@ def take_patches(
     if method.is_hurried and len(windows) == 9 and math.prod(size_of(area)) < _QUICKLY_FILTERED:
         windows = windows[::2]  # the corners and the middle
     read = [recording.read(window, rough) for window in windows]
-    known = np.concatenate([_thinned(values, missing) for values, missing in read])
+    step = 3 if sum(values[0].size for values, _ in read) > 128**2 else 1
+    known = np.concatenate([_thinned(values, missing, step) for values, missing in read])
     # A few stars or highlights far above the rest should not set the scale of the whole picture.
     least = 0.02 * ((levels.peak - levels.low) / rough or 1)
     known.sort()
@@ -54,10 +55,6 @@ def take_patches(
     return patches, float(rough * span)
 
 
-def _thinned(values: Image, missing: Mask | None) -> Array:
-    every = (
-        (slice(None), *[slice(None, None, 3)] * (values.ndim - 1))
-        if values[0].size > 128**2
-        else np.s_[:]
-    )
+def _thinned(values: Image, missing: Mask | None, step: int) -> Array:
+    every = slice(None), *[slice(None, None, step)] * (values.ndim - 1)
     return values[every].ravel() if missing is None else values[every][~missing[every]]
