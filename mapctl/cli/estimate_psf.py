@@ -43,7 +43,7 @@ def command(request: Request) -> int:
     from mapctl.batch.running.targets import prepared
     from mapctl.batch.task import Task
     from mapctl.files.psf import check_psf_target, write_field, write_psf
-    from mapctl.model.cells import grid_text
+    from mapctl.model.fields.cells import grid_text
 
     settings, target = request.settings, request.settings.output
     if settings.grid not in (None, "1x1") and not (target or settings.json):

@@ -16,7 +16,7 @@ from mapctl.engine.recording import Recording
 from mapctl.engine.setup import Setup
 from mapctl.engine.windows import region_window, size_of, whole, widened
 from mapctl.errors import ImageError
-from mapctl.model.cells import as_texts, grid_text
+from mapctl.model.fields.cells import as_texts, grid_text
 from mapctl.model.noise import NoiseRequest
 
 _ENOUGH = 192  # a --region to restore is widened to this, to estimate from

@@ -11,9 +11,9 @@ from mapctl.engine.inputs import Assets, Picture
 from mapctl.engine.kernels import PsfSource, sources_of
 from mapctl.errors import ImageError, UsageError
 from mapctl.methods.table import check_for_volumes
-from mapctl.model.cells import Cells, grid_text, typical
 from mapctl.model.convolution import Convolution
 from mapctl.model.curves import tabulated
+from mapctl.model.fields.cells import Cells, grid_text, typical
 from mapctl.model.named import named_response
 from mapctl.model.noise import NoiseRequest
 from mapctl.model.psf import stacked
@@ -129,7 +129,7 @@ class Setup:
         """H on the picture."""
         if self.cells is None:
             return Convolution(self.psf_for(picture))
-        from mapctl.model.field import Field
+        from mapctl.model.fields.field import Field
 
         return Field(Cells(self._for_channels(self.cells, picture), picture.shape[1:]))
 

@@ -17,7 +17,7 @@ from mapctl.files.images.planes import Plane
 from mapctl.files.images.rasters import displayed, whole
 from mapctl.files.images.saving import save
 from mapctl.files.text.tables import read_table
-from mapctl.model.cells import mosaic
+from mapctl.model.fields.cells import mosaic
 from mapctl.model.kernels.acquisition import UNKNOWN_VOXEL, Voxel
 from mapctl.model.kernels.measured import PsfFile
 

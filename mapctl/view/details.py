@@ -18,7 +18,7 @@ from mapctl.errors import MapctlError
 from mapctl.files.assets import parts_of, picture_of
 from mapctl.files.images.inputs import DEFAULT_MAX_PIXELS, open_image
 from mapctl.files.images.source import one_line
-from mapctl.model.cells import from_texts
+from mapctl.model.fields.cells import from_texts
 from mapctl.model.psf import analytic_psf, stacked
 from mapctl.model.samples import Samples
 from mapctl.view import misfit, slices

@@ -8,8 +8,8 @@ from mapctl.arrays import Array, Image, Window
 from mapctl.engine.inputs import Picture
 from mapctl.engine.recording import Recording
 from mapctl.engine.windows import size_of, wrapped
-from mapctl.model.cells import mosaic
 from mapctl.model.convolution import Convolution
+from mapctl.model.fields.cells import mosaic
 from mapctl.model.holes import filled
 from mapctl.model.psf import extent
 from mapctl.view.tones import Tones

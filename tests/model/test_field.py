@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mapctl.model import field_blur
-from mapctl.model.cells import Cells
-from mapctl.model.field_blur import FieldBlur
+from mapctl.model.fields import blur as field_blur
+from mapctl.model.fields.blur import FieldBlur
+from mapctl.model.fields.cells import Cells
 from tests.fields import shares, spread
 
 SIDES = st.sampled_from(["unknown", "reflect", "dark"])

@@ -18,7 +18,7 @@ from scipy import fft
 from mapctl.arrays import Array, Image
 from mapctl.model import fourier
 from mapctl.model.blur import Blur, Edges, Filter, Gains
-from mapctl.model.cells import Cells
+from mapctl.model.fields.cells import Cells
 
 _BLOCK = 232  # pixels. Larger blocks fall out of the cache, and smaller ones are mostly margin.
 # Of a local filter's windows, in pixels: the least and the most between them, and their overlap.

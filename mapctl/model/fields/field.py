@@ -7,9 +7,9 @@ import numpy as np
 
 from mapctl.arrays import Image, Window
 from mapctl.model.blur import Edges
-from mapctl.model.cells import Cells, typical
 from mapctl.model.convolution import Convolution
-from mapctl.model.field_blur import FieldBlur
+from mapctl.model.fields.blur import FieldBlur
+from mapctl.model.fields.cells import Cells, typical
 from mapctl.model.psf import core_width, extent
 
 
