@@ -34,6 +34,12 @@ def _index(spatial: Sequence[slice]) -> Index:
     return tuple(parts)
 
 
+def _shares(length: int, step: int) -> Array:
+    """From a PSF to the share of one block's light that each other block gets, along one axis."""
+    offsets, reach = (np.arange(length) - length // 2) / step, -(-(length // 2) // step)
+    return np.asarray((1 - np.abs(np.arange(-reach, reach + 1)[:, None] - offsets)).clip(0))
+
+
 class Blur:
     """H maps a scene to the frame, and `adjoint` is exactly its transpose.
 
@@ -141,6 +147,19 @@ class Blur:
     ) -> "Blur":
         """The same PSF and frame, with other edges, on another canvas or in another precision."""
         return Blur(self.psf, self.frame_shape, edges or self.edges, slack=slack, dtype=dtype)
+
+    def binned(self, steps: Sequence[int]) -> "Blur":
+        """H between the means of blocks of so many pixels, with darkness past the frame."""
+        psf = self.psf
+        for step in steps:
+            shares = _shares(psf.shape[-len(steps)], step).astype(self.dtype)
+            psf = np.tensordot(psf, shares, (-len(steps), 1))
+        shape = [-(-length // step) for length, step in zip(self.frame_shape, steps, strict=True)]
+        return Blur(psf, shape, "dark", dtype=self.dtype)
+
+    def strip_transfer(self, shape: Sequence[int], *, transposed: bool) -> Array:
+        """`transfer` for a part of the canvas, whose rows may be the canvas's columns."""
+        return fourier.transfer_function(self.psf.mT if transposed else self.psf, shape, self.dtype)
 
     def crop(self, scene: Image) -> Image:
         """The part of a scene that lies under the frame."""

@@ -54,3 +54,11 @@ def test_the_picture_of_a_point_is_the_psf_centred_on_it():
     psf, point = np.arange(12.0).reshape(3, 4), np.zeros((9, 9))
     point[4, 4] = 1
     np.testing.assert_allclose(Blur(psf, (9, 9), "dark")(point)[3:6, 2:6], psf, atol=1e-5)
+
+
+def test_a_binned_blur_gives_the_block_means_of_a_blurred_block():
+    psf = np.random.default_rng(2).random((1, 5, 9))
+    blur, blocks = Blur(psf, (6, 20), "dark", dtype=np.float64), np.zeros((1, 6, 5))
+    blocks[0, 2, 1] = 1
+    means = blur(blocks.repeat(4, 2)).reshape(1, 6, 5, 4).mean(3)
+    np.testing.assert_allclose(blur.binned((1, 4))(blocks), means, atol=1e-12)

@@ -56,7 +56,8 @@ def unweighted_step(
 
 def _strip_length(blur: Blur, axis: int) -> int:
     gap = blur.canvas_shape[axis] - blur.frame_shape[axis]
-    return fourier.fast_length(gap + 2 * round(_DEPTH[0] + _DEPTH[1] * blur.psf.shape[axis - 2]))
+    width = sum(blur.margins[axis]) + 1
+    return fourier.fast_length(gap + 2 * round(_DEPTH[0] + _DEPTH[1] * width))
 
 
 def _fill_gap(
@@ -69,13 +70,13 @@ def _fill_gap(
     length = _strip_length(blur, axis)
     depth = (length - len(gap)) // 2
     lines = (gap[0] - depth + np.arange(length)) % blur.canvas_shape[axis]
-    lying, psf = (x.mT if axis else x for x in (canvas, blur.psf))  # the strip runs along the rows
+    lying = canvas.mT if axis else canvas  # the strip runs along the rows
     strip = np.ascontiguousarray(lying[:, lines])
     # The strip wraps round too, so its two ends fade out to meet.
     fade = np.minimum(np.minimum(np.arange(length), np.arange(length)[::-1]) * 3 / depth, 1)
     strip *= fade[:, None].astype(strip.dtype)
     shape = strip.shape[1:]
-    transfer, tie = fourier.transfer_function(psf, shape, strip.dtype), stiffness(shape)
+    transfer, tie = blur.strip_transfer(shape, transposed=axis == 1), stiffness(shape)
     weights, inverse = (
         np.outer(seen[axis][lines], seen[1 - axis]),
         1 / (fourier.power(transfer) + tie),

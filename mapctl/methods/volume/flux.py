@@ -65,9 +65,7 @@ class _Cells:
             residual[lucy.unusable[0]] = 0
             usable -= _along(lucy.unusable[0].astype(np.float32), means)
         residual = _along(residual, means) / np.maximum(usable, 0.01)
-        psf = lucy.blur.psf[0]
-        coarse = _along(psf, _for_axes(_shares, psf))
-        blur = Blur(coarse[None], variance.shape, "dark")
+        blur = lucy.blur.binned(CELL)
         return cls(blur, _along(framed, means), residual, np.sqrt(variance), usable / variance)
 
     def correction(self) -> Image:
@@ -137,12 +135,6 @@ def _interpolation(length: int, step: int) -> Array:
     count = -(-length // step)
     places = ((np.arange(length) + 0.5) / step - 0.5).clip(0, count - 1)
     return np.asarray((1 - np.abs(places[:, None] - np.arange(count))).clip(0))
-
-
-def _shares(length: int, step: int) -> Array:
-    """From a PSF to the share of one cell's light that each other cell gets."""
-    offsets, reach = (np.arange(length) - length // 2) / step, -(-(length // 2) // step)
-    return np.asarray((1 - np.abs(np.arange(-reach, reach + 1)[:, None] - offsets)).clip(0))
 
 
 def _smoothing(length: int) -> Array:
