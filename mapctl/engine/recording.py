@@ -9,13 +9,14 @@ from mapctl.engine.setup import Setup
 from mapctl.engine.windows import within
 from mapctl.errors import ImageError
 from mapctl.model.curves import tabulated
-from mapctl.model.holes import either, grown
+from mapctl.model.holes import closed, either, grown
 from mapctl.model.named import named_response
 from mapctl.model.response import Linear, Response
 from mapctl.model.samples import Samples
 from mapctl.settings.spec import name_of
 
 _DENSEST = 5.0  # the density that a transmittance of zero stands for
+_WIDEST_MARK = 12  # pixels. Print in a border is part of it, if its strokes are no wider.
 
 
 class Recording:
@@ -80,13 +81,14 @@ class Recording:
         border = self.picture.border
         if border is None:
             return None
+        reach = border.rim + _WIDEST_MARK + 1
         wider = tuple(
-            slice(max(part.start - border.rim - 1, 0), min(part.stop + border.rim + 1, length))
+            slice(max(part.start - reach, 0), min(part.stop + reach, length))
             for part, length in zip(window, self.shape[1:], strict=True)
         )
         values = np.nan_to_num(self.decoded(self.picture.read(wider)))
         beyond = border.sign * values.mean(0, keepdims=True) > border.level
-        return grown(beyond, border.rim)[:, *within(window, wider)]
+        return grown(closed(beyond, _WIDEST_MARK), border.rim)[:, *within(window, wider)]
 
     def decoded(self, stored: Array, unit: float = 1, dtype: DTypeLike = np.float32) -> Image:
         scale = self.picture.samples.full_scale

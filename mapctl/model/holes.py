@@ -64,6 +64,16 @@ def shrunk(mask: Mask) -> Mask:
     return ~grown(~mask, 1)
 
 
+def closed(mask: Mask, pixels: int) -> Mask:
+    """The mask with its gaps of up to so many pixels filled. Upright corners stay sharp."""
+    if not mask.any():
+        return mask
+    from scipy import ndimage
+
+    size = (1,) * (mask.ndim - 2) + (pixels + 1,) * 2
+    return np.asarray(ndimage.grey_closing(mask.view(np.uint8), size, mode="nearest"), bool)
+
+
 def grown(mask: Mask, pixels: int) -> Mask:
     """Dilation by so many steps, straight and diagonal in turn, which is nearly round."""
     for step in range(pixels):

@@ -20,6 +20,15 @@ def test_an_empty_border_is_copied_and_does_not_ring(method):
     assert rms(framed[~empty], truth[~empty]) < 1.15 * rms(plain[~empty], truth[~empty])
 
 
+def test_print_in_a_border_is_copied_with_it():
+    observed = case(DISK)[0] + 500
+    observed[-24:] = 0
+    observed[-18:-6, 30:90:8] = observed[-13:-10, 30:90] = 600
+    restored = quietly(observed, DISK)
+    np.testing.assert_array_equal(restored[-24:], observed[-24:])
+    assert (restored[-25] != observed[-25]).all()
+
+
 def test_a_film_holder_costs_the_picture_nothing():
     frame, truth = (0.2 + 0.65 * np.log10(1 + x / 4) for x in blurred(photograph(), DISK))
     holder = ndimage.gaussian_filter(1.0 * (np.indices(frame.shape)[1] < 12), 1)
