@@ -25,7 +25,8 @@ from mapctl.model.camera import Camera
 CELL = (1, 4, 4)  # voxels
 _OF_LIGHT, _OF_NOISE = 0.2, 2.5  # the deviation of e, in units of f and of σ
 _EVENNESS, _EDGE = 0.6, 0.5  # λ and κ. A larger λ takes light from the faint rim of an object.
-_PASSES, _STEPS = 3, 10  # of reweighted least squares, and of conjugate gradients in each
+# Of reweighted least squares, and of conjugate gradients in each. Fewer leave some of the skirt.
+_PASSES, _STEPS = 6, 9
 _DARK = 0.2  # of σ: a voxel with no light takes a share as if it had so much
 
 
