@@ -21,7 +21,9 @@ _SOFTENING = 0.005  # with less, the filter leaks a bright area into a dark one 
 _LOCAL_SHARE = 2  # more moves dark parts beside bright ones faster, and fine detail more slowly
 _IF_LEFT_OUT = 3.5  # times that, under pixels of no weight. With less, lamps keep their streaks.
 _USUAL_ROUGHNESS = 1.5  # |∇|² at 0.2 cycles a pixel, about where R and HᵀH are evenly matched
-_FEWER = 0.65  # times the steps, for a PSF that changes: each costs more, and the rest gain nothing
+# Times the steps, for a PSF that changes. Each costs more, and without weights the rest gain
+# nothing. The preconditioner does not know of weights, so with them more steps are needed.
+_IF_UNWEIGHTED, _IF_WEIGHTED = 0.65, 1.5
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,8 @@ def _varying_step(
 ) -> tuple[Image, Image]:
     """For a PSF that changes across the frame."""
     precondition = blur.local_filter(lambda gain, shape: 1 / (gain + coupling.gain(shape)))
-    change = _searched(blur, misfit, weight, coupling, precondition, round(_FEWER * steps))
+    steps = round(steps * (_IF_UNWEIGHTED if weight is None else _IF_WEIGHTED))
+    change = _searched(blur, misfit, weight, coupling, precondition, steps)
     return change, precondition(coupling(change))
 
 

@@ -19,9 +19,7 @@ from mapctl.model.fields.field import Field
 
 _BYTES_PER_SAMPLE = 130  # the working memory that a tile is allowed
 _MOST_ITERATIONS = 50
-_TOLERANCE = (
-    0.015  # of the first residual. Less takes more steps, and is more exact at the borders.
-)
+_TOLERANCE = 0.015  # of the first residual. Less takes more steps, and improves the borders.
 # The share of the way between two cells' centres over which their filters are blended. With more,
 # each is run over a larger area.
 _BLENDED = 0.5
@@ -50,10 +48,10 @@ def exact_plan(estimates: Estimates, forecast: Forecast, ratio: Ratio, reach: in
         precondition = blur.local_filter(lambda gain, shape: 1 / (gain + penalty(shape)))
         for change, left in islice(conjugate_gradients(normal, target, precondition), limit):
             progress.step(usual=10)
-            history.append(observation.progress(blur(scene := start + change)))
+            history.append({"gradient": left})  # the residual would cost half a step more
             if left < _TOLERANCE:
-                return Solution(blur.crop(scene), "converged", history)
-        return Solution(blur.crop(scene), "iterations", history)
+                return Solution(blur.crop(start + change), "converged", history)
+        return Solution(blur.crop(start + change), "iterations", history)
 
     return linear_plan(estimates, restore, reach, _BYTES_PER_SAMPLE)
 
