@@ -30,7 +30,7 @@ _TRIAL_SIDE = 256  # larger trials are surer, and slower
 _SMALLEST = 32  # pixels each way. A smaller picture cannot tell one model from another.
 # A rival matters if the stated model's result lies this far from its result, against the input's
 # distance, both squared. A lower limit warns of smaller errors.
-_FAR = 0.2
+_FAR = 0.15
 _GROSS = 5  # from this distance on, nothing of the stated model's result is kept
 _RUINED = 0.2  # nor is it if it erases this much of the detail, and no rival is found
 

@@ -28,9 +28,9 @@ from mapctl.model.noise import Noise
 from mapctl.model.response import Response
 from mapctl.priors.denoiser import Denoiser, Denoising, Round, denoiser_named, rounds_for
 
-# The share of the model's error that is put at edges, by the data weights. The rest counts as
-# noise everywhere. A larger share keeps more faint texture, and lets more rings through.
-_AT_EDGES = 0.4
+# Of the error that gathers at edges, the share that is left to the data weights. The rest counts
+# as noise everywhere. A larger share keeps more faint texture, and lets more rings through.
+_AT_EDGES = 0.7
 # The channels share much of the model's error. 1 would be none, and 3 all, which smooths the most.
 _MISFIT_COHERENCE = 2
 _MOST_BESIDE_POINTS = 9  # times the noise's variance. More would erase faint stars.
@@ -89,7 +89,8 @@ def _allowed_noise(estimates: Estimates, strength: float) -> Noise:
     noise, misfit = estimates.noise, estimates.misfit
     if noise.exponent == 1:  # a count of no photons is not exact: it might have been one
         noise = noise.plus(noise.gain**2)
-    white, wrong = 1 - misfit, (1 - _AT_EDGES) * misfit
+    white = (1 - misfit) * (1 - _AT_EDGES * (1 - 1 / estimates.edge_noise))
+    wrong = (1 - _AT_EDGES) * misfit
     if estimates.shape[0] == 3:
         # Colour is denoised as brightness, where whatever the channels share adds up.
         white = white * coherence([tile.recorded for tile in estimates.samples])

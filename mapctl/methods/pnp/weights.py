@@ -11,11 +11,10 @@ from mapctl.methods.problem import Estimates, Tile
 from mapctl.model.holes import either, shrunk
 from mapctl.model.local import smoothed, steepness
 
-# A wrong PSF leaves most of its error at strong edges, so those count for less. Weighing them
-# down further gives fewer rings, and softer edges.
-_LEAST_MISFIT = 0.1  # of the noise's variance. A smaller error is not worth the time.
-_USUAL_EDGES = 6  # edges up to this many times the mean strength keep their whole weight
-_DOUBT = 3  # variances of the model's error, for each mean strength past that
+# A wrong PSF leaves most of its error at edges, and so does a camera's processing, so those count
+# for less. Weighing them down further gives fewer rings, and softer edges.
+_LEAST_ERROR = 0.1  # of the noise's variance. A smaller error is not worth the time.
+_DOUBT = 0.7  # variances of that error, at an edge of the mean strength, and in proportion
 _EMPTY = 0.1  # of the mean strength: an area with weaker edges does not count toward the mean
 # A scene pixel is taken to be white if this share of its light fell on white. Less would also
 # whiten thin dark lines.
@@ -50,7 +49,9 @@ class DataWeights:
     def __init__(self, estimates: Estimates, points: Points | None) -> None:
         self.estimates, self.points = estimates, points
         self.usual_edges = None
-        if estimates.misfit.max() >= _LEAST_MISFIT:
+        # The share of the noise's variance that gathers at edges.
+        self.at_edges = 1 - (1 - estimates.misfit) / np.float32(estimates.edge_noise)
+        if self.at_edges.max() >= _LEAST_ERROR:
             thinned = (_edges(tile.recorded)[:, ::3, ::3] for tile in estimates.samples)
             edges = np.concatenate([part.reshape(len(part), -1) for part in thinned], axis=1)
             self.usual_edges = _usual(edges).reshape(-1, 1, 1).astype(np.float32)
@@ -77,8 +78,7 @@ class DataWeights:
             )
         weights = None if left_out is None else (~left_out).astype(np.float32)
         if self.usual_edges is not None:
-            excess = np.maximum(_edges(recorded) / self.usual_edges - _USUAL_EDGES, 0)
-            doubt = 1 + _DOUBT * self.estimates.misfit * excess
+            doubt = 1 + _DOUBT * self.at_edges / self.usual_edges * _edges(recorded)
             weights = (1 if weights is None else weights) / doubt
         return WeightedData(recorded, weights, darkest, has_saturation, points, black, is_clipped)
 
