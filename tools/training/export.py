@@ -22,7 +22,7 @@ from tools.training.unrolled import Solver
 
 _RUNTIME = "com.microsoft"
 # Of the correction's range in training. Next to none is larger, and this rounds them more finely.
-_CORRECTION_RANGE = 0.5
+CORRECTION_RANGE = 0.5
 
 
 class Features(NamedTuple):
@@ -174,7 +174,7 @@ def export(solver: Solver, folder: Path) -> None:
         getattr(first, name).output.limit.copy_(getattr(middle, name).output.limit)
     folder.mkdir(parents=True, exist_ok=True)
     for role, network in zip(ROLES, networks, strict=True):
-        network.tail.output.limit *= _CORRECTION_RANGE
+        network.tail.output.limit *= CORRECTION_RANGE
         graph = _graph(network, None if network is first else middle)
         opsets = [helper.make_opsetid("", 17), helper.make_opsetid(_RUNTIME, 1)]
         model = helper.make_model(graph, opset_imports=opsets, ir_version=8)

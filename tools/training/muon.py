@@ -8,6 +8,8 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor
 
+from tools.training.network import PRECISION
+
 _MOMENTUM, _DECAY = 0.95, 0.03
 _QUINTIC = 3.4445, -4.775, 2.0315
 
@@ -15,11 +17,12 @@ _QUINTIC = 3.4445, -4.775, 2.0315
 def _orthogonal(matrix: Tensor) -> Tensor:
     if len(matrix) > len(matrix.T):
         return _orthogonal(matrix.T).T
-    matrix, (a, b, c) = matrix / (matrix.norm() + 1e-12), _QUINTIC
+    matrix, (a, b, c) = (matrix / (matrix.norm() + 1e-12)).to(PRECISION), _QUINTIC
     for _ in range(5):
         gram = matrix @ matrix.T
-        matrix = a * matrix + (b * gram + c * gram @ gram) @ matrix
-    return matrix
+        factor = torch.addmm(gram, gram, gram, beta=b, alpha=c)
+        matrix = torch.addmm(matrix, factor, matrix, beta=a)
+    return matrix.float()
 
 
 class Muon(torch.optim.Optimizer):

@@ -13,13 +13,15 @@ FINE, MIDDLE, COARSE = 32, 64, 96  # features at a half, a quarter and an eighth
 # Weights have 7 bits. With 8, sums of two products overflow on a processor without VNNI.
 LARGEST_WEIGHT = 63
 _NOISE = 1 << 21
+# Of the features in training. bfloat16 is twice as fast where the processor has it, and else slow.
+PRECISION = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
 
 State = tuple[Tensor, Tensor]
 
 
 @cache
 def _uniform() -> Tensor:
-    return torch.rand(_NOISE) - 0.5
+    return (torch.rand(_NOISE) - 0.5).to(PRECISION)
 
 
 class Quantiser(nn.Module):
@@ -45,7 +47,8 @@ class Quantiser(nn.Module):
         if not step:
             return features if zero else features.relu()
         if self.rounds:
-            return torch.fake_quantize_per_tensor_affine(features, step, zero, 0, 255)
+            rounded = torch.fake_quantize_per_tensor_affine(features.float(), step, zero, 0, 255)
+            return rounded.to(PRECISION)
         start = int(torch.randint(_NOISE - features.numel(), ()))
         noise = _uniform().as_strided(features.shape, features.stride(), start)
         features.detach().add_(noise, alpha=step)
@@ -75,10 +78,8 @@ class Convolution(nn.Module):
         return weight.view(self.shape).permute(0, 3, 1, 2)
 
     def forward(self, features: Tensor) -> Tensor:
-        kernel = self.kernel()
-        return self.output(
-            functional.conv2d(features, kernel, self.bias, self.stride, self.padding)
-        )
+        kernel, bias = self.kernel().to(PRECISION), self.bias.to(PRECISION)
+        return self.output(functional.conv2d(features, kernel, bias, self.stride, self.padding))
 
 
 class Branch(nn.Module):
@@ -119,7 +120,7 @@ class Head(nn.Module):
         # The same as a stride of 2, which torch trains more slowly.
         planes, kernel = (functional.pixel_unshuffle(x, 2) for x in (planes, self.kernel()))
         features = functional.conv2d(planes.contiguous(memory_format=torch.channels_last), kernel)
-        return self.output(features + self.conditions(conditions)[..., None, None])
+        return self.output((features + self.conditions(conditions)[..., None, None]).to(PRECISION))
 
 
 class Network(nn.Module):
@@ -142,6 +143,12 @@ class Network(nn.Module):
         self.from_coarse = Branch(Convolution(COARSE, MIDDLE, 1, 0.3), enlarges=True)
         self.from_middle = Branch(Convolution(MIDDLE, FINE, 1, 0.3), enlarges=True)
 
+    def stages(self) -> list[nn.Module]:
+        """Those after the head, in the order in which they run."""
+        names = "fine_memory fine_in to_middle middle_memory middle_in to_coarse coarse"
+        names += " from_coarse middle_out from_middle fine_out tail"
+        return [getattr(self, name) for name in names.split() if hasattr(self, name)]
+
     def forward(
         self, planes: Tensor, conditions: Tensor, state: State | None
     ) -> tuple[Tensor, State]:
@@ -151,4 +158,4 @@ class Network(nn.Module):
         middle = self.middle_in(self.middle_memory(middle, state[1]) if state else middle)
         middle = self.middle_out(self.from_coarse(middle, self.coarse(self.to_coarse(middle))))
         fine = self.fine_out(self.from_middle(fine, middle))
-        return functional.pixel_shuffle(self.tail(fine), 2), (fine, middle)
+        return functional.pixel_shuffle(self.tail(fine).float(), 2), (fine, middle)

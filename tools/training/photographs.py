@@ -93,8 +93,9 @@ def _turned(plane: Array, angle: float, scales: Array) -> Array:
 
 
 def photograph(rng: Generator) -> Array:
-    """With its colours mixed to grey."""
-    pixels = _drawn(_GREY | _COLOUR, rng) @ rng.dirichlet([1, 1.5, 0.7]).astype(np.float32)
+    """With its colours mixed to grey. A few are soft."""
+    zoom = rng.uniform(1.2, 2.2) if rng.random() < 0.1 else 1
+    pixels = _drawn(_GREY | _COLOUR, rng, zoom) @ rng.dirichlet([1, 1.5, 0.7]).astype(np.float32)
     return pixels ** rng.uniform(0.7, 1.4)
 
 

@@ -17,8 +17,9 @@ from tools.training.pictures import COLOUR_KINDS, GREY_KINDS
 
 PATCH = 80  # a patch's side. Larger ones hold more of a wide blur, and slow each step.
 BATCH = 8  # more planes give a steadier gradient, and fewer steps in the same time
-_COLOUR = 0.27  # the share of the problems. Most give a plane of colour as well as brightness.
+_COLOUR = 0.3  # the share of the problems. Most give a plane of colour as well as brightness.
 _POOL = 150  # pictures of each kind that are kept to cut patches from
+_HIDDEN_NOISE = 0.8 / 255
 _FREQUENCY = np.hypot(fft.fftfreq(PATCH)[:, None], fft.rfftfreq(PATCH))
 _TYPICAL_POWER = 3e-4 / (_FREQUENCY + 0.01) ** 2.3
 
@@ -92,8 +93,9 @@ class Problems:
         rng = self.rng
         sigma = np.exp(rng.normal(np.log(3.0), self.spread)).clip(0.25, 35) / 255
         flaw, noise = rng.random(), rng.standard_normal(sharp.shape, np.float32)
-        if flaw < 0.2:
-            return self._wrongly_blurred(sharp, kernel) + 0.4 * sigma * noise, False
+        if flaw < 0.2:  # with next to no noise, the solver cannot tell this error from a codec's
+            sigma *= 0.4
+            return self._wrongly_blurred(sharp, kernel) + sigma * noise, sigma < _HIDDEN_NOISE
         blurred = _blurred(sharp, kernel)
         if flaw < 0.23 and len(sharp) == 1:
             noisy = blurred[0] + 0.6 * sigma * noise[0]
@@ -130,7 +132,7 @@ class Problems:
         if rng.random() >= _COLOUR:
             return (sharp := self._grey()), *self._record(sharp, kernel)
         sharp = self._patch(COLOUR_KINDS)
-        if rng.random() < 0.7:
+        if rng.random() < 0.8:
             recorded, is_processed = self._photographed(sharp, kernel), True
         else:
             recorded, is_processed = self._record(sharp, kernel)

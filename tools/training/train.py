@@ -1,6 +1,6 @@
 """Train the learned prior, and write it as ONNX.
 
-python -m tools.training.train [--steps N] [--rate R] [--seed N] [--start FILE] [--output FOLDER]
+python -m tools.training.train [--steps N] [--rate R] [--seed N] [--start PATH] [--output FOLDER]
 """
 
 import argparse
@@ -11,9 +11,11 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from tools.training.export import export
 from tools.training.muon import Muon
 from tools.training.network import Convolution, Quantiser
 from tools.training.problems import Batch, Problems
+from tools.training.shipped import load_exported
 from tools.training.unrolled import Solver
 
 ROUNDS = {2: 0.12, 3: 0.55, 5: 0.33}  # how many: how often
@@ -94,7 +96,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=36000)
     parser.add_argument("--rate", type=float, default=1.2e-3, help="the highest learning rate")
     parser.add_argument("--seed", type=int, default=1977)
-    parser.add_argument("--start", type=Path, help="a checkpoint to go on from")
+    parser.add_argument("--start", type=Path, help="a checkpoint or exported networks")
     parser.add_argument("--checkpoint", type=Path, default=Path("build/learned.pt"))
     parser.add_argument("--output", type=Path, default=Path("mapctl/priors/networks"))
     arguments = parser.parse_args()
@@ -103,11 +105,11 @@ def main() -> None:
     torch.set_flush_denormal(True)
     torch.manual_seed(arguments.seed)
     solver = Solver()
-    if arguments.start:
+    if arguments.start and arguments.start.is_dir():
+        load_exported(solver, arguments.start)
+    elif arguments.start:
         solver.load_state_dict(torch.load(arguments.start))
     train(solver, arguments.steps, arguments.rate, arguments.seed, arguments.checkpoint)
-    from tools.training.export import export
-
     export(solver, arguments.output)
 
 

@@ -44,7 +44,7 @@ class Solver(nn.Module):
             conditions = torch.stack([sigma / level.flatten(), one * done, processed, is_chroma], 1)
             network = self.networks[(index > 0) + (index == rounds - 1)]
             if state and index == rounds - 1:  # until now, a camera's colour was at half size
-                kept = (1 - processed * is_chroma).view(-1, 1, 1, 1)
+                kept = (1 - processed * is_chroma).view(-1, 1, 1, 1).to(state[0].dtype)
                 state = state[0] * kept, state[1] * kept
             padded = functional.pad(planes, (2, 2, 2, 2), "circular")
             correction, state = network(padded, conditions, state)
