@@ -1,0 +1,10 @@
+version: 1
+psf: auto
+model: gaussian
+grid: 2x2
+noise: 1%
+preset: fast
+strength: 1.5
+strict: true
+dtype: float32
+recursive: true
