@@ -46,6 +46,14 @@ def test_a_field_restores_what_one_psf_cannot(options, lead):
     assert field > max(one, 0) + lead
 
 
+def test_with_holes_one_psf_in_every_cell_restores_as_well_as_that_psf():
+    observed = noisy(spread(SHARP, GRID[:1, :1]), 1)
+    observed[np.random.default_rng(0).random(observed.shape) < 0.3] = np.nan
+    one = mapctl.restore(observed, STACK[0], noise=1)
+    field = mapctl.restore(observed, STACK[[0] * 4], grid="2x2", noise=1)
+    assert gain(field, one, SHARP) > -0.1
+
+
 def test_wiener_with_one_psf_in_every_cell_is_wiener(monkeypatch):
     monkeypatch.setattr("mapctl.methods.linear.parts.field._TOLERANCE", 1e-3)
     observed = noisy(spread(SHARP, GRID[:1, :1]), 2)

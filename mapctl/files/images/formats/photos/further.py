@@ -24,8 +24,11 @@ from mapctl.files.images.pages import (
 from mapctl.files.images.source import FormatError, Source, unsupported
 from mapctl.model.samples import Samples
 
-# These plugins are for video, run other programs, fetch a library, or repeat a reader of ours.
-_NOT_USED = ("FFMPEG", "pyav", "SWF", "SCREENGRAB", "CLIPBOARDGRAB", "DICOM", "TIFF", "tifffile")
+_NOT_USED = (
+    *("FFMPEG", "pyav", "SWF", "SCREENGRAB", "CLIPBOARDGRAB"),  # for video, or run other programs
+    *("DICOM", "TIFF", "tifffile"),  # repeat a reader of ours
+    "opencv",  # repeats several, and prints its own errors
+)
 _RUNS_GHOSTSCRIPT = (b"%!PS", b"\xc5\xd0\xd3\xc6")
 
 
@@ -40,7 +43,8 @@ def read(source: Source) -> Document:
     suffix = source.path.suffix.lower() if source.path else ""
     named = (name for entry in known_extensions.get(suffix, ()) for name in entry.priority)
     for name in dict.fromkeys(("pillow", *named)):
-        if name in known_plugins and name not in _NOT_USED and not name.endswith(("-FI", "-PIL")):
+        is_legacy = name.endswith(("-FI", "-PIL"))  # these fetch a library, or repeat Pillow
+        if name in known_plugins and name not in _NOT_USED and not is_legacy:
             with (
                 contextlib.suppress(OSError, ImportError),
                 warnings.catch_warnings(action="ignore"),
