@@ -14,7 +14,8 @@ from mapctl import progress
 from mapctl.arrays import Array, Image
 from mapctl.blind.fields.families import Family
 from mapctl.blind.fields.places import Place, Sample
-from mapctl.estimate.psf.whittle import Spectrum, noise_levels
+from mapctl.estimate.psf.smooth import noise_levels
+from mapctl.estimate.psf.whittle import Spectrum
 
 _USUAL_SURPRISE = 6.0  # χ² of a patch's own best parameters, at which it counts half
 _LONGEST_STEP = 1.0  # pixels, in any patch. The likelihood is quadratic no further.

@@ -4,23 +4,19 @@ The scene's spectrum S and the noise's N are smooth, and are fitted anew for eve
 tells for a PSF is what they cannot mimic, above all the zeros of H.
 """
 
-import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from mapctl.arrays import Array, Image, ranked
+from mapctl.arrays import Array, Image
+from mapctl.estimate.psf.smooth import BENDS, KNOTS, PIVOT, noise_levels, smooth_terms, spectra_of
 from mapctl.estimate.psf.views import GreyPatch
 from mapctl.model import fourier
 
-_PIVOT = 0.1  # cycles a pixel
 _LOWEST = 3  # cycles a tile. Lower frequencies are mostly the taper's.
 _DENSE = 38  # beyond so many cycles a tile, only some frequencies are kept: there are so many
 _TAILS = 8.0  # a smaller number forgives more of the peaks that regular patterns make
-_HARMONICS = 6  # of S's dependence on direction
-_BENDS = (0.12, 0.2, 0.28, 0.36, 0.45, 0.55, 0.71)  # the frequencies at which log N may bend
-_KNOTS = len(_BENDS)
 _LEAK = 1e-4  # the share of S that even a zero of H lets through
 
 
@@ -62,7 +58,7 @@ class Spectrum:
         radius = np.hypot(down, across)
         slope = 4 * (np.sin(np.pi * down) ** 2 + np.sin(np.pi * across) ** 2)
         noise = noise_levels(tiles) if noise is None else noise
-        variance = np.exp(np.interp(radius, _BENDS[1:], noise))
+        variance = np.exp(np.interp(radius, BENDS[1:], noise))
         self.power, self.noise = power / area + 1e-14, variance * slope
 
         chance = np.random.default_rng(0).random(radius.shape)
@@ -74,7 +70,7 @@ class Spectrum:
             values.ravel()[self._kept].astype(np.float32)
             for values in (down, across, radius, self.power, self.noise)
         )
-        self._terms, self._usual, self._spread = _smooth_terms(down, across, min(shape))
+        self._terms, self._usual, self._spread = smooth_terms(down, across, min(shape))
         self.weight = min(float(area) / (rows * columns), 1.5)
 
     def gain(self, kernel: Image) -> Image:
@@ -100,8 +96,8 @@ class Spectrum:
         """S and N under this kernel, at every frequency. S is 0 at those too low to fit."""
         down, across = (x.ravel() for x in np.broadcast_arrays(*fourier.frequencies(self.shape)))
         is_fitted = np.hypot(down, across) > _LOWEST / min(self.shape)
-        terms = _smooth_terms(np.where(is_fitted, down, _PIVOT), across, min(self.shape))[0]
-        scene, noise = _parts(self.fit_kernel(kernel).smooth, terms, self.noise.ravel())
+        terms = smooth_terms(np.where(is_fitted, down, PIVOT), across, min(self.shape))[0]
+        scene, noise = spectra_of(self.fit_kernel(kernel).smooth, terms, self.noise.ravel())
         return (scene * is_fitted).reshape(self.power.shape), noise.reshape(self.power.shape)
 
     def fit_kernel(self, kernel: Image) -> Fit:
@@ -153,7 +149,7 @@ class Spectrum:
         count = len(parameters)
         if smooth is None:
             smooth = self._usual.copy()
-            shape = np.exp(smooth[:-_KNOTS] @ self._terms[:-_KNOTS]) * gain
+            shape = np.exp(smooth[:-KNOTS] @ self._terms[:-KNOTS]) * gain
             smooth[0] = np.log(self._power.sum() / shape.sum())
         cost, damping = self._cost(gain, smooth), 1e-3
         for step in range(steps):
@@ -182,7 +178,7 @@ class Spectrum:
         return Fit(parameters, smooth, cost)
 
     def _cost(self, gain: Image, smooth: Array) -> float:
-        scene, noise = _parts(smooth, self._terms, self._noise)
+        scene, noise = spectra_of(smooth, self._terms, self._noise)
         model = gain * scene + noise
         each = np.log(model) + (_TAILS + 1) * np.log1p(self._power / model / _TAILS)
         prior = np.square((smooth - self._usual) / self._spread).sum() / 2
@@ -190,12 +186,12 @@ class Spectrum:
 
     def _derivatives(self, gain: Image, smooth: Array, changes: list[Image]) -> tuple[Array, Array]:
         """The log posterior's gradient and expected curvature, for `smooth` and then the PSF."""
-        scene, noise = _parts(smooth, self._terms, self._noise)
+        scene, noise = spectra_of(smooth, self._terms, self._noise)
         model = gain * scene + noise
         slopes = np.vstack(
             [
-                self._terms[:-_KNOTS] * (gain * scene / model),
-                self._terms[-_KNOTS:] * (noise / model),
+                self._terms[:-KNOTS] * (gain * scene / model),
+                self._terms[-KNOTS:] * (noise / model),
                 *(change * scene / model for change in changes),
             ]
         )
@@ -211,37 +207,6 @@ def surprise(ratio: Image) -> Image:
     return np.asarray((_TAILS + 1) * ratio / (_TAILS + ratio) - 1, np.float32)
 
 
-def _parts(smooth: Array, terms: Image, usual_noise: Image) -> tuple[Image, Image]:
-    """S and N."""
-    values = smooth.astype(np.float32)
-    scene, noise = values[:-_KNOTS] @ terms[:-_KNOTS], values[-_KNOTS:] @ terms[-_KNOTS:]
-    usual_noise = usual_noise.astype(np.float32)
-    return np.exp(scene.clip(-40, 20)), np.exp(noise.clip(-20, 20)) * usual_noise + 1e-14
-
-
-def noise_levels(tiles: Sequence[GreyPatch]) -> Array:
-    """A first guess at N, which a camera's processing leaves far from white: the log of the
-    power in the plainest blocks, at all but the first of `_BENDS`. Below those it is level."""
-    white = float(np.mean([tile.sigma**2 for tile in tiles]))
-    side = 16
-
-    def blocks(values: Array) -> Array:
-        every = np.lib.stride_tricks.sliding_window_view(values, (side, side))
-        return every[::side, ::side].reshape(-1, side, side)
-
-    light = np.concatenate([blocks(tile.light)[blocks(tile.usable).all((1, 2))] for tile in tiles])
-    if not len(light):
-        return np.full(_KNOTS - 1, np.log(white))
-    window = np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2
-    window = np.outer(window, window) / np.square(window).sum()
-    light = light - light.mean((1, 2), keepdims=True)
-    power = fourier.power(fourier.forward(light * window, (side, side)))
-    rings = np.hypot(*fourier.frequencies((side, side)))
-    middles = _BENDS[1:-1]
-    levels = [ranked(power[:, np.abs(rings - f) < 0.05].mean(1), 0.2) / 0.7 for f in middles]
-    return np.asarray(np.log(np.maximum([*levels, white], white)))
-
-
 def _taper(known: Array) -> Image:
     """1 inside, and falling smoothly to 0 at the frame and at what is not known."""
 
@@ -255,25 +220,3 @@ def _taper(known: Array) -> Image:
 
         taper *= ramp(ndimage.distance_transform_edt(known), 3 if known.mean() < 0.5 else 8)
     return taper.astype(np.float32)
-
-
-def _smooth_terms(down: Image, across: Image, side: int) -> tuple[Image, Array, Array]:
-    """The terms of log S and then of log N, their usual coefficients, and how far these stray.
-
-    The spreads are tighter than among photographs, since the likelihood, which takes a scene for
-    a stationary Gaussian field, is too sure of itself.
-    """
-    radius, angle = np.hypot(down, across), np.arctan2(down, across)
-    octave = np.log(radius / _PIVOT)
-    terms = [(np.ones_like(radius), 0.0, 100.0), (octave, -0.55, 0.06), (octave**2, -0.1, 0.015)]
-    terms.append((radius**2, 0, 2))  # no lens is perfect
-    for order in range(1, _HARMONICS + 1):
-        terms += [(wave(2 * order * angle), 0, 0.1) for wave in (np.cos, np.sin)]
-    terms += [(octave * wave(2 * angle), 0, 0.03) for wave in (np.cos, np.sin)]
-    # Upright and level edges make streaks along the axes.
-    terms += [(1 / (1 + (side * axis / 1.5) ** 2), 0.3, 0.3) for axis in (down, across)]
-    # Demosaicing and compression leave less noise at high frequencies than at low ones.
-    terms.append((np.ones_like(radius), 0, 0.3))
-    terms += [(np.interp(radius, band, (1, 0)), 0, 0.2) for band in itertools.pairwise(_BENDS)]
-    values, usual, spread = zip(*terms, strict=True)
-    return np.array(values, np.float32), np.array(usual, np.float64), np.array(spread)
