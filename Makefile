@@ -28,7 +28,7 @@ docs: demo $(VENV)/has-dev  ## Remake the generated parts of the manual
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python examples/walkthroughs.py demo
 	cp demo/before-after.jpg demo/walkthrough-*.jpg docs/
 
-train: $(VENV)/has-train  ## Remake mapctl/priors/networks, in about seven hours
+train: $(VENV)/has-train  ## Remake mapctl/priors/networks, in some hours
 	$(BIN)/python -m tools.training.train
 
 train-volumes: $(VENV)/has-train  ## Remake the prior for volumes, in a quarter of an hour

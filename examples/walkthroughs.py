@@ -4,7 +4,7 @@
 
 The inputs are simulated. The rocket is SpaceX's photograph of the DSCOVR launch, which comes with
 scikit-image. The portrait is the US Navy's of Grace Hopper, which comes with Matplotlib. Both are
-in the public domain, and the learned prior was trained on neither.
+in the public domain, and both are among the pictures that the learned prior was trained on.
 """
 
 import re
