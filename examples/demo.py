@@ -3,7 +3,7 @@
     python examples/demo.py FOLDER
 
 The photograph is the US Navy's portrait of Grace Hopper, which is in the public domain and comes
-with Matplotlib. The learned prior was not trained on it.
+with Matplotlib. It is among the pictures that the learned prior was trained on.
 """
 
 import json
