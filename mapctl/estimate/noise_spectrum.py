@@ -29,6 +29,7 @@ _LEVEL = 1.4  # bands that differ by less are level
 _STEEP = 2.3  # a rise from one band to the next that shows smoothing
 _EVEN = 1.7  # how far the shape of the next plainest blocks' spectrum may differ from theirs
 _STRONGEST = 0.02  # of the span: a stronger grain is taken for the scene's
+_SMOOTHED = 40  # the mean gain of a well smoothed grain. A blurred texture has more.
 _CONTRAST = 25  # how far the picture's coarse detail must stand above what is called noise
 
 
@@ -85,13 +86,21 @@ def measure_spectrum(
         plainest, next_plainest = (_middle(power[order[i : i + count]]) for i in (0, count))
         usual = float(white[order[:count]].mean())
         found = _noise_in(plainest, next_plainest, rounding / usual)
-        # An even texture, such as gravel, is most of its picture. Noise is a little of it.
-        # A spectrum that stays level to the coarsest band is no scene's, so it may be stronger.
-        leeway = 4 if plainest[-1] < 2 * found[-1] else 1
-        is_faint = NoiseSpectrum(found[None]).mean() * usual < leeway * _STRONGEST**2
-        if is_plain or (is_faint and leeway * power[:, -1].mean() > _CONTRAST * found[-1]):
+        if is_plain or _is_grain(found, plainest[-1], power[:, -1].mean(), usual):
             gains[channel] = found
     return NoiseSpectrum(gains)
+
+
+def _is_grain(found: Array, plainest: float, overall: float, variance: float) -> bool:
+    """`plainest` and `overall` are powers in the coarsest band. All are over `variance`.
+
+    An even texture, such as gravel, is most of its picture, and noise is a little of it. Grain may
+    be stronger if it stays level as no scene's spectrum does, or if much of it is left in the
+    finest band, which a lens keeps nearly free of the scene.
+    """
+    leeway, gain = 4 if plainest < 2 * found[-1] else 1, NoiseSpectrum(found[None]).mean().item()
+    is_faint = gain * variance < max(leeway, _SMOOTHED / gain) * _STRONGEST**2
+    return bool(is_faint and leeway * overall > _CONTRAST * found[-1])
 
 
 def _is_surely_white(patch: Patch, rounding: float) -> bool:

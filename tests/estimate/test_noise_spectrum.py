@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage
+from skimage import data
 
 import mapctl
 from mapctl.estimate.edge_noise import edge_factor
@@ -19,6 +20,18 @@ def test_smoothed_grain_reads_at_its_whole_deviation(width):
     frame = with_sky(DISK)
     grain = ndimage.gaussian_filter(noisy(0 * frame, 9), width)
     assert mapctl.estimate_noise(as_bytes(frame + grain)) == pytest.approx(grain.std(), rel=0.15)
+
+
+def test_the_strong_grain_of_a_dim_photograph_reads_at_its_whole_deviation():
+    frame = ndimage.gaussian_filter(photograph(256), 4)
+    grain = ndimage.gaussian_filter(noisy(0 * frame, 20), 0.65)
+    assert mapctl.estimate_noise(as_bytes(frame + grain)) == pytest.approx(grain.std(), rel=0.15)
+
+
+def test_a_soft_texture_on_a_scene_of_high_contrast_is_not_taken_for_grain():
+    patches = ndimage.gaussian_filter(noisy(np.zeros((320, 320)), 1, seed=2), 14) > 0
+    scene = 150 * patches + 0.3 * data.grass()[:320, :320]
+    assert mapctl.estimate_noise(as_bytes(noisy(ndimage.gaussian_filter(scene, 0.8), 0.6, 1))) < 2
 
 
 def test_a_region_that_holds_only_grain_reads_at_its_whole_deviation():
