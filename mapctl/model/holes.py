@@ -3,7 +3,7 @@
 import numpy as np
 
 from mapctl.arrays import Array, Image, Mask, ranked
-from mapctl.model.local import smoothed
+from mapctl.model.local import highest_within, smoothed
 
 
 def filled(image: Image, missing: Mask | None) -> Image:
@@ -65,13 +65,10 @@ def shrunk(mask: Mask) -> Mask:
 
 
 def closed(mask: Mask, pixels: int) -> Mask:
-    """The mask with its gaps of up to so many pixels filled. Upright corners stay sharp."""
+    """The mask with its gaps of up to this even width filled. Upright corners stay sharp."""
     if not mask.any():
         return mask
-    from scipy import ndimage
-
-    size = (1,) * (mask.ndim - 2) + (pixels + 1,) * 2
-    return np.asarray(ndimage.grey_closing(mask.view(np.uint8), size, mode="nearest"), bool)
+    return ~highest_within(~highest_within(mask, pixels + 1), pixels + 1)
 
 
 def grown(mask: Mask, pixels: int) -> Mask:
