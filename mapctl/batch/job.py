@@ -8,6 +8,8 @@ from typing import Any, Literal, Protocol, TypeAlias
 
 STREAM = "-"
 HIDDEN = ".mapctl"  # mapctl's own folder within an output folder
+WRITTEN = ("output", "residual", "iteration_map", "uncertainty", "blur_map")
+"""The images that a job may write, as a job and the settings name them."""
 _LONGEST_NAME = 255  # bytes
 
 Status: TypeAlias = Literal["done", "skipped", "failed", "planned"]
@@ -29,6 +31,8 @@ class Job:
     """The sharp picture: `--reference`, or what the residual command checks."""
     is_mirrored: bool = False
     """Whether it writes into a folder, under names that the user did not type."""
+    uncertainty: str | None = None
+    blur_map: str | None = None
 
     @property
     def title(self) -> str:
@@ -42,7 +46,7 @@ class Job:
     @property
     def written(self) -> dict[str, str]:
         """The images that it writes, by role."""
-        return _files(output=self.output, residual=self.residual, iteration_map=self.iteration_map)
+        return _files(**{role: getattr(self, role) for role in WRITTEN})
 
     def top_of(self, written: str) -> Path:
         """OUT, or the like folder of --residual, from a path that a mirrored job writes there."""

@@ -41,6 +41,7 @@ def _steps_taken(tile: Tile, solution: Solution) -> Image:
 MAPS = {
     "residual": Map(lambda tile, solution: fitted_to(tile, solution)[0], _residual, 0.5),
     "iterations": Map(_steps_taken, lambda counts, *_: counts),
+    "blur": Map(lambda tile, _: np.zeros_like(tile.recorded[:1]), lambda sigma, *_: sigma),
 }
 
 

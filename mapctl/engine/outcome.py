@@ -27,6 +27,7 @@ class Outcome:
     residual: ResidualStatistics | None = None
     check: Verdict | None = None
     quality: Quality | None = None
+    resolution: dict[str, Any] | None = None  # before and after
     clipped: float = 0.0  # the share of samples that the output's type could not hold
     light_lost: float | None = None  # with them: the share of all that stands out from the ground
     warnings: list[str] = field(default_factory=list)

@@ -42,6 +42,9 @@ class Picture:
     # For a JPEG, its usual quantisation step at the low frequencies of brightness, in stored units.
     quantisation: float = 0
     scale: int = 1  # in a reduced copy, each pixel is the mean of so many of the file's each way
+    # Of each sample's noise, in stored units squared, shaped like `pixels`. Where it is not finite
+    # the sample is missing.
+    variance: Raster | None = None
 
     @classmethod
     def of(cls, pixels: Array) -> "Picture":

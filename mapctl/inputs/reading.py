@@ -14,7 +14,7 @@ from mapctl.model.pixel_rule import PixelRule
 from mapctl.model.units import Units
 from mapctl.model.windows import Placement, wrapped
 
-_NOT_TILED = ("mask", "prototype")
+_NOT_TILED = ("mask", "only", "prototype", "variance")
 
 
 def read_tile(recording: Recording, estimates: Estimates, place: Placement, slack: int = 0) -> Tile:

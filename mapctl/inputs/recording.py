@@ -44,7 +44,8 @@ class Recording:
         """The picture that an option names, which must match this one."""
         other = self.setup.pictures.get(option)
         if other is not None:
-            self.check_matches(other, f"--{option.replace('_', '-')}", colour=option != "mask")
+            colour = option not in ("mask", "only", "variance")
+            self.check_matches(other, f"--{option.replace('_', '-')}", colour=colour)
         return other
 
     def check_matches(self, other: Picture, name: str, *, colour: bool = True) -> None:

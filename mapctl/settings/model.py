@@ -18,6 +18,7 @@ class ModelSettings:
             texts("PSF"),
             "The blur, or point spread function: a file (an image or a text matrix), a shape such "
             "as gaussian:sigma=2, disk:radius=4 or motion:length=15,angle=30, auto to estimate it, "
+            "local to undo a missed focus or a moving subject wherever it is, "
             "or none. For a stack in 3-D: a file with a Z axis, widefield, confocal or lightsheet "
             "(as in widefield:na=1.4,wavelength=520,immersion=oil), or gaussian:sigma=2,axial=3. "
             "Repeat it to give one for each channel.",
@@ -30,8 +31,8 @@ class ModelSettings:
         False,
         Option(
             SWITCH,
-            "Take --psf as a first guess, and fit it to each picture. The fitted PSF is recorded "
-            "in OUT.json.",
+            "Take --psf as a first guess, and fit it to each picture, or a microscope's optics to "
+            "each stack. The fitted PSF is recorded in OUT.json.",
             "Everyday",
         ),
     )
@@ -80,6 +81,37 @@ class ModelSettings:
             "for film. Whatever you leave out is measured. degrade adds no noise unless you ask.",
             GROUP,
             (*FORWARD, "estimate-noise"),
+        ),
+    )
+    variance: str = option(
+        "auto",
+        Option(
+            text("FILE"),
+            "An image of the same size that holds each pixel's noise variance, in the input's "
+            "units squared. auto uses a FITS file's own error, variance or weight plane and its "
+            "quality flags, and none ignores them.",
+            GROUP,
+            names="picture",
+            words=("auto", "none"),
+        ),
+    )
+    combine: bool = option(
+        False,
+        Option(
+            SWITCH,
+            "Take the inputs as frames of one scene, and make one output, on the first frame's "
+            "grid and in its units. One input with a T axis is such a set. With a folder for OUT, "
+            "each input folder or video makes one output.",
+            GROUP,
+        ),
+    )
+    upsample: int | None = option(
+        None,
+        Option(
+            integer(1, 4),
+            "With --combine, make an output with N times the rows and columns. Each input pixel "
+            "is the mean of NxN of them.",
+            GROUP,
         ),
     )
     snr: float | None = option(
@@ -161,6 +193,16 @@ class ModelSettings:
             "restore copies the rest unchanged.",
             GROUP,
             ("restore", *ESTIMATORS),
+        ),
+    )
+    only: str | None = option(
+        None,
+        Option(
+            text("MASK"),
+            "Like --region, for any shape: an image of the same size in which white is restored, "
+            "black is copied, and grey is a blend.",
+            GROUP,
+            names="picture",
         ),
     )
     model: str = option(

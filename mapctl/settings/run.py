@@ -176,6 +176,24 @@ class RunSettings:
             words=("-",),
         ),
     )
+    uncertainty: str | None = option(
+        None,
+        _path(
+            "OUT",
+            "Also write the root mean square error to expect at each sample, from noise and from "
+            "lost detail together. It is float32, in the output's units.",
+            OUTPUT,
+        ),
+    )
+    blur_map: str | None = option(
+        None,
+        _path(
+            "OUT",
+            "With --psf local, also write the blur's standard deviation at each place, in pixels, "
+            "as float32.",
+            OUTPUT,
+        ),
+    )
     reference: str | None = option(
         None,
         _path(

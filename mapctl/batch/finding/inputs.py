@@ -11,7 +11,7 @@ from mapctl.batch.finding.kinds import has_image_extension, is_folder, is_image,
 from mapctl.batch.finding.links import Route, is_within, links_to
 from mapctl.batch.finding.lists import read_list
 from mapctl.batch.finding.patterns import expanded, is_pattern, matches, split_pattern
-from mapctl.batch.job import HIDDEN, STREAM
+from mapctl.batch.job import HIDDEN, STREAM, WRITTEN
 from mapctl.errors import ImageError, UsageError
 from mapctl.files.images.formats import is_store
 from mapctl.settings.table import Settings
@@ -81,7 +81,7 @@ class _Search:
         self._pictures = 0  # that were met, even for a second time
         self._has_subfolders = False
         self._real_folders: dict[str, str] = {}
-        written = (settings.output, settings.residual, settings.iteration_map)
+        written = (getattr(settings, role) for role in WRITTEN)
         self._written = [os.path.realpath(path) for path in written if path and path != STREAM]
         others = [path for _, path in settings.named_files()] + [settings.preview]
         self._others = {os.path.realpath(path) for path in others if path}

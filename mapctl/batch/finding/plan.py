@@ -8,18 +8,25 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import PurePath
+from typing import Any
 
 from mapctl.batch.finding.clashes import check_writes, identity, shared_reads
 from mapctl.batch.finding.inputs import Found, find_images
 from mapctl.batch.finding.kinds import has_image_extension, is_folder
-from mapctl.batch.finding.names import output_names, renamed, subject
+from mapctl.batch.finding.names import output_names, subject
 from mapctl.batch.finding.shards import Shard
-from mapctl.batch.job import STREAM, Job, Result, is_stream
+from mapctl.batch.job import STREAM, WRITTEN, Job, Result, is_stream
 from mapctl.errors import UsageError
 from mapctl.files.images.formats import FORMATS, by_extension, is_store
 from mapctl.settings.table import Settings
 
 _UNKNOWN = (".exr", ".pdf", ".psd")  # not written, and not in the table of formats
+# The sample type of each map, and the advice for a format that lacks it.
+_MAPS = {
+    "iteration_map": ("uint16", "an iteration map has 16 bits. Use .tif or .png."),
+    "uncertainty": ("float32", "the uncertainty is float32. Use .tif, .fits or .npy."),
+    "blur_map": ("float32", "a blur map is float32. Use .tif, .fits or .npy."),
+}
 
 
 @dataclass(frozen=True)
@@ -42,7 +49,7 @@ def plan_run(settings: Settings, config: str | None = None, name: str | None = N
         is_stream(settings.reference) or os.path.exists(settings.reference)
     ):
         raise UsageError(f"{settings.reference}: no such file or folder. Check the path.")
-    if STREAM in (settings.reference, settings.iteration_map, settings.html):
+    if STREAM in (settings.reference, settings.html, *(getattr(settings, role) for role in _MAPS)):
         raise UsageError("- works only as the input, -o, --residual or --report. Give a file.")
     is_lone = found.is_lone and not (output and _is_folder(output))
     jobs = list(_lone_jobs(found, settings, name) if is_lone else _mirrored_jobs(found, settings))
@@ -69,21 +76,18 @@ def _lone_jobs(found: Found, settings: Settings, name: str | None) -> Iterator[J
     if found.hint:
         raise UsageError(f"{settings.input[0]}: --include or --exclude leaves it out. Drop them.")
     for path, own_name in found.images.items():
-        output, residual, counts = (
-            target.rstrip("/") if target and is_store(target) else target
-            for target in (settings.output, settings.residual, settings.iteration_map)
-        )
-        if residual and _is_folder(residual):
-            residual = os.path.join(residual, output_names(found.images, settings.format)[path])
-        if counts and _is_folder(counts):
-            counts = os.path.join(counts, renamed(own_name, "tiff"))
-        for target in filter(None, (output, residual, counts)):
+        targets: dict[str, Any] = {}
+        for role, target in _asked(settings).items():
+            target = target.rstrip("/") if is_store(target) else target
+            if _is_folder(target):
+                target = os.path.join(target, _names(found, settings, role)[path])
             named = by_extension(PurePath(target))
             if target.lower().endswith(_UNKNOWN) or (named and not named.is_written):
                 raise UsageError(f"{target}: mapctl does not write that format. Use .tif or .png.")
-        if counts and not counts.lower().endswith(_sixteen_bit_extensions()):
-            raise UsageError(f"{counts}: an iteration map has 16 bits. Use .tif or .png.")
-        yield Job(path, name, output, residual, counts, _partners(settings)(own_name))
+            if role in _MAPS and not target.lower().endswith(_extensions_with(_MAPS[role][0])):
+                raise UsageError(f"{target}: {_MAPS[role][1]}")
+            targets[role] = target
+        yield Job(path, name, reference=_partners(settings)(own_name), **targets)
 
 
 def _mirrored_jobs(found: Found, settings: Settings) -> Iterator[Job]:
@@ -91,33 +95,46 @@ def _mirrored_jobs(found: Found, settings: Settings) -> Iterator[Job]:
         raise UsageError(
             "an image on standard input has no name to take in a folder. Give -o a file or -."
         )
-    folders = (settings.output, settings.residual, settings.iteration_map)
-    for folder in folders:
-        is_file = folder and (
-            is_stream(folder) or os.path.exists(folder) or has_image_extension(folder)
-        )
-        if folder and is_file and not is_folder(folder):
+    folders = _asked(settings)
+    for folder in folders.values():
+        is_file = is_stream(folder) or os.path.exists(folder) or has_image_extension(folder)
+        if is_file and not is_folder(folder):
             raise UsageError(
                 f"{folder}: this is a file, and several images need a folder. Give a folder."
             )
     partner = _partners(settings)
-    pictures = output_names(found.images, settings.format)
-    maps = output_names(found.images, "tiff") if settings.iteration_map else {}
+    names = {role: _names(found, settings, role) for role in folders}
     for path, name in found.images.items():
-        output, residual, counts = (
-            folder and os.path.join(folder, names[path])
-            for folder, names in zip(folders, (pictures, pictures, maps), strict=True)
-        )
-        yield Job(path, name, output, residual, counts, partner(name), is_mirrored=True)
+        targets: dict[str, Any] = {
+            role: os.path.join(folder, names[role][path]) for role, folder in folders.items()
+        }
+        yield Job(path, name, reference=partner(name), is_mirrored=True, **targets)
+
+
+def _asked(settings: Settings) -> dict[str, str]:
+    """The file or folder that is given for each image to be written."""
+    return {role: target for role in WRITTEN if (target := getattr(settings, role))}
+
+
+def _names(found: Found, settings: Settings, role: str) -> dict[str, str]:
+    """The name that each input's image takes in a folder. Maps are TIFF, but the uncertainty of a
+    picture that is written as FITS is FITS, and so keeps its WCS."""
+    if role not in _MAPS:
+        return output_names(found.images, settings.format)
+    names = output_names(found.images, "tiff")
+    if role == "uncertainty":
+        own, ends = _names(found, settings, "output"), FORMATS["fits"].extensions
+        names |= {path: name for path, name in own.items() if name.lower().endswith(ends)}
+    return names
 
 
 def _is_folder(path: str) -> bool:
     return path != STREAM and not is_store(path) and (path.endswith("/") or os.path.isdir(path))
 
 
-def _sixteen_bit_extensions() -> tuple[str, ...]:
+def _extensions_with(dtype: str) -> tuple[str, ...]:
     deep = (entry for entry in FORMATS.values() if entry.is_written and entry.max_bits >= 16)
-    able = (entry for entry in deep if "uint16" in (entry.dtypes or ("uint16",)))
+    able = (entry for entry in deep if dtype in (entry.dtypes or (dtype,)))
     return tuple(extension for entry in able for extension in entry.extensions)
 
 

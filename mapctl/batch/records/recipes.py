@@ -31,6 +31,7 @@ _FIRST_DEFAULTS = {
     "start": "observed",
     "noise-correlation": 0.0,
     "working-scale": "auto",
+    "variance": "auto",
 }
 _SPECS = ("psf", "response", "scan", "noise")
 

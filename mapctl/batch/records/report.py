@@ -30,6 +30,8 @@ def entry_of(result: Result, has_sidecar: bool) -> dict[str, Any]:
         "sidecar": job.sidecar if has_sidecar and record else None,
         "residual": job.residual,
         "iteration_map": job.iteration_map,
+        "uncertainty": job.uncertainty,
+        "blur_map": job.blur_map,
         "reference": job.reference,
         "quality": _mean(scores) if scores and job.reference else None,
         "seconds": record.get("seconds"),

@@ -27,9 +27,12 @@ from mapctl.files.images.writing.conversion import Crop
 from mapctl.inputs.picture import Output
 from mapctl.model.samples import Samples
 
+# Maps with one channel: the engine's name for each, and its sample type.
+_GREY_MAPS = {"iteration_map": ("iterations", "uint16"), "blur_map": ("blur", "float32")}
+
 
 def kinds_of(task: Task, job: Job, image: ImageFile) -> dict[str, tuple[str, str]]:
-    """The format and the `--dtype` of the output and of the residual, by role."""
+    """The format and the `--dtype` of each image that is shaped like the input, by role."""
     kinds = {}
     for role, path in (("output", job.output), ("residual", job.residual)):
         if path:
@@ -40,13 +43,16 @@ def kinds_of(task: Task, job: Job, image: ImageFile) -> dict[str, tuple[str, str
                 kinds[role] = format, "float32" if FORMATS[format].dtypes is None else "uint8"
             else:
                 kinds[role] = format, task.settings.dtype
+    if job.uncertainty:
+        format = output_format(Path(job.uncertainty), image.name, image.format)
+        kinds["uncertainty"] = format, "float32"
     return kinds
 
 
 class Targets:
     def __init__(self, task: Task, job: Job, image: ImageFile, stack: ExitStack) -> None:
         self._images: dict[str, OutputImage] = {}
-        self._counts: list[Sink] = []
+        self._grey: dict[str, list[Sink]] = {}
         self._parts, (depth, crop) = parts_of(image, task.setup.has_depth), _crop(task, image)
         is_light = task.command == "restore" and task.settings.scene == "intensity"
         for role, (format, dtype) in kinds_of(task, job, image).items():
@@ -60,14 +66,15 @@ class Targets:
                 crop=crop,
                 crop_depth=depth,
                 linear=is_light and role == "output",
-                is_residual=role == "residual" or task.command == "residual",
+                is_residual=role != "output" or task.command == "residual",
                 span=task.settings.range if role == "output" else None,
                 history=history_of(task.command, task.settings, role),
             )
             self._images[role] = stack.enter_context(creation)
-        if job.iteration_map:
-            target = prepared(task.located(job.iteration_map))
-            self._counts = stack.enter_context(_iteration_map(target, image))
+        for role, (name, dtype) in _GREY_MAPS.items():
+            if path := getattr(job, role):
+                target = prepared(task.located(path))
+                self._grey[name] = stack.enter_context(_grey_map(target, image, dtype))
         self._is_picture = task.command != "residual"
         if task.setup.has_depth and self._is_picture:
             self._copy_flat_images(image)
@@ -105,12 +112,12 @@ class Targets:
 
     def maps(self, index: int) -> dict[str, Output]:
         """Where the other outputs go, by the engine's names for them."""
-        maps, part = {"residual": self.part("residual", index)}, self._parts[index]
-        if self._counts:
-            sink = self._counts[index]
+        maps = {role: self.part(role, index) for role in ("residual", "uncertainty")}
+        for name, sinks in self._grey.items():
+            part, sink = self._parts[index], sinks[index]
             if isinstance(part, Stack):
-                sink = replace(part, colour=None).sink(self._counts)
-            maps["iterations"] = Output(sink, Samples.of(sink.dtype))
+                sink = replace(part, colour=None).sink(sinks)
+            maps[name] = Output(sink, Samples.of(sink.dtype))
         return {name: output for name, output in maps.items() if output}
 
 
@@ -139,14 +146,14 @@ def _crop(task: Task, image: ImageFile) -> tuple[tuple[int, int], Crop | None]:
 
 
 @contextlib.contextmanager
-def _iteration_map(target: Path, image: ImageFile) -> Iterator[list[Sink]]:
-    """One grey page of counts for each plane, kept on disk until it is saved."""
+def _grey_map(target: Path, image: ImageFile, dtype: str) -> Iterator[list[Sink]]:
+    """One grey page for each plane, kept on disk until it is saved."""
     format = FORMATS[output_format(target, "", "tiff")]
     if len(image.planes) > 1 and not format.stacks:
         raise ImageError(f"{target}: {format.title} holds one plane. Use .tif.")
     with contextlib.closing(Scratch(target.parent)) as scratch:
         shapes = (plane.pixels.shape[:2] for plane in image.planes)
-        sinks: list[Sink] = [scratch.raster(shape, np.dtype(np.uint16)) for shape in shapes]
+        sinks: list[Sink] = [scratch.raster(shape, np.dtype(dtype)) for shape in shapes]
         yield sinks
         save(target, format, Document(pages=list(map(_page, sinks))))
 
