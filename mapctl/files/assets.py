@@ -10,7 +10,9 @@ import numpy as np
 from mapctl.errors import ImageError, UsageError
 from mapctl.files.images.inputs import ImageFile, Plane, open_image
 from mapctl.files.images.stacks import Stack, stacks_of
+from mapctl.files.variances import read_variance, variances_of
 from mapctl.inputs.picture import Assets, Picture
+from mapctl.inputs.setup import Setup
 from mapctl.model.windows import whole
 from mapctl.settings.table import Settings
 
@@ -38,6 +40,14 @@ def parts_of(image: ImageFile, has_depth: bool) -> Sequence[Plane | Stack]:
     return stacks_of(image) if has_depth else image.planes
 
 
+def pictures_to_restore(image: ImageFile, setup: Setup) -> tuple[list[Picture], list[str]]:
+    """Each of `parts_of` the image with its variance, and any warning of that."""
+    parts = parts_of(image, setup.has_depth)
+    variances, warnings = variances_of(image, parts, setup)
+    pairs = zip(map(picture_of, parts), variances, strict=True)
+    return [replace(picture, variance=variance) for picture, variance in pairs], warnings
+
+
 def load_assets(settings: Settings, known: Assets | None = None) -> Assets:
     """Names that are in `known` are not looked for. Any fault is a UsageError."""
     known = known or Assets()
@@ -52,8 +62,12 @@ def load_assets(settings: Settings, known: Assets | None = None) -> Assets:
             from mapctl.files.text.curves import read_curve
 
             curves[name] = read_curve(Path(name))
+        elif content == "picture" and name == settings.variance and name not in pictures:
+            pictures[name] = read_variance(Path(name))
         elif content == "picture" and name not in pictures:
-            pictures[name] = _read_picture(Path(name), may_be_stack=name == settings.mask)
+            pictures[name] = _read_picture(
+                Path(name), may_be_stack=name in (settings.mask, settings.only)
+            )
     return Assets(psfs, curves, pictures)
 
 

@@ -101,4 +101,5 @@ def _joined(parts: list[Page]) -> Page:
         overhead=first.overhead + 1,
         place=replace(first.place, channel=None),
         parts=tuple(parts),
+        variance=first.variance and _joined([part.variance for part in parts if part.variance]),
     )

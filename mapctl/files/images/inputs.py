@@ -57,8 +57,12 @@ class ImageFile:
             found.narrow(self.document, series - 1)
         arrange(self.document, axes, voxel)
         self.planes: list[Plane] = [
-            plane for page in self.document.pages for plane in planes_of(page, self.stored(page))
+            plane
+            for page in self.document.pages
+            for plane in planes_of(page, self.stored(page), self._on_disk(page.variance))
         ]
+        self._aside: dict[Page, Raster] = {}
+        self._aside_scratch: Scratch | None = None
         self._in_pieces = found.in_pieces
         self._source = source
         self._loaded: dict[Page, Raster] = {}
@@ -107,6 +111,9 @@ class ImageFile:
 
     def close(self) -> None:
         self._loaded.clear()
+        self._aside.clear()
+        if self._aside_scratch:
+            self._aside_scratch.close()
         self._source.close()
 
     def __enter__(self) -> Self:
@@ -114,6 +121,21 @@ class ImageFile:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _on_disk(self, page: Page | None) -> Raster | None:
+        """A page that is read beside another. It takes no memory, and so never displaces that."""
+        if page is None:
+            return None
+
+        def compute(rows: slice, columns: slice) -> Array:
+            with reading(self.name):
+                with self._lock:
+                    if page not in self._aside:
+                        self._aside_scratch = self._aside_scratch or Scratch(self.scratch)
+                        self._aside[page] = page.load(self._aside_scratch)
+                return self._aside[page][rows, columns]
+
+        return Computed(page.shape, page.samples.dtype, compute)
 
     def _decoding_bytes(self) -> int:
         return max(math.ceil(page.nbytes * page.overhead) for page in self.document.pages)

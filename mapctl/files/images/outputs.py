@@ -38,6 +38,8 @@ class OutputPlane:
     pixels: Sink
     """As displayed. Fill it with values from `samples.store`; it can be read back."""
     samples: Samples
+    uncertainty: Sink | None = None
+    """If the output has a plane of errors: where the error of each sample goes, as floats."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,10 @@ class OutputImage:
         """Where a stack's result goes, as (Z, Y, X)."""
         planes = [self.planes[self.numbers[n]] for n in stack.planes if n in self.numbers]
         layers = Layers([plane.pixels for plane in planes], stack.colour)
-        return OutputPlane(layers, planes[0].samples)
+        errors = [plane.uncertainty for plane in planes if plane.uncertainty is not None]
+        return OutputPlane(
+            layers, planes[0].samples, Layers(errors, stack.colour) if errors else None
+        )
 
 
 def output_format(
@@ -92,6 +97,7 @@ def create_image(
     crop_depth: tuple[int, int] = (0, 0),
     linear: bool = False,
     is_residual: bool = False,
+    renews_errors: bool = False,
     history: tuple[str, ...] = (),
 ) -> Iterator[OutputImage]:
     """Give planes to fill, in any order, and write them atomically if the block ends cleanly.
@@ -100,12 +106,14 @@ def create_image(
     be written is refused on entry, with an `ImageError`. `crop` is the (top, bottom, left, right)
     to remove, as displayed, and `crop_depth` the slices at the front and the back. `span` is the
     value of `--range`. `linear` says that the samples are now proportional to intensity, whatever
-    curve the input declared, and `is_residual` that they are differences. `history` is kept by
-    FITS, OME-TIFF and OME-Zarr.
+    curve the input declared, and `is_residual` that they are differences. With `renews_errors`,
+    the caller fills each plane's `uncertainty` too. `history` is kept by FITS, OME-TIFF and
+    OME-Zarr.
     """
     path = target if isinstance(target, Path) else None
     chosen = formats.FORMATS[output_format(path, like.name, like.format, format)]
-    request = Request(dtype, span, crop or (0, 0, 0, 0), crop_depth, linear, is_residual)
+    margins = crop or (0, 0, 0, 0)
+    request = Request(dtype, span, margins, crop_depth, linear, is_residual, renews_errors)
     try:
         document, sources = plan(like, chosen, request)
         in_memory = _fits_in_memory(document, chosen, like.memory)
@@ -126,8 +134,13 @@ def create_image(
             if first.is_rendered:
                 first = replace(first, samples=source.samples)
             sinks = _sinks(first, source, None if in_memory else scratch)
-            parts = [Site(sinks[0], site) for site in SITES] if source.mosaic else sinks
-            planes += [OutputPlane(part, first.samples.converted("same", span)) for part in parts]
+            errors: list[Sink] = []
+            if renews_errors and first.has_errors and first.origin:
+                errors = _sinks(replace(first, samples=Samples.of(np.float32)), source, scratch)
+                document.pages[numbers[0]] = replace(first, uncertainty=errors[0])
+            samples = first.samples.converted("same", span)
+            pairs = itertools.zip_longest(_parts(sinks, source), _parts(errors, source))
+            planes += [OutputPlane(part, samples, uncertainty) for part, uncertainty in pairs]
             for order, number in enumerate(numbers):
                 page = document.pages[number]
                 own = sinks[order : order + len(page.plane_samples)]
@@ -193,12 +206,17 @@ def _as_stored(page: Page) -> list[Page]:
     """In the input's own format, colours that were three pages are so again."""
     if page.origin is None or not page.parts:
         return [page]
-    return [
-        _holding(
-            replace(page, roles="Y", origin=part, native=part.native), sample_of(page.load(None), n)
-        )
-        for n, part in enumerate(page.parts)
-    ]
+    pages = []
+    for n, part in enumerate(page.parts):
+        errors = None if page.uncertainty is None else sample_of(page.uncertainty, n)
+        grey = replace(page, roles="Y", origin=part, native=part.native, uncertainty=errors)
+        pages.append(_holding(grey, sample_of(page.load(None), n)))
+    return pages
+
+
+def _parts(sinks: list[Sink], source: Page) -> list[Sink]:
+    """A mosaic is filled site by site."""
+    return [Site(sink, site) for sink in sinks for site in SITES] if source.mosaic else sinks
 
 
 def _sinks(page: Page, source: Page, scratch: Scratch | None) -> list[Sink]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mapctl.arrays import Raster
+from mapctl.arrays import Array, Raster
 from mapctl.files.images.rasters import Scratch
 from mapctl.files.images.source import FormatError
 from mapctl.model.kernels.acquisition import Acquisition, Voxel
@@ -117,6 +117,11 @@ class Page:
     """Its samples are a sensor's own, so their noise grows with the light."""
     quantisation: float = 0
     """A JPEG's usual quantisation step at the low frequencies of brightness."""
+    variance: "Page | None" = None
+    """Of its samples' noise, by the file's own errors and flags: infinite where a sample is bad,
+    and zero where the file does not say."""
+    has_errors: bool = False
+    """Its file has a plane of errors for it, which an output in the same format must renew."""
     primaries: tuple[float, ...] | None = None
     """The x and y of white, red, green and blue, if the file gives them without a profile."""
     place: Place = Place()
@@ -135,6 +140,8 @@ class Page:
     """In an output, the stored row and column of the input at which it starts."""
     scaling: tuple[float, float] = (1, 0)
     """In an output, the gain and the offset that turned the input's samples into these."""
+    uncertainty: Raster | None = None
+    """In an output, the error of each sample, from which its plane of errors is made."""
     is_rendered: bool = False
     """In an output, its planes are filled as the input's were stored, and then turned to sRGB."""
 
@@ -179,6 +186,8 @@ class Document:
     native: Any = None
     warnings: list[str] = field(default_factory=list)
     """What an output will lack."""
+    noise_power: int | None = None
+    """If its pages are themselves named as errors or weights, the power of σ that they hold."""
 
     # The rest tell how an output differs from its input.
     name: str | None = None
@@ -194,6 +203,12 @@ class Document:
     """`--axes` was given."""
     as_ome: bool = False
     """A TIFF is to have OME-XML, though its input has none."""
+
+
+def variance_from(values: Array, power: int) -> Array:
+    """From σ to some power. It is infinite where there is no weight, or no possible error."""
+    with np.errstate(all="ignore"):
+        return np.where(values >= 0, np.abs(values.astype(np.float64)) ** (2 / power), np.inf)
 
 
 def check_plane_count(count: int) -> None:

@@ -1,6 +1,6 @@
 """The pictures to restore in a page: as displayed, as brightness, and with their gaps marked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,8 @@ class Plane:
     page: Page
     site: tuple[int, int] | None = None
     """In a Bayer mosaic, the row and column from which it takes every second pixel."""
+    variance: Raster | None = None
+    """Its part of `Page.variance`."""
 
     @property
     def samples(self) -> Samples:
@@ -46,7 +48,10 @@ class Plane:
         return whole(self.pixels)
 
 
-def planes_of(page: Page, stored: Raster) -> list[Plane]:
+def planes_of(page: Page, stored: Raster, variance: Raster | None = None) -> list[Plane]:
+    if page.variance and variance is not None:
+        pairs = zip(planes_of(page, stored), planes_of(page.variance, variance), strict=True)
+        return [replace(plane, variance=errors.pixels) for plane, errors in pairs]
     indices, nodata = page.plane_samples, _missing_integer(page)
     rasters = [displayed(_brightness(stored, page, index), page.orientation) for index in indices]
     if page.mosaic:

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from mapctl.arrays import Array, Raster, Window
+from mapctl.arrays import Array, Raster, Sink, Window
 from mapctl.files.atomic import write_error
 from mapctl.files.images.source import MOST_AT_ONCE, Source
 
@@ -82,6 +82,20 @@ class ScratchRaster(DiskRaster):
                     run, offset = run[count:], offset + count
         except OSError as error:
             raise write_error("the scratch file", error) from error
+
+
+class Tee:
+    """Sinks of one shape, which are filled alike."""
+
+    def __init__(self, *sinks: Sink) -> None:
+        self.shape, self.dtype, self._sinks = sinks[0].shape, sinks[0].dtype, sinks
+
+    def __getitem__(self, window: Window, /) -> Array:
+        return self._sinks[0][window]
+
+    def __setitem__(self, window: Window, values: Array, /) -> None:
+        for sink in self._sinks:
+            sink[window] = values
 
 
 class Scratch:

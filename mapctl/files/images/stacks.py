@@ -63,6 +63,7 @@ class Stack:
     """The indices of its slices in the image's `planes`."""
     colour: int | None
     """Which of red, green and blue it is, if those planes are in colour."""
+    variance: Raster | None = None
 
     def sink(self, sinks: Sequence[Sink]) -> Sink:
         """Where its result goes, given one sink for each of the image's planes."""
@@ -100,6 +101,7 @@ def _stack(image: ImageFile, indices: list[int], colour: int | None) -> Stack:
         first.page,
         tuple(indices),
         colour,
+        None if first.variance is None else Layers([plane.variance for plane in planes], colour),
     )
 
 

@@ -26,6 +26,7 @@ class Request(NamedTuple):
     crop_depth: tuple[int, int]
     linear: bool
     is_residual: bool
+    renews_errors: bool
 
 
 def plan(image: ImageFile, target: Format, request: Request) -> tuple[Document, list[Page]]:
@@ -65,6 +66,8 @@ def plan(image: ImageFile, target: Format, request: Request) -> tuple[Document, 
         raise FormatError("its pages differ in size or type, so they are not one array. Use TIFF.")
     if read.private and not same:
         warnings.append(f"{target.title} cannot hold the input's {read.private}")
+    if same and not request.renews_errors and any(page.has_errors for page in kept):
+        warnings.append("its plane of errors is copied, and still describes the input")
     stack = read.stack
     if stack and len(kept) < len(read.pages):
         stack = tuple(length for length in series[0].shape if length > 1)

@@ -60,7 +60,7 @@ def test_science_extensions_are_restored_and_the_others_copied(source, target):
     table = fits.BinTableHDU.from_columns([fits.Column("x", "J", array=[1, 2])])
     fits.HDUList([fits.PrimaryHDU(), *images, table]).writeto(source)
     assert copy(source, target, change=np.negative) == [
-        "only the FITS images SCI are restored, and not ERR"
+        "its plane of errors is copied, and still describes the input"
     ]
     with fits.open(target) as result:
         result.verify("exception")
@@ -88,7 +88,7 @@ def test_only_science_images_are_restored_and_a_crop_takes_all(source, target, n
     values, header = noise((5, 6), "u2", 99), fits.Header([("CRPIX1", 4)])
     images = [fits.ImageHDU(values, header, name) for name in names.split()]
     fits.HDUList([fits.PrimaryHDU(), *images]).writeto(source)
-    [warning] = copy(source, target, change=lambda plane: plane + 1, crop=(1, 0, 2, 0))
+    warning, *_ = copy(source, target, change=lambda plane: plane + 1, crop=(1, 0, 2, 0))
     assert f"images {restored.replace(' ', ', ')} are restored" in warning
     with fits.open(target) as result:
         for hdu in result[1:]:

@@ -12,6 +12,7 @@ import numpy as np
 from astropy.io import fits
 
 from mapctl.arrays import Raster
+from mapctl.files.images.formats.fits.errors import Errors, errors_among, power_of, variance_page
 from mapctl.files.images.formats.fits.scaling import Scaling
 from mapctl.files.images.formats.fits.units import (
     BLOCK,
@@ -35,17 +36,24 @@ def read(source: Source) -> Document:
         spans = [_span(source, hdu) for hdu in units]
         images = [hdu for hdu in units if _is_image(hdu)]
         science = science_among(images)
-        sizes = {hdu.shape[-2:] for hdu in science}
+        sizes, errors = {hdu.shape[-2:] for hdu in science}, errors_among(images, science)
+        owners = {
+            plane: (units.index(hdu), power_of(plane) or 1)
+            for hdu in science
+            for plane in errors[hdu].planes
+        }
         for number, (hdu, span) in enumerate(zip(units, spans, strict=True)):
             if hdu in science:
                 stack, numbers = hdu.shape[:-2], itertools.count(len(document.pages))
                 check_plane_count(len(document.pages) + math.prod(stack))
                 document.series.append(series_of(hdu.header, stack, numbers))
                 document.native.append(Unit(hdu.header.copy(), stack, span))
-                document.pages += _pages(source, hdu, number)
-            elif hdu in images and hdu.shape[-2:] in sizes:
                 pages = _pages(source, hdu, number)
-                document.native.append(Unit(hdu.header.copy(), hdu.shape[:-2], span, pages, True))
+                document.pages += _with_errors(pages, errors[hdu], source, units)
+            elif hdu in images and hdu.shape[-2:] in sizes:
+                pages, header = _pages(source, hdu, number), hdu.header.copy()
+                unit = Unit(header, hdu.shape[:-2], span, pages, True, owners.get(hdu))
+                document.native.append(unit)
             else:
                 document.native.append(Unit(hdu.header, span=span, is_copied=True))
     end = sum(spans[-1][1:])
@@ -53,12 +61,15 @@ def read(source: Source) -> Document:
         raise damaged("an extension's header is cut short")
     if not document.pages:
         raise FormatError("this FITS file holds no image, only tables or spectra.")
-    if others := [hdu for hdu in images if hdu not in science]:
+    if used := {*owners, *(flags for one in errors.values() for flags in one.flags)}:
+        document.private = f"FITS header and {_names([hdu for hdu in images if hdu in used])}"
+    if others := [hdu for hdu in images if hdu not in errors and hdu not in used]:
         document.warnings.append(
             f"only the FITS images {_names(science)} are restored, and not {_names(others)}"
         )
     if any(isinstance(hdu, fits.CompImageHDU) for hdu in science):
         document.warnings.append("the FITS tile compression is not kept")
+    document.noise_power = power_of(science[0])
     document.stack = science[0].shape[:-2] if len(science) == 1 else None
     return document
 
@@ -144,6 +155,22 @@ def _pages(source: Source, hdu: Any, unit: int) -> list[Page]:
         )
         for number in range(math.prod(stack))
     ]
+
+
+def _with_errors(pages: list[Page], errors: Errors, source: Source, units: list[Any]) -> list[Page]:
+    """One plane of flags may serve every plane of a cube."""
+    if not (errors.planes or errors.flags):
+        return pages
+    read = {u: _pages(source, u, units.index(u)) for u in (*errors.planes[:1], *errors.flags)}
+    telescope = str(units[0].header.get("TELESCOP", ""))
+
+    def with_variance(number: int, page: Page) -> Page:
+        plane = next(((read[u][number], power_of(u) or 1) for u in errors.planes[:1]), None)
+        flags = [(read[u][number % len(read[u])], u.header) for u in errors.flags]
+        variance = variance_page(page, plane, flags, telescope)
+        return replace(page, variance=variance, has_errors=plane is not None)
+
+    return [with_variance(number, page) for number, page in enumerate(pages)]
 
 
 def _decompressed(hdu: Any, index: tuple[Any, ...], scratch: Scratch | None) -> Raster:

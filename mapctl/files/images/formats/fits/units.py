@@ -41,6 +41,8 @@ class Unit:
     pages: Sequence[Page] = ()
     """Of a copied image that lies over a restored one, and so is cropped with it."""
     is_copied: bool = False
+    errors_of: tuple[int, int] | None = None
+    """For a plane of errors: the number of its image's unit, and the power of σ that it holds."""
 
 
 @contextlib.contextmanager

@@ -8,24 +8,34 @@ from typing import Any, BinaryIO
 import numpy as np
 from astropy.io import fits
 
+from mapctl.files.images.formats.fits.errors import renewed
 from mapctl.files.images.formats.fits.scaling import Scaling
 from mapctl.files.images.formats.fits.units import BLOCK, Unit, quietly
 from mapctl.files.images.pages import Document, Page
 from mapctl.files.images.rasters import bands, cropped, raw
+from mapctl.model.samples import Samples
 
 _STALE = ("CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX", "ZHECKSUM", "ZDATASUM")
+_RENEWED = "Made from mapctl's uncertainty. Neighbouring errors are correlated."
 _TYPES = {"Z": "Z", "T": "TIME", "C": "BAND"}
 
 
 def write(stream: BinaryIO, document: Document) -> None:
-    pages = iter(document.pages)
+    units, pages = document.native or _new_units(document), iter(document.pages)
     stacks = (series.shape for series in document.series)
-    for number, unit in enumerate(document.native or _new_units(document)):
+    images: dict[int, tuple[tuple[int, ...], list[Page]]] = {}
+    for number, unit in enumerate(units):
         if not unit.is_copied:
             stack = next(stacks) if document.native else unit.stack
-            own = [next(pages) for _ in range(math.prod(stack))]
-            is_as_stored = own[0].origin is not None and not document.retyped
-            _write_image(stream, unit, stack, own, is_as_stored, not number, document)
+            images[number] = stack, [next(pages) for _ in range(math.prod(stack))]
+    for number, unit in enumerate(units):
+        if number in images:
+            is_as_stored = images[number][1][0].origin is not None and not document.retyped
+            _write_image(stream, unit, *images[number], is_as_stored, not number, document)
+        elif errors := _new_errors(unit, images):
+            header = unit.header.copy()
+            header.add_history(_RENEWED)
+            _write_image(stream, replace(unit, header=header), *errors, False, not number, document)
         elif found := _cropped_alike(unit, document):
             _write_image(stream, unit, *found, True, not number, document)
         elif unit.span:
@@ -52,6 +62,20 @@ def _axis_types(stack: tuple[int, ...], document: Document) -> list[tuple[str, s
             numbered = enumerate(reversed(axes), first)
             return [(f"CTYPE{n}", _TYPES[axis]) for n, (axis, _) in numbered if axis in _TYPES]
     return []
+
+
+def _new_errors(
+    unit: Unit, images: dict[int, tuple[tuple[int, ...], list[Page]]]
+) -> tuple[tuple[int, ...], list[Page]] | None:
+    """The stack's shape and the pages of a plane of errors, if its image has an uncertainty."""
+    if not unit.errors_of or unit.errors_of[0] not in images:
+        return None
+    (stack, restored), power = images[unit.errors_of[0]], unit.errors_of[1]
+    if restored[0].uncertainty is None:
+        return None
+    samples = Samples.of(np.float64 if unit.header["BITPIX"] == -64 else np.float32)
+    pairs = zip(unit.pages, restored, strict=True)
+    return stack, [renewed(old, power, page, samples) for old, page in pairs]
 
 
 def _cropped_alike(unit: Unit, document: Document) -> tuple[tuple[int, ...], list[Page]] | None:
