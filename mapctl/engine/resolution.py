@@ -1,0 +1,174 @@
+"""Resolution by decorrelation analysis: Descloux, Grußmayer and Radenovic, Nature Methods, 2019.
+
+    d(r) = Σ_{|k|≤r} |I(k)| / √(Σ |I(k)|² · Σ_{|k|≤r} 1)
+
+is the correlation of a spectrum with its own phases, kept up to the frequency r. It has a peak
+where the rings that are added begin to hold more noise than signal. The picture is high-pass
+filtered ever more strongly, and the resolution is the period of the finest peak that is met.
+
+The method takes the noise to be white. That of a restoration is not, and its edge would be read as
+detail. So a peak counts only at frequencies where the input has signal above its noise.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mapctl.arrays import Array, Image, Window
+from mapctl.inputs.picture import Picture
+from mapctl.inputs.recording import Recording
+from mapctl.methods.interface import Estimates
+from mapctl.model import fourier
+from mapctl.model.holes import inpainted
+from mapctl.model.local import binned, steepness
+from mapctl.model.windows import around, size_of, spread_windows
+
+_SIDE, _STACK_SIDE, _PLANES = 256, 128, 64  # of the patch. More resolve finer steps, more slowly.
+_FEWEST = 16  # samples along an axis. Fewer give too few frequencies to find a peak among.
+_FILTERS, _NARROWEST = 30, 0.15  # high-pass widths, from a quarter of the patch down to this
+_LEAST_PEAK, _LEAST_FALL = 0.05, 5e-4  # of d: what tells a peak from chance
+_SIGNAL = 1 / 3  # the ratio of signal to noise power at which a Fourier ring correlation is 1/7
+_FEWEST_RINGS = 4  # with signal. Fewer are a slope of the background, and no detail.
+_CHANCE = 5  # standard errors by which a ring's power must exceed the noise's
+
+
+class Periods(NamedTuple):
+    """In samples. The limit is the finest at which the input has signal above its noise."""
+
+    before: float
+    after: float
+    limit: float
+
+
+def resolution_of(
+    recording: Recording, restored: Picture, area: Window, estimates: Estimates
+) -> dict[str, Any] | None:
+    """What a sidecar records, measured on the most detailed patch of an area. None if that is too
+    small, or holds only noise."""
+    if min(size_of(area)[-2:]) < _FEWEST:
+        return None
+    picture, window, sigma = recording.picture, _detailed_patch(recording, area), 0.0
+    with np.errstate(all="ignore"):
+        after = recording.response(recording.read_sharp(restored, window))
+    before = inpainted(*recording.read(window, dtype=np.float64))
+    if estimates.is_processed or picture.quantisation:
+        scale = picture.shape[-1] / estimates.shape[-1]
+        sigma = float(estimates.sigma.mean()) * abs(estimates.units.recorded) * scale
+    lateral, axial = periods(before.mean(0), inpainted(after, ~np.isfinite(after)).mean(0), sigma)
+    if lateral is None:
+        return None
+    depth, height, width = picture.acquisition.voxel
+    is_square = width and abs((height or width) / width - 1) < 0.01
+    sizes = {
+        "micrometres": width if is_square else None,
+        "arcseconds": picture.acquisition.pixel_angle,
+    }
+    found = {"method": "decorrelation", "lateral": _in_units(lateral, sizes, picture)}
+    return found | ({"axial": _in_units(axial, {"micrometres": depth})} if axial else {})
+
+
+def periods(before: Image, after: Image, sigma: float = 0) -> tuple[Periods | None, Periods | None]:
+    """The lateral and the axial resolution of a patch. A stack's lateral one is its best plane's.
+
+    Noise that a camera or a codec has smoothed cannot be read from the finest frequencies. `sigma`
+    is then its deviation, as if it were white.
+    """
+    plane = np.argmax([_detail(one) for one in before]) if before.ndim == 3 else ()
+    across, unit = np.hypot(*fourier.frequencies(before.shape[-2:])), float(np.ptp(before)) or 1.0
+    before, after = before / unit, after / (float(np.ptp(after)) or 1.0)
+
+    def noise_in(spectrum: Array) -> float:
+        """From the corners of the spectrum, beyond the Nyquist frequency."""
+        return max(float(fourier.power(spectrum[..., across > 0.5]).mean()), (sigma / unit) ** 2)
+
+    first, second = _spectrum(before[plane]), _spectrum(after[plane])
+    lateral = _compared(first, second, noise_in(first), across, min(before.shape[-2:]))
+    if lateral is None or before.ndim == 2 or len(before) < _FEWEST:
+        return lateral, None
+    # A widefield microscope passes nothing on the axis itself, so each ring is a whole slab.
+    first, second, passed = _spectrum(before), _spectrum(after), across <= 1 / lateral.before
+    along = np.abs(np.fft.fftfreq(len(before)))[:, None]
+    axial = _compared(first[:, passed], second[:, passed], noise_in(first), along, len(before))
+    return lateral, axial
+
+
+def _compared(
+    before: Array, after: Array, noise: float, cycles: Array, length: int
+) -> Periods | None:
+    """Of two spectra, in rings of equal `cycles`: the first above zero, up to Nyquist's."""
+    index = np.rint(np.broadcast_to(cycles, before.shape) * length).astype(np.intp).ravel()
+
+    def sums(values: Array) -> Array:
+        return np.bincount(index, values.ravel())[1 : length // 2 + 1]
+
+    def with_neighbours(rings: Array) -> Array:
+        return np.convolve(rings, np.ones(3), "same")
+
+    count, powers = sums(np.ones(before.shape)), [sums(fourier.power(s)) for s in (before, after)]
+    needed = 1 + np.maximum(_SIGNAL, _CHANCE / np.sqrt(count))
+    has_signal = with_neighbours(powers[0]) > needed * noise * with_neighbours(count)
+    has_signal &= powers[0] > needed * noise * count
+    if (most := _last(has_signal)) < _FEWEST_RINGS or not powers[1].any():
+        return None
+    first = _cut_off(count, sums(np.abs(before)), powers[0], most)
+    second = _cut_off(count, sums(np.abs(after)), powers[1], most)
+    return Periods(length / first, length / second, length / most)
+
+
+def _cut_off(count: Array, amplitude: Array, power: Array, most: int) -> int:
+    """From the sums over each ring: that of the finest peak of d among the first `most`. If d
+    rises through them all, they all hold detail."""
+    length = 2 * len(count)
+    widths = np.geomspace(length / 4, _NARROWEST, _FILTERS)[:, None]
+    gains = 1 - np.exp(-2 * (np.pi * widths * np.arange(1, len(count) + 1) / length) ** 2)
+    total = (power * gains**2).sum(1, keepdims=True)
+    curves = np.cumsum(amplitude * gains, 1) / np.sqrt(total * np.cumsum(count))
+    lowest_after = np.minimum.accumulate(curves[:, ::-1], 1)[:, ::-1]
+    is_peak = (curves == np.maximum.accumulate(curves, 1)) & (curves > _LEAST_PEAK)
+    is_peak &= curves - lowest_after > _LEAST_FALL
+    is_peak[:, :-1] &= curves[:, :-1] >= curves[:, 1:]
+    return _last(is_peak[:, :most].any(0)) or most
+
+
+def _last(rings: Array) -> int:
+    """Counting from 1."""
+    return int(np.flatnonzero(np.append(True, rings))[-1])
+
+
+def _spectrum(patch: Image) -> Array:
+    """The outer quarters fade, or the patch's edges would be its finest detail. White noise has
+    its variance as its power."""
+    values = (patch - patch.mean()).astype(np.float32)
+    for place in np.ix_(*((np.arange(length) + 0.5) / length for length in patch.shape)):
+        taper = np.sin(2 * np.pi * np.minimum(np.minimum(place, 1 - place), 0.25)) ** 2
+        values *= taper / np.sqrt(np.sum(taper**2))
+    return fourier.forward(values, patch.shape)
+
+
+def _detail(plane: Image) -> float:
+    return float(steepness(binned(plane, 4)).sum())
+
+
+def _detailed_patch(recording: Recording, area: Window) -> Window:
+    """A stack's are compared in its middle plane."""
+    middles = [(part.start + part.stop) // 2 for part in area[:-2]]
+    planes = [around(n, min(_PLANES, size_of(area)[0]), area[0]) for n in middles]
+
+    def detail(window: Window) -> float:
+        values = inpainted(*recording.read((*(slice(n, n + 1) for n in middles), *window)))
+        return _detail(values.reshape(-1, *size_of(window)).mean(0))
+
+    windows = spread_windows(area[-2:], _STACK_SIDE if planes else _SIDE)
+    return *planes, *(max(windows, key=detail) if len(windows) > 1 else windows[0])
+
+
+def _in_units(
+    found: Periods, sizes: dict[str, float | None], picture: Picture | None = None
+) -> dict[str, dict[str, float]]:
+    """One colour of a mosaic has every second pixel of its file."""
+    step = 2 if picture and picture.site else 1
+    return {
+        unit: {key: float(f"{value * step * size:.3g}") for key, value in found._asdict().items()}
+        for unit, size in {"pixels": 1.0, **sizes}.items()
+        if size
+    }
