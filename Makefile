@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format docs benchmark train train-blur train-critic train-volumes wheel clean
+.PHONY: demo test lint format docs benchmark train train-blur train-critic train-local train-volumes wheel clean
 
 demo: $(VENV)/has-plots  ## Blur a photograph, restore it, and show both in demo/
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python examples/demo.py demo
@@ -39,6 +39,9 @@ train-blur: $(VENV)/has-train  ## Remake the network that reads the blur, in abo
 
 train-critic: $(VENV)/has-train  ## Remake the network that judges a result, in half an hour
 	$(BIN)/python -m tools.training.critic.train $(if $(PHOTOGRAPHS),--photographs "$(PHOTOGRAPHS)")
+
+train-local: $(VENV)/has-train  ## Remake the network of --psf local, in about two hours
+	$(BIN)/python -m tools.training.local.train $(if $(PHOTOGRAPHS),--photographs "$(PHOTOGRAPHS)")
 
 train-volumes: $(VENV)/has-train  ## Remake the prior for volumes, in a quarter of an hour
 	$(BIN)/python -m tools.training.volumes.train

@@ -161,6 +161,14 @@ def _stored(picture: Array, rng: Generator) -> Array:
     return _LEVELS[levels]
 
 
+def log_covariances(field: Array) -> Array:
+    """The network's three numbers for each covariance."""
+    values, vectors = np.linalg.eigh(field + FLOOR**2 * np.eye(2))
+    log = np.einsum("...ik,...k,...jk->ij...", vectors, np.log(values) / 2, vectors)
+    answer = np.stack([(log[0, 0] + log[1, 1]) / 2, (log[0, 0] - log[1, 1]) / 2, log[0, 1]])
+    return answer.astype(np.float32)
+
+
 def example(scenes: Scenes, rng: Generator) -> tuple[Array, Array]:
     """A picture, and what the network should say of it."""
     gamma = rng.uniform(1.8, 2.6) if rng.random() < 0.7 else 1
@@ -171,8 +179,5 @@ def example(scenes: Scenes, rng: Generator) -> tuple[Array, Array]:
     if rng.random() < 0.04:
         picture, field = _enlarged(picture, field, log_uniform(rng, 1.2, 3), rng)
         picture = _stored(picture, rng)
-    values, vectors = np.linalg.eigh(field + FLOOR**2 * np.eye(2))
-    log = np.einsum("...ik,...k,...jk->ij...", vectors, np.log(values) / 2, vectors)
-    answer = np.stack([(log[0, 0] + log[1, 1]) / 2, (log[0, 0] - log[1, 1]) / 2, log[0, 1]])
     gain = log_uniform(rng, 1, 3) if rng.random() < 0.3 else 1
-    return gain * picture[None].astype(np.float32), answer.astype(np.float32)
+    return gain * picture[None].astype(np.float32), log_covariances(field)

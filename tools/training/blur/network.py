@@ -29,24 +29,24 @@ class _Residual(nn.Sequential):
         return features + super().forward(features)
 
 
-def _around(blocks: Tensor, side: int) -> Tensor:
+def around(blocks: Tensor, side: int) -> Tensor:
     return functional.avg_pool2d(blocks, side, 1, side // 2, count_include_pad=False)
 
 
-def _spread(blocks: Tensor) -> Tensor:
+def spread(blocks: Tensor) -> Tensor:
     return functional.interpolate(blocks, scale_factor=float(BLOCK), mode="bilinear")
 
 
-def _bordered(grey: Tensor) -> Tensor:
+def with_border(grey: Tensor) -> Tensor:
     return functional.pad(grey, (1, 1, 1, 1), "replicate")
 
 
 def _normalised(grey: Tensor) -> Tensor:
     """The picture and its finest detail, both as shares of the local contrast."""
-    detail = grey - _spread(functional.avg_pool2d(grey, BLOCK))
-    power = _around(functional.avg_pool2d(detail * detail, BLOCK), 3)
-    gain = _spread((power + _FAINTEST**2).rsqrt())
-    finest = 12 * gain * (grey - functional.avg_pool2d(_bordered(grey), 3, 1))
+    detail = grey - spread(functional.avg_pool2d(grey, BLOCK))
+    power = around(functional.avg_pool2d(detail * detail, BLOCK), 3)
+    gain = spread((power + _FAINTEST**2).rsqrt())
+    finest = 12 * gain * (grey - functional.avg_pool2d(with_border(grey), 3, 1))
     return torch.cat([gain * detail, finest * (1 + finest.abs()).rsqrt()], 1)
 
 
@@ -65,9 +65,9 @@ def _log_powers(grey: Tensor, differences: Tensor) -> Tensor:
     """
     powers = []
     for octave in range(_OCTAVES):
-        bordered, side = _bordered(grey), BLOCK // 2 >> octave
+        bordered, side = with_border(grey), BLOCK // 2 >> octave
         detail = functional.conv2d(bordered, differences)
-        power = detail * detail
+        power = (detail * detail).contiguous(memory_format=torch.channels_last)
         powers += [functional.avg_pool2d(power, side), functional.max_pool2d(power, side)]
         grey = functional.avg_pool2d(functional.avg_pool2d(bordered, 3, 1), 2)
     logs = (torch.cat(powers[:-1], 1) + _LEAST_POWER).log()
@@ -93,12 +93,15 @@ class Network(nn.Module):
         self.tail = nn.Conv2d(96, outputs, 1)
         self.tail.weight.data *= 0.2
 
-    def forward(self, grey: Tensor) -> Tensor:
+    def features(self, grey: Tensor) -> Tensor:
         planes = [grey[:, index : index + 1] for index in range(self.pictures)]
         folded = functional.pixel_unshuffle(torch.cat([_normalised(one) for one in planes], 1), 2)
         learned = self.pixels(folded.contiguous(memory_format=torch.channels_last))
         powers = [_log_powers(one, self.differences) for one in planes]
         blocks = self.body(torch.cat([learned, *powers], 1))
         weights = self.gate(blocks).sigmoid().repeat(1, 6, 1, 1)
-        pooled = _around(weights * blocks, 7) / (_around(weights, 7) + 0.02)
-        return self.tail(self.mixing(blocks + self.context(pooled)))
+        pooled = around(weights * blocks, 7) / (around(weights, 7) + 0.02)
+        return self.mixing(blocks + self.context(pooled))
+
+    def forward(self, grey: Tensor) -> Tensor:
+        return self.tail(self.features(grey))

@@ -1,4 +1,4 @@
-"""Sharp grey scenes in 8 bits: photographs, and drawings of what is easily taken for blur."""
+"""Sharp scenes in 8 bits: photographs, and drawings of what is easily taken for blur."""
 
 import zlib
 from pathlib import Path
@@ -98,36 +98,36 @@ def _shapes(ground: Image.Image, rng: Generator) -> Image.Image:
 
 
 class Scenes:
-    """The training scenes, or those that are held out."""
+    """The training scenes, or those that are held out. Drawings are grey in either mode."""
 
-    def __init__(self, folder: Path, rng: Generator, *, held_out: bool) -> None:
-        greys = [
-            reduced(Image.open(file)).convert("L")
+    def __init__(self, folder: Path, rng: Generator, *, held_out: bool, mode: str = "L") -> None:
+        originals = [
+            reduced(Image.open(file)).convert(mode)
             for file in listed(folder)
             if _is_held_out(file) == held_out
         ]
-        self.photographs = [sizes for grey in greys if (sizes := list(self._sizes(grey)))]
+        self.photographs = [sizes for one in originals if (sizes := list(self._sizes(one)))]
         self.drawings = []
-        for index, grey in enumerate(greys):
-            ground = grey.resize((_DRAWN, _DRAWN))
+        for index, original in enumerate(originals):
+            ground = original.convert("L").resize((_DRAWN, _DRAWN))
             self.drawings += [np.asarray(draw(ground, rng)) for draw in (_facade, _fence, _shapes)]
             other = (pictures.dead_leaves, pictures.stars, pictures.filaments)[index % 3]
             for draw in (pictures.text, other)[: 1 + index % 2]:
                 self.drawings.append((255 * draw(rng).clip(0, 1)).astype(np.uint8))
 
     @staticmethod
-    def _sizes(grey: Image.Image):
+    def _sizes(original: Image.Image):
         for scale in (1, 0.75, 0.55, 0.4, 0.28, 0.2):
-            size = round(grey.width * scale), round(grey.height * scale)
+            size = round(original.width * scale), round(original.height * scale)
             if min(size) >= FRAME + 3 * _STEP:
-                scene = np.asarray(grey.resize(size, Image.LANCZOS))
-                if len(corners := _sharp_corners(scene)):
-                    yield scene, corners
+                scene = original.resize(size, Image.LANCZOS)
+                if len(corners := _sharp_corners(np.asarray(scene.convert("L")))):
+                    yield np.asarray(scene), corners
 
     def frame(self, rng: Generator) -> Array:
         """The busier of two, since little is learnt from a plain one."""
         frames = self._any_frame(rng), self._any_frame(rng)
-        return max(frames, key=lambda frame: np.abs(np.diff(frame[::6, ::6] / 1)).mean())
+        return max(frames, key=lambda frame: np.abs(np.diff(frame[::6, ::6] / 1, axis=1)).mean())
 
     def _any_frame(self, rng: Generator) -> Array:
         if rng.random() < 0.16:

@@ -96,14 +96,15 @@ def loaded(path: Path, **sizes: int) -> Network:
 
 
 def fit(
-    network: Network,
+    network: torch.nn.Module,
     loss: Callable[[], Tensor],
     validation: Callable[[], str],
     arguments: argparse.Namespace,
+    export: Callable[..., None] = export,
 ) -> None:
     """`loss` is that of a new batch. The weights are exported every so often."""
     network.to(memory_format=torch.channels_last)
-    wide = {name: p for name, p in network.named_parameters() if p.ndim == 4 and len(p) > 5}
+    wide = {name: p for name, p in network.named_parameters() if p.ndim == 4 and len(p) > 6}
     rest = [p for name, p in network.named_parameters() if name not in wide]
     muon, adam = Muon(wide.values(), arguments.rate), torch.optim.Adam(rest, betas=(0.9, 0.98))
     step, done, start = 0, 0.0, time.monotonic()
