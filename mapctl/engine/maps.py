@@ -42,6 +42,10 @@ MAPS = {
     "residual": Map(lambda tile, solution: fitted_to(tile, solution)[0], _residual, 0.5),
     "iterations": Map(_steps_taken, lambda counts, *_: counts),
     "blur": Map(lambda tile, _: np.zeros_like(tile.recorded[:1]), lambda sigma, *_: sigma),
+    # The engine gives it, from `engine/uncertainty.py`. Enlarging it can undershoot.
+    "uncertainty": Map(
+        lambda _, solution: solution.maps["uncertainty"], lambda sigma, *_: abs(sigma)
+    ),
 }
 
 

@@ -19,6 +19,7 @@ from mapctl.check.rivals import Rival, find_rival
 from mapctl.engine import tiles, writing
 from mapctl.engine.outcome import Outcome
 from mapctl.engine.quality import quality_of
+from mapctl.engine.resolution import resolution_of
 from mapctl.engine.summary import TileReport, summarise
 from mapctl.engine.warnings import check_warning, clipping_warnings, fit_warnings
 from mapctl.errors import ImageError
@@ -133,8 +134,9 @@ def solve(prepared: Prepared, output: Output, extras: Extras, resources: Resourc
     summarise(outcome, reports, recording, estimates, plan)
     outcome.warnings += fit_warnings(outcome, prepared.recording, estimates)
     outcome.warnings += clipping_warnings(outcome, picture, output)
+    restored = Picture(*output, is_volume=picture.is_volume)
+    outcome.resolution = resolution_of(prepared.recording, restored, stated, estimates)
     if extras.reference:
-        restored = Picture(*output, is_volume=picture.is_volume)
         outcome.quality = quality_of(restored, picture, extras.reference)
     outcome.timings["solve"] = time.perf_counter() - started
     return outcome
@@ -166,10 +168,15 @@ def _restore_tile(
     tile = read_tile(recording, estimates, place, plan.slack)
     falls_back = recording.setup.method.falls_back
     is_gentle = falls_back and not estimates.settings.no_fallback
-    if is_gentle and rival and not rival.shares.any():  # solving it would only take time
+    solved, has_errors = partial(resources.run, plan.solve), "uncertainty" in writer.maps
+    # Solving it would only take time, unless that is to show how far the input is from sharp.
+    is_given_up = is_gentle and rival and not rival.shares.any()
+    if has_errors or not is_given_up:
+        with progress.part(1 / (1 + has_errors)):
+            solution = first = solved(tile)
+    if rival and is_given_up:
         solution, findings = given_up(tile, place, rival.erased)
     else:
-        solution = resources.run(plan.solve, tile)
         if not np.isfinite(solution.scene[place.kept]).all():
             raise ImageError(_NOT_FINITE)
         if falls_back:
@@ -178,6 +185,15 @@ def _restore_tile(
     sample = sample_of(tile, solution, place, estimates)
     if not falls_back:
         findings = inspected(sample, solution, recording, estimates)
+    if has_errors:
+        from mapctl.engine import uncertainty
+
+        with progress.part(1 / 2):
+            variance = uncertainty.variance_of(tile, first, solution, solved, plan, estimates)
+        sigma = uncertainty.as_written(
+            variance, solution, estimates, prepared.recording, writer.output.samples
+        )
+        solution = replace(solution, maps={**solution.maps, "uncertainty": sigma})
     return TileReport(
         replace(solution, scene=np.empty(0), fitted=None, maps={}, undone=0),
         sums_in(sample, estimates),

@@ -62,8 +62,10 @@ def _advice(verdict: Verdict, recording: Recording, estimates: Estimates) -> str
             "It may be too wide, so check --psf and --voxel. No PSF fits a stack that was "
             "sharpened already, or whose specimen moved."
         )
+    if recording.setup.covariances is not None:
+        return "Try --psf auto, with --region or --only round the subject."
     if recording.setup.is_psf_fitted:
-        flag = "--region" if recording.setup.settings.grid else "--grid auto, --region"
+        flag = f"--psf local, {'' if recording.setup.settings.grid else '--grid auto, '}--region"
         return f"The blur may differ across the picture. Try {flag}, or another --psf or --model."
     if not estimates.convolution.is_invariant:
         return "Check that the PSFs are in row order, or try --psf auto --grid auto."
@@ -75,6 +77,7 @@ def fit_warnings(outcome: Outcome, recording: Recording, estimates: Estimates) -
     setup, unit = recording.setup, abs(estimates.units.user) * outcome.estimated["working_scale"]
     noise, misfit, warnings = estimates.measured_sigma, estimates.misfit_sigma, []
     is_notable = has_notable_misfit(estimates, is_jpeg=recording.picture.quantisation > 0)
+    is_notable &= setup.covariances is None  # a map has no zeros at which to measure it
     if outcome.check and not outcome.check.passed:
         warnings.append(check_warning(outcome.check, recording, estimates))
     elif is_notable and not estimates.is_peaky:  # no PSF fits a bright star to within its noise

@@ -19,6 +19,7 @@ from mapctl.identify.noise.blocks import (
 )
 from mapctl.identify.noise.floor import with_hidden_error
 from mapctl.identify.noise.survey import mean_variance, noise_of, shortfall, spectrum_of
+from mapctl.identify.noise.variance import stated_variance
 from mapctl.identify.sampling import busiest_box, take_patches
 from mapctl.identify.spectrum import prototype_spectrum
 from mapctl.identify.units import working_units
@@ -62,6 +63,7 @@ def estimate(frame: Frame, *, drop_outliers: bool = True) -> Estimates:
     units = working_units(recording, levels, patches, span)
     response, measured = units.response, noise_of(recording, levels, patches, span)
     noise_spectrum, edge_factor = _grain(frame, patches, measured, span)
+    measured, stated = stated_variance(recording, patches, measured, span)
     variance = mean_variance(measured, [patch.values for patch in patches])
     measured_sigma = math.sqrt(np.mean(variance * noise_spectrum.mean())) or 1e-3
     measured = measured.in_units_of(units.sign)
@@ -94,7 +96,11 @@ def estimate(frame: Frame, *, drop_outliers: bool = True) -> Estimates:
         drop_outliers,
         drop_dust,
     )
-    samples = []
+    samples, haze = [], None
+    if has_depth:
+        from mapctl.identify.haze import estimate_haze
+
+        haze = estimate_haze(frame, units.recorded, noise)
     parts = [busiest_box(recording, sampled, span)] if has_depth else patches
     for patch in parts:
         boundary = str(setup.settings.boundary) if patch.window == area else "unknown"
@@ -102,7 +108,7 @@ def estimate(frame: Frame, *, drop_outliers: bool = True) -> Estimates:
         blur = convolution.on(patch.values.shape[1:], boundary, 0, origin)
         model = ForwardModel(blur, response, noise)
         rising = replace(patch, values=patch.values * units.sign)
-        samples.append(tile_of(recording, units, rule, rising, model))
+        samples.append(tile_of(recording, units, rule, rising, model, haze))
 
     spectrum, misfit = None, np.zeros(1)
     if not has_depth or setup.method.is_linear:
@@ -145,6 +151,8 @@ def estimate(frame: Frame, *, drop_outliers: bool = True) -> Estimates:
         is_constant=levels.low == levels.high,
         needs_nothing=_needs_nothing(frame, patches),
         prototype=_prototype(recording, units),
+        haze=haze,
+        stated_variance=stated and replace(stated, usual=measured),
     )
 
 
@@ -206,7 +214,7 @@ def _as_light(tile: Tile, rule: PixelRule) -> tuple[Patch, Image]:
     holes = tile.missing
     if holes is not None and tile.outliers is not None:
         holes = holes & ~tile.outliers
-    return Patch(light, rule.gaps(tile.recorded, holes)), variance
+    return Patch(light - tile.haze, rule.gaps(tile.recorded, holes)), variance
 
 
 def _steepness(samples: Sequence[Tile], response: Response) -> Image:

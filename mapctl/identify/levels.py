@@ -64,6 +64,7 @@ def _known(recording: Recording, strip: Window) -> Array:
     values = recording.picture.pixels[strip]
     picture = recording.picture
     is_marked = recording.mask is not None or picture.nodata is not None or picture.border
+    is_marked = is_marked or recording.variance is not None
     if is_marked or (values.dtype.kind == "f" and not np.isfinite(values).all()):
         missing = recording.read(strip)[1]
         if missing is not None:

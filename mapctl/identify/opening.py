@@ -19,7 +19,15 @@ def identify(pictures: Sequence[Picture], setup: Setup) -> Problem:
 def frame_of(picture: Picture, setup: Setup) -> Frame:
     setup = setup.on(picture)
     picture = with_border(Recording(picture, setup)).picture
-    if setup.psf is None:
+    if setup.settings.region or setup.settings.only:
+        from mapctl.identify.subject import with_subject
+
+        setup = with_subject(picture, setup)
+    if setup.settings.psf == ("local",):
+        from mapctl.identify.mapping import with_blur_map
+
+        picture, setup = with_blur_map(picture, setup)
+    elif setup.psf is None:
         from mapctl.identify.psf.estimate import with_estimated_psf
 
         setup = with_estimated_psf(picture, setup)

@@ -11,6 +11,7 @@ from mapctl.inputs.picture import Assets, Picture
 from mapctl.model.kernels import optics
 from mapctl.model.kernels.acquisition import UNKNOWN_VOXEL, Voxel
 from mapctl.model.kernels.measured import measured_psf
+from mapctl.model.kernels.microscope import Microscope
 from mapctl.model.kernels.resampling import resampled
 from mapctl.model.kernels.stack import cropped, measured_stacks
 from mapctl.model.psf import analytic_psf
@@ -28,6 +29,7 @@ class Made:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     optics: dict[str, float] = field(default_factory=dict)
+    microscope: Microscope | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +47,10 @@ class PsfSource:
 
     def on(self, picture: Picture) -> Made:
         notes, warnings, used = list[str](), list[str](), dict[str, float]()
+        scope = None
         if self.microscope:
-            kernel, used, warnings = optics.microscope_psf(self.microscope, picture.acquisition)
+            scope, used, warnings = optics.microscope_of(self.microscope, picture.acquisition)
+            kernel = optics.kernel_of(scope, picture.acquisition.known_voxel)
         else:
             sides = picture.shape[1:] if self.has_depth and picture.is_volume else ()
             kernel = resampled(self.kernel, self.voxel, picture.acquisition.voxel, sides)
@@ -63,13 +67,15 @@ class PsfSource:
         # No two voxels of the stack lie further apart than this.
         within = cropped(kernel, [length - 1 for length in picture.shape[1:]])
         notes += ["cropped it to twice the size of the stack"] * (within.shape != kernel.shape)
-        return Made(within, tuple(notes), tuple(warnings), used)
+        return Made(within, tuple(notes), tuple(warnings), used, scope)
 
 
 def sources_of(settings: Settings, assets: Assets) -> tuple[tuple[PsfSource, ...], tuple[str, ...]]:
     """One for all the channels, or one for each, and notes on what was done to measured ones."""
     if settings.psf == ("auto",):
         return (), ()
+    if settings.psf == ("local",):  # no blur, until a picture's own has been mapped
+        return (_named("none"),), ()
     if (grid := settings.grid_shape) and grid != (1, 1):
         return _grid_sources(settings, assets, grid)
     sources: list[PsfSource] = []

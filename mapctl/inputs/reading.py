@@ -1,5 +1,6 @@
 """Read the tiles of a recording, in working units."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,7 +9,9 @@ from mapctl.arrays import Image, Mask, Window
 from mapctl.inputs.recording import Recording
 from mapctl.methods.interface import Estimates, Tile
 from mapctl.model.forward import ForwardModel
+from mapctl.model.haze import Haze
 from mapctl.model.holes import either, filled, inpainted
+from mapctl.model.local import smoothed
 from mapctl.model.patch import Patch
 from mapctl.model.pixel_rule import PixelRule
 from mapctl.model.units import Units
@@ -25,7 +28,13 @@ def read_tile(recording: Recording, estimates: Estimates, place: Placement, slac
     patch = Patch(recorded, missing, window=place.window)
     blur = estimates.convolution.on(place.shape, place.edges, slack, place.origin)
     model = ForwardModel(blur, estimates.response, estimates.noise)
-    return tile_of(recording, estimates.units, estimates.pixel_rule, patch, model)
+    tile = tile_of(recording, estimates.units, estimates.pixel_rule, patch, model, estimates.haze)
+    if estimates.stated_variance is None:
+        return tile
+    read = partial(recording.read_variance, unit=estimates.units.recorded)
+    stated = wrapped(read, recording.shape, place.window)
+    weights = estimates.stated_variance.weights(stated, smoothed(recorded), estimates.noise)
+    return replace(tile, weights=np.broadcast_to(weights, recorded.shape))
 
 
 def _read(recording: Recording, window: Window, unit: float) -> tuple[Image, Mask | None]:
@@ -47,6 +56,7 @@ def tile_of(
     rule: PixelRule,
     patch: Patch,
     model: ForwardModel,
+    haze: Haze | None = None,
 ) -> Tile:
     """A patch in working units under the pixel rule, with the same part of each picture that an
     option names."""
@@ -61,7 +71,8 @@ def tile_of(
     recorded, outliers = rule.without_outliers(patch.values)
     missing, before = either(patch.missing, outliers), None if outliers is None else patch.values
     saturated = rule.saturated(recorded)
-    return Tile(recorded, missing, model, origin, pictures, saturated, outliers, before)
+    far = haze.over(patch.window) if haze else 0
+    return Tile(recorded, missing, model, origin, pictures, saturated, outliers, before, far)
 
 
 def as_working_light(light: Image, units: Units) -> Image:

@@ -1,5 +1,7 @@
 """Between a picture's stored samples and the recorded values g of the model."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import DTypeLike
 
@@ -39,6 +41,10 @@ class Recording:
         # A recorded value of 1, in the units that --noise and the reports use.
         self.unit = 1.0 if self.scan else picture.samples.full_scale
         self.mask = self.companion("mask")
+        self.variance: Picture | None = None  # a reduced copy has only the gaps that it makes
+        if picture.scale == 1:
+            own = None if picture.variance is None else replace(picture, pixels=picture.variance)
+            self.variance = own or self.companion("variance")
 
     def companion(self, option: str) -> Picture | None:
         """The picture that an option names, which must match this one."""
@@ -70,7 +76,7 @@ class Recording:
         return self.decoded(np.where(missing, 0, stored), unit, dtype), missing
 
     def missing(self, stored: Array, window: Window) -> Mask | None:
-        """Which of a window's stored samples are NaN, no-data, masked or in the border, if any."""
+        """Which of a window's stored samples are NaN, no-data, masked, flagged or in the border."""
         missing = None
         if stored.dtype.kind == "f":
             missing = ~np.isfinite(stored)
@@ -78,9 +84,20 @@ class Recording:
             missing = stored == self.picture.nodata
         if self.mask is not None:
             missing = either(missing, np.broadcast_to(_marked(self.mask, window), stored.shape))
+        if self.variance is not None:
+            is_flagged = ~np.isfinite(self.read_variance(window))
+            missing = either(missing, np.broadcast_to(is_flagged, stored.shape))
         if (border := self.border(window)) is not None:
             missing = either(missing, np.broadcast_to(border, stored.shape))
         return missing if missing is not None and missing.any() else None
+
+    def read_variance(self, window: Window, unit: float = 1) -> Image:
+        """That of g over `unit`, as it is stated. It is zero where nothing is."""
+        assert self.variance is not None
+        stated = self.variance.read(window[1 - len(self.variance.shape) :]).astype(np.float64)
+        if len(stated) > self.shape[0]:
+            stated = stated.mean(0, keepdims=True)
+        return np.asarray(stated / (self.unit * unit) ** 2)
 
     def border(self, window: Window) -> Mask | None:
         """The pixels of a window that lie in the picture's border, if it has one."""
@@ -134,6 +151,16 @@ class Recording:
         if self.scan is not None:
             recorded, unit = self.scan(10 ** (recorded * -unit).clip(-30, 30)), 1
         return _write(output, window, recorded, unit * samples.full_scale, samples)
+
+    def as_written(self, recorded: Image, samples: Samples) -> Image:
+        """g in the units of an output with these samples, but for any offset of `--range`."""
+        own = self.picture.samples
+        if self.setup.settings.scene == "intensity":
+            scale = self._light_scale(samples) * samples.scaling_from(samples)[0]
+            return np.asarray(self.response.inverse(recorded) * scale)
+        if self.scan is not None:
+            recorded = self.scan(10 ** -recorded.clip(-30, 30))
+        return np.asarray(recorded * (own.full_scale * samples.scaling_from(own)[0]))
 
     def write_light(self, output: Output, window: Window, light: Image, unit: float = 1) -> int:
         scale = unit * self._light_scale(output.samples)

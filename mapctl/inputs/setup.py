@@ -11,9 +11,11 @@ from mapctl.errors import ImageError, UsageError
 from mapctl.inputs.kernels import PsfSource, sources_of
 from mapctl.inputs.picture import Assets, Picture
 from mapctl.methods.table import Method, check_for_volumes, method_of
+from mapctl.model.kernels.microscope import Microscope
 from mapctl.model.noise import NoiseRequest
 from mapctl.model.operators.cells import Cells, grid_text, typical
 from mapctl.model.operators.convolution import Convolution
+from mapctl.model.operators.covariances import Covariances
 from mapctl.model.psf import stacked
 from mapctl.model.responses.curves import tabulated
 from mapctl.model.responses.named import named_response
@@ -37,9 +39,11 @@ class Setup:
     sources: tuple[PsfSource, ...] = ()  # of the PSF, until `on` has made it for one picture
     psf_warnings: tuple[str, ...] = ()
     optics: dict[str, float] = field(default_factory=dict)  # that a microscope's PSF was made for
+    microscope: Microscope | None = None  # the same, as a model
     has_depth: bool = False  # whether the PSF has, so that images are taken as volumes
     # Under --grid, the PSF of each cell, as `Cells.kernels`. `psf` is then a typical one.
     cells: Image | None = None
+    covariances: Covariances | None = None  # under --psf local, on the pixels of the file
 
     @classmethod
     def of(cls, settings: Settings, assets: Assets | None = None) -> "Setup":
@@ -96,6 +100,7 @@ class Setup:
             sources=(),
             psf_warnings=made[0].warnings,
             optics=made[0].optics,
+            microscope=made[0].microscope,
         )
 
     def for_plane(self, picture: Picture) -> "Setup":
@@ -139,6 +144,10 @@ class Setup:
 
     def convolution_for(self, picture: Picture) -> Convolution:
         """H on the picture."""
+        if self.covariances is not None:
+            from mapctl.model.operators.mapped import Mapped
+
+            return Mapped(self.covariances.reduced(picture.scale))
         if self.cells is None:
             return Convolution(self.psf_for(picture))
         from mapctl.model.operators.field import Field

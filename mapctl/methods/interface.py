@@ -17,7 +17,8 @@ from typing import Any
 
 from mapctl.arrays import Array, Image, Mask
 from mapctl.model.forward import ForwardModel
-from mapctl.model.noise import Noise
+from mapctl.model.haze import Haze
+from mapctl.model.noise import Noise, StatedVariance
 from mapctl.model.operators.convolution import Convolution
 from mapctl.model.pixel_rule import PixelRule
 from mapctl.model.responses.response import Response
@@ -41,6 +42,9 @@ class Tile:
     saturated: Mask | None = None  # these say only that the light was at least so bright
     outliers: Mask | None = None  # those of the missing that are hot or under dust
     with_outliers: Image | None = None  # `recorded` before those were inpainted
+    haze: Image | float = 0  # the part of `recorded` that came from beyond the kernel's reach
+    # With --variance: how much each sample counts, from 0 to 1, beside what `model.noise` says.
+    weights: Image | None = None
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,8 @@ class Estimates:
     is_constant: bool
     needs_nothing: bool  # no blur was found in it, and no noise that is surely not texture
     prototype: Array | None = None  # the log of the spectrum of a sharp picture of a similar scene
+    haze: Haze | None = None
+    stated_variance: StatedVariance | None = None
 
     @property
     def response(self) -> Response:
@@ -129,3 +135,5 @@ class Plan:
     parameters: Mapping[str, Any] = field(default_factory=dict)  # what it chose, for the report
     slack: int = 0  # see Operator
     grid: int = 1  # tiles start at multiples of this
+    # The variance of the scene's error over a tile with no holes, if a formula gives it.
+    error: Callable[[Tile], Image] | None = None

@@ -60,6 +60,8 @@ def method_of(settings: Settings, has_depth: bool) -> Method:
     """The first of the method, the solver and the prior that has a module of its own."""
     if has_depth:
         return _WITH_DEPTH[settings.chosen[-1]]
+    if settings.psf == ("local",):
+        return Method("local.solver", falls_back=True)
     if settings.section:
         return Method("gaussian.sectioned")
     return next(_METHODS[name] for name in settings.chosen if name in _METHODS)

@@ -64,6 +64,20 @@ class Noise:
 
 
 @dataclass(frozen=True)
+class StatedVariance:
+    """How each sample's own variance bears on its weight in the fit."""
+
+    usual: Noise  # of the samples that have full weight
+    scale: float  # a factor on the variances that were stated
+
+    def weights(self, stated: Image, recorded: Image, assumed: Noise) -> Image:
+        """From 0 to 1. `assumed` is `usual` and the model's error."""
+        excess = np.maximum(self.scale * stated - self.usual.variance(recorded), 0)
+        excess = np.where(np.isfinite(excess), excess, 0)  # those samples are missing
+        return np.asarray(1 / (1 + excess / (assumed.variance(recorded) + 1e-30)), np.float32)
+
+
+@dataclass(frozen=True)
 class NoiseRequest:
     """A value of `--noise`. A parameter that is None is to be estimated."""
 

@@ -7,14 +7,16 @@ the noise's, so f is the smoothest scene that fits. The residual changes little 
 
 import numpy as np
 
-from mapctl.arrays import Array
+from mapctl.arrays import Array, Image
 from mapctl.methods.interface import Estimates, Plan, Solution
 from mapctl.methods.linear.parts.background import Background
+from mapctl.methods.linear.parts.error import Filter, error_of
 from mapctl.methods.linear.parts.least_squares import BYTES_PER_SAMPLE, LeastSquares
 from mapctl.methods.linear.parts.markov import laplacian
 from mapctl.methods.shared.forecast import ACROSS, DOWN, Forecast, least, listed
 from mapctl.methods.shared.observation import Observation, linear_plan, mean_light
 from mapctl.model import fourier
+from mapctl.model.operators.blur import Blur
 
 
 def plan(estimates: Estimates) -> Plan:
@@ -22,13 +24,19 @@ def plan(estimates: Estimates) -> Plan:
     background = Background.of(estimates.convolution, forecast)
     multiplier = _multiplier(Forecast.of(estimates, strength=1)) * estimates.settings.strength**2
 
+    def penalty(blur: Blur) -> Image:
+        roughness = laplacian(*fourier.frequencies(blur.canvas_shape)) ** 2
+        return np.asarray(multiplier.astype(np.float32) * roughness)
+
     def restore(observation: Observation) -> Solution:
-        roughness = laplacian(*fourier.frequencies(observation.tile.model.blur.canvas_shape)) ** 2
-        problem = LeastSquares(observation, multiplier.astype(np.float32) * roughness, level)
+        problem = LeastSquares(observation, penalty(observation.tile.model.convolution), level)
         return problem.solve(background, forecast.variance, estimates.settings.iterations)
 
     parameters = {"multiplier": listed(multiplier)}
-    return linear_plan(estimates, restore, background.reach, BYTES_PER_SAMPLE, parameters)
+    error = error_of(estimates, lambda blur: Filter.of_least_squares(blur, penalty(blur)))
+    return linear_plan(
+        estimates, restore, background.reach, BYTES_PER_SAMPLE, parameters, error=error
+    )
 
 
 def _multiplier(forecast: Forecast) -> Array:

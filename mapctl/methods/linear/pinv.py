@@ -12,6 +12,7 @@ from mapctl.methods.interface import Estimates, Plan, Solution
 from mapctl.methods.linear.parts import noise_free
 from mapctl.methods.linear.parts.background import Background
 from mapctl.methods.linear.parts.completion import THOROUGH, completed_plan
+from mapctl.methods.linear.parts.error import Filter, error_of
 from mapctl.methods.linear.parts.least_squares import BYTES_PER_SAMPLE, LeastSquares
 from mapctl.methods.linear.parts.windowing import windowed_plan
 from mapctl.methods.shared.forecast import Forecast, least, listed
@@ -62,7 +63,8 @@ def plan(estimates: Estimates) -> Plan:
         return problem.solve(background, forecast.variance, settings.iterations)
 
     reach = reach_of(estimates.convolution, gain_for)
-    return linear_plan(estimates, restore, reach, BYTES_PER_SAMPLE, parameters)
+    error = error_of(estimates, lambda blur: Filter((1 + cut**2) / (blur.gain + cut**2), cut**2))
+    return linear_plan(estimates, restore, reach, BYTES_PER_SAMPLE, parameters, error=error)
 
 
 def _cut(forecast: Forecast) -> Array:

@@ -77,6 +77,8 @@ class DataWeights:
                 shrunk(shrunk(tile.saturated)).any()
             )
         weights = None if left_out is None else (~left_out).astype(np.float32)
+        if tile.weights is not None:
+            weights = tile.weights * (1 if weights is None else weights)
         if self.usual_edges is not None:
             doubt = 1 + _DOUBT * self.at_edges / self.usual_edges * _edges(recorded)
             weights = (1 if weights is None else weights) / doubt

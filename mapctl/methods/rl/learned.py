@@ -46,7 +46,9 @@ def _solve(
         if index == len(told) - 1 >= _SETTLED:
             earlier = lucy.blur.crop(scene).copy()
         scene, path = advanced(lucy, scene, assumed, index)
-        history.append(observation.progress(assumed.inverse(path.blurred)[None], offsets.lift))
+        blurred = assumed.inverse(path.blurred[None]) - lucy.haze
+        history.append(observation.progress(blurred, offsets.lift))
+        del blurred
         put_back(lucy, scene, assumed, volume.cleaned(path, told[index], _FLIPS[index]))
         del path
     if earlier is not None:

@@ -53,7 +53,9 @@ class Offsets:
             np.maximum(light, -self.pedestal, out=light)
         # These steps cannot ring as a filter does, so the pixels beside saturation are kept.
         clipped = None if tile.saturated is None else shrunk(tile.saturated)
-        return Lucy(tile.model.blur, light, self.pedestal, tile.missing, clipped)
+        return Lucy(
+            tile.model.blur, light, self.pedestal, tile.missing, clipped, tile.haze, tile.weights
+        )
 
     def start(self, lucy: Lucy) -> Image:
         blur = lucy.blur
@@ -72,7 +74,7 @@ class Offsets:
         solution = Solution(lucy.blur.crop(scene) - self.lift, stop, history)
         if self.level is None:
             return solution
-        fitted = lucy.blur(scene) - self.lift
+        fitted = lucy.blur(scene) + (lucy.haze - self.lift)
         return replace(solution, fitted=fitted, is_settled=len(history) >= _SETTLED)
 
 

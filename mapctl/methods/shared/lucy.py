@@ -29,7 +29,8 @@ class Step(NamedTuple):
 
 
 class Lucy:
-    """The steps for one tile. `light` is g, and is zero where there is no light."""
+    """The steps for one tile. `light` is g less any `haze`, whose noise it still has, and is zero
+    where there is no light."""
 
     def __init__(
         self,
@@ -38,12 +39,20 @@ class Lucy:
         pedestal: Image | float,
         missing: Mask | None = None,
         saturated: Mask | None = None,
+        haze: Image | float = 0,
+        weights: Image | None = None,
     ) -> None:
-        self.blur, self.light, self.pedestal = blur, light, pedestal
-        self._known = None if missing is None else ~missing
+        self.blur, self.light, self.pedestal, self.haze = blur, light, pedestal + haze, haze
+        self._known: Image | Mask | None = weights
+        if missing is not None:
+            self._known = ~missing if weights is None else weights * ~missing
         self._saturated = None if saturated is None else np.nonzero(saturated)
         self.unusable = either(missing, saturated)
-        seen = np.ones_like(light[: blur.channels]) if missing is None else 1 - missing.astype("f4")
+        seen = (
+            np.ones_like(light[: blur.channels])
+            if self._known is None
+            else self._known.astype("f4")
+        )
         self._pace = 1 / np.maximum(blur.adjoint(seen), _FAINTEST)
 
     def steps(self, scene: Image, head_start: int | None = None) -> Generator[Step, None, None]:

@@ -32,6 +32,7 @@ class Observation:
     @classmethod
     def of(cls, tile: Tile, *, through_eye: bool = False) -> "Observation":
         light = tile.model.response.inverse(tile.recorded)
+        light = light - tile.haze if np.ndim(tile.haze) else light
         return cls(tile, np.arcsinh(light / _EYE_KNEE) if through_eye else light, through_eye)
 
     def as_light(self, values: Image) -> Image:
@@ -44,6 +45,7 @@ class Observation:
         tile, planes = self.tile, [slice(None, None, 4)] * (blurred.ndim - 3)
         rows = slice(None), *planes, slice(None, None, blurred.shape[-2] // _SAMPLED_ROWS + 1)
         misfit = tile.recorded[rows] - tile.model.response(self.as_light(blurred[rows] - lift))
+        misfit -= np.broadcast_to(tile.haze, tile.recorded.shape)[rows]
         if tile.missing is not None:
             misfit = misfit[~tile.missing[rows]]
         return {"residual": float(np.sqrt(np.square(misfit).sum() / max(misfit.size, 1)))}
@@ -56,6 +58,7 @@ def linear_plan(
     bytes_per_sample: int,
     parameters: Mapping[str, Any] | None = None,
     slack: int | None = None,
+    error: Callable[[Tile], Image] | None = None,
 ) -> Plan:
     """`slack` is padding between the frame's opposite edges, against wrap-around."""
     settings = estimates.settings
@@ -65,7 +68,7 @@ def linear_plan(
         solution = restore(observation)
         scene: Image = observation.as_light(solution.scene).astype(np.float32, copy=False)
         if settings.positive:
-            light, dark = tile.model.response.inverse(tile.recorded), estimates.dark
+            light, dark = Observation.of(tile).light, estimates.dark
             scene = positive(scene - dark, light - dark) + dark
         return replace(solution, scene=recordable(scene, estimates))
 
@@ -73,7 +76,9 @@ def linear_plan(
     slack = slack or min(8 + 2 * width, _WIDEST_SLACK)
     if isinstance(reach, int):
         reach = min(reach, max(_LONGEST_REACH, 3 * width))
-    return Plan(solve, reach, bytes_per_sample, parameters or {}, slack)
+    is_linear = not (settings.eye or settings.positive)
+    error = error if is_linear and settings.boundary in ("unknown", "periodic") else None
+    return Plan(solve, reach, bytes_per_sample, parameters or {}, slack, error=error)
 
 
 def mean_light(estimates: Estimates) -> Image:

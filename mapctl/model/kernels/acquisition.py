@@ -23,6 +23,7 @@ class Acquisition:
     channel_name: str | None = None
     magnification: float | None = None  # of the objective
     interval: float | None = None  # between time points, in seconds
+    pixel_angle: float | None = None  # a pixel's side on the sky, in arcseconds
 
     @property
     def airy_unit(self) -> float | None:
@@ -31,6 +32,12 @@ class Acquisition:
         if not (wavelength and self.na and self.magnification):
             return None
         return 1.22e-3 * wavelength / self.na * self.magnification
+
+    @property
+    def known_voxel(self) -> tuple[float, float, float]:
+        """With 0 for what is not known."""
+        depth, height, width = self.voxel
+        return depth or 0, height or 0, width or 0
 
     def with_voxel(self, voxel: Voxel | None) -> "Acquisition":
         """With the value of `--voxel`, if there is one."""

@@ -13,7 +13,7 @@ from mapctl.model.kernels.shapes import SHAPES
 from mapctl.settings.spec import MICROSCOPES, Spec, name_of
 
 _MEDIA = {"air": 1.0, "water": 1.333, "silicone": 1.406, "glycerol": 1.47, "oil": 1.515}
-_SHARED = ("na", "wavelength", "immersion", "sample", "depth")
+_SHARED = ("na", "wavelength", "immersion", "sample", "depth", "spherical")
 _KEYS = {
     "widefield": (*_SHARED, "reach"),
     "confocal": (*_SHARED, "pinhole", "excitation"),
@@ -30,6 +30,7 @@ _LIMITS = {
     "pinhole": (0.05, 100),
     "sheet": (0.1, 1000),
     "reach": (0.1, 1000),
+    "spherical": (-10, 10),
 }
 _STOKES = 0.94  # the excitation's wavelength over the emission's, for most dyes
 _MOST_VOXELS = 1 << 24  # of a Gaussian kernel
@@ -69,26 +70,25 @@ def gaussian(spec: Spec) -> Image:
     return np.asarray(kernel / kernel.sum())
 
 
-def microscope_psf(spec: Spec, known: Acquisition) -> tuple[Image, dict[str, float], list[str]]:
-    """The kernel for one stack, the optics that it stands for, and any warnings."""
-    depth, height, width = known.voxel
-    if not (depth and height and width):
+def microscope_of(spec: Spec, known: Acquisition) -> tuple[Microscope, dict[str, float], list[str]]:
+    """The microscope of one stack, its optics in the units of `--psf`, and any warnings."""
+    if not all(voxel := known.known_voxel):
         raise ImageError(
             f"its voxel size is not known, which --psf {spec.name} needs. "
             "Give --voxel Z,Y,X in micrometres."
         )
     optics, warnings = _completed(spec, known)
     lengths = {key: optics[key] / 1000 for key in ("wavelength", "excitation") if key in optics}
-    scope, voxel = Microscope(**optics | lengths), (depth, height, width)
+    scope = Microscope(**optics | lengths)
     if max(voxel[1:]) > 100 * scope.widths[1] or min(voxel[1:]) < scope.widths[1] / 50:
         raise ImageError(
-            f"its pixels are {width:g} µm wide, and the PSF {scope.widths[1]:.2g} µm, which are "
+            f"its pixels are {voxel[2]:g} µm wide, and the PSF {scope.widths[1]:.2g} µm, which are "
             "too far apart. Check --psf, or give --voxel in micrometres."
         )
-    return _kernel(scope, voxel), optics, warnings + _sampling_warnings(scope, voxel)
+    return scope, optics, warnings + _sampling_warnings(scope, voxel)
 
 
-_kernel = lru_cache(4)(Microscope.psf)
+kernel_of = lru_cache(8)(Microscope.psf)
 
 
 def _stated(spec: Spec) -> dict[str, float]:

@@ -7,7 +7,7 @@ from scipy.special import j1
 from mapctl.errors import ImageError, UsageError
 from mapctl.model.kernels.acquisition import Acquisition
 from mapctl.model.kernels.microscope import Microscope
-from mapctl.model.kernels.optics import microscope_psf, parsed
+from mapctl.model.kernels.optics import microscope_of, parsed
 from mapctl.model.kernels.stack import cropped, spot_widths
 
 OIL, VOXEL = Microscope(1.4, 0.52, 1.515, 1.515), (0.15, 0.05, 0.05)
@@ -62,14 +62,14 @@ def test_depth_in_water_under_oil_draws_the_spot_out_to_one_side():
 
 def test_what_the_text_leaves_out_comes_from_the_file():
     file = Acquisition(voxel=(0.2, 0.1, 0.1), na=1.0, wavelength=600, immersion=1.333, pinhole=2)
-    _, optics, warnings = microscope_psf(parsed("confocal:na=1.2"), file)
+    _, optics, warnings = microscope_of(parsed("confocal:na=1.2"), file)
     assert (optics["na"], optics["wavelength"], optics["pinhole"], warnings) == (1.2, 600, 2, [])
-    [warning] = microscope_psf(parsed("widefield"), replace(file, voxel=(2, 0.1, 0.1)))[2]
+    [warning] = microscope_of(parsed("widefield"), replace(file, voxel=(2, 0.1, 0.1)))[2]
     assert "sampled too coarsely: its planes are 2 µm apart" in warning
     with pytest.raises(ImageError, match="does not declare its wavelength"):
-        microscope_psf(parsed("widefield"), replace(file, wavelength=None))
+        microscope_of(parsed("widefield"), replace(file, wavelength=None))
     with pytest.raises(ImageError, match="--voxel"):
-        microscope_psf(parsed("widefield"), Acquisition(na=1.0, wavelength=600))
+        microscope_of(parsed("widefield"), Acquisition(na=1.0, wavelength=600))
 
 
 @pytest.mark.parametrize(

@@ -57,6 +57,11 @@ class Background:
         """Of Wiener's filter at this SNR."""
         return _reach(self.convolution, self.snr, self.leak)
 
+    def ratio(self, blur: Blur) -> Image:
+        """The σ²/S that the prediction assumes, on the canvas."""
+        rows, columns = blur.canvas_shape
+        return leaking(_ratio(self.snr, (rows, columns)), blur.gain, self.leak)
+
     def around(self, frame: Image, blur: Blur) -> Image:
         """The canvas, with the frame in its place and the prediction round it."""
         canvas = np.empty((len(frame), *blur.canvas_shape), frame.dtype)

@@ -9,6 +9,7 @@ from mapctl.arrays import Array, Image
 from mapctl.methods.interface import Estimates, Plan, Solution
 from mapctl.methods.linear.parts import least_squares
 from mapctl.methods.linear.parts.background import Background
+from mapctl.methods.linear.parts.error import Filter, error_of
 from mapctl.methods.linear.parts.least_squares import LeastSquares
 from mapctl.methods.linear.parts.prototype import Ratio
 from mapctl.methods.shared.cache import cached
@@ -67,10 +68,23 @@ def circulant_plan(
         spectrum *= filter_on(shape)
         return Solution(fourier.inverse(spectrum, shape, overwrite=True)[blur.frame])
 
+    def described(blur: Blur) -> Filter:
+        weights = weight(blur.gain, leaking(ratio(blur.canvas_shape), blur.gain, forecast.leak))
+        weights[:, 0, 0] = 1
+        return Filter(weights, background.ratio(blur))
+
     reach = reaches * background.reach
     # Narrow padding rings when the PSF is a little wrong, and hardly at all when it is exact.
     slack = None if background.leak else _NARROW_SLACK
-    return linear_plan(estimates, restore, reach, least_squares.BYTES_PER_SAMPLE, parameters, slack)
+    return linear_plan(
+        estimates,
+        restore,
+        reach,
+        least_squares.BYTES_PER_SAMPLE,
+        parameters,
+        slack,
+        error_of(estimates, described),
+    )
 
 
 def _completed(

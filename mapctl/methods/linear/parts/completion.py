@@ -17,6 +17,7 @@ from mapctl import progress
 from mapctl.arrays import Image, Mask
 from mapctl.methods.interface import Estimates, Plan, Solution
 from mapctl.methods.linear.parts.circulant import Weight
+from mapctl.methods.linear.parts.error import Filter, error_of
 from mapctl.methods.shared.cg import conjugate_gradients, whole_dot
 from mapctl.methods.shared.forecast import Forecast
 from mapctl.methods.shared.observation import Observation, linear_plan
@@ -46,9 +47,15 @@ def completed_plan(
 ) -> Plan:
     effort = effort._replace(steps=estimates.settings.iterations or effort.steps)
 
+    def filter_on(blur: Blur) -> Filter:
+        ratio = forecast.variance.astype(np.float32) / estimates.spectrum.on(blur.canvas_shape)
+        weights = weight(blur.gain, ratio)
+        weights[:, 0, 0, 0] = 1  # the scene's mean is the stack's
+        return Filter(weights, ratio)
+
     def restore(observation: Observation) -> Solution:
         blur, missing = observation.tile.model.convolution, observation.tile.missing
-        ratio = forecast.variance.astype(np.float32) / estimates.spectrum.on(blur.canvas_shape)
+        weights, ratio = filter_on(blur)
         canvas, mean = np.zeros((1, *blur.canvas_shape), np.float32), observation.light.mean()
         canvas[blur.frame] = observation.light - mean
         for axis, known in enumerate(blur.frame_slices):
@@ -56,13 +63,20 @@ def completed_plan(
         gap = np.ones(canvas.shape, bool)
         gap[blur.frame] = False if missing is None else missing
         stop = _complete(canvas, gap, blur, ratio / (blur.gain + ratio), effort)
-        gain = blur.conjugate * weight(blur.gain, ratio)
-        gain[:, 0, 0, 0] = 1  # the scene's mean is the stack's
-        scene = blur.filter(canvas, gain) + mean
-        return Solution(blur.crop(scene), stop, fitted=blur(scene).copy(), is_settled=True)
+        scene = blur.filter(canvas, blur.conjugate * weights) + mean
+        fitted = blur(scene) + observation.tile.haze
+        return Solution(blur.crop(scene), stop, fitted=fitted, is_settled=True)
 
     reach = stack_reach(estimates.convolution)
-    return linear_plan(estimates, restore, reach, _BYTES_PER_SAMPLE, parameters, _SLACK)
+    return linear_plan(
+        estimates,
+        restore,
+        reach,
+        _BYTES_PER_SAMPLE,
+        parameters,
+        _SLACK,
+        error_of(estimates, filter_on),
+    )
 
 
 def _complete(canvas: Image, gap: Mask, blur: Blur, precision: Image, effort: Effort) -> str:
