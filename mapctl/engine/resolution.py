@@ -3,11 +3,12 @@
     d(r) = Σ_{|k|≤r} |I(k)| / √(Σ |I(k)|² · Σ_{|k|≤r} 1)
 
 is the correlation of a spectrum with its own phases, kept up to the frequency r. It has a peak
-where the rings that are added begin to hold more noise than signal. The picture is high-pass
-filtered ever more strongly, and the resolution is the period of the finest peak that is met.
+where the rings that are added become too faint to raise it. The picture is high-pass filtered ever
+more strongly, and the resolution is the period of the finest peak that is met.
 
 The method takes the noise to be white. That of a restoration is not, and its edge would be read as
-detail. So a peak counts only at frequencies where the input has signal above its noise.
+detail. So the filter is chosen on the input, and serves both pictures; and each ring counts only
+with the share of it that is signal in the input.
 """
 
 from typing import Any, NamedTuple
@@ -26,7 +27,7 @@ from mapctl.model.windows import around, size_of, spread_windows
 _SIDE, _STACK_SIDE, _PLANES = 256, 128, 64  # of the patch. More resolve finer steps, more slowly.
 _FEWEST = 16  # samples along an axis. Fewer give too few frequencies to find a peak among.
 _FILTERS, _NARROWEST = 30, 0.15  # high-pass widths, from a quarter of the patch down to this
-_LEAST_PEAK, _LEAST_FALL = 0.05, 5e-4  # of d: what tells a peak from chance
+_LEAST_FALL = 5e-4  # of d after a peak: what tells one from chance
 _SIGNAL = 1 / 3  # the ratio of signal to noise power at which a Fourier ring correlation is 1/7
 _FEWEST_RINGS = 4  # with signal. Fewer are a slope of the background, and no detail.
 _CHANCE = 5  # standard errors by which a ring's power must exceed the noise's
@@ -77,57 +78,66 @@ def periods(before: Image, after: Image, sigma: float = 0) -> tuple[Periods | No
     across, unit = np.hypot(*fourier.frequencies(before.shape[-2:])), float(np.ptp(before)) or 1.0
     before, after = before / unit, after / (float(np.ptp(after)) or 1.0)
 
-    def noise_in(spectrum: Array) -> float:
-        """From the corners of the spectrum, beyond the Nyquist frequency."""
-        return max(float(fourier.power(spectrum[..., across > 0.5]).mean()), (sigma / unit) ** 2)
+    def noises_in(spectra: list[Array]) -> list[float]:
+        """From the corners of each, beyond the Nyquist frequency."""
+        first, second = (float(fourier.power(one[..., across > 0.5]).mean()) for one in spectra)
+        return [max(first, (sigma / unit) ** 2), second]
 
-    first, second = _spectrum(before[plane]), _spectrum(after[plane])
-    lateral = _compared(first, second, noise_in(first), across, min(before.shape[-2:]))
+    spectra = [_spectrum(before[plane]), _spectrum(after[plane])]
+    lateral = _compared(spectra, noises_in(spectra), across, min(before.shape[-2:]))
     if lateral is None or before.ndim == 2 or len(before) < _FEWEST:
         return lateral, None
     # A widefield microscope passes nothing on the axis itself, so each ring is a whole slab.
-    first, second, passed = _spectrum(before), _spectrum(after), across <= 1 / lateral.before
+    spectra = [_spectrum(before), _spectrum(after)]
+    slabs = [one[:, across <= 1 / lateral.before] for one in spectra]
     along = np.abs(np.fft.fftfreq(len(before)))[:, None]
-    axial = _compared(first[:, passed], second[:, passed], noise_in(first), along, len(before))
-    return lateral, axial
+    return lateral, _compared(slabs, noises_in(spectra), along, len(before))
 
 
 def _compared(
-    before: Array, after: Array, noise: float, cycles: Array, length: int
+    spectra: list[Array], noises: list[float], cycles: Array, length: int
 ) -> Periods | None:
-    """Of two spectra, in rings of equal `cycles`: the first above zero, up to Nyquist's."""
-    index = np.rint(np.broadcast_to(cycles, before.shape) * length).astype(np.intp).ravel()
+    """Before and after, in rings of equal `cycles`: from the first above zero to Nyquist's."""
+    index = np.rint(np.broadcast_to(cycles, spectra[0].shape) * length).astype(np.intp).ravel()
 
     def sums(values: Array) -> Array:
         return np.bincount(index, values.ravel())[1 : length // 2 + 1]
 
-    def with_neighbours(rings: Array) -> Array:
-        return np.convolve(rings, np.ones(3), "same")
-
-    count, powers = sums(np.ones(before.shape)), [sums(fourier.power(s)) for s in (before, after)]
-    needed = 1 + np.maximum(_SIGNAL, _CHANCE / np.sqrt(count))
-    has_signal = with_neighbours(powers[0]) > needed * noise * with_neighbours(count)
-    has_signal &= powers[0] > needed * noise * count
-    if (most := _last(has_signal)) < _FEWEST_RINGS or not powers[1].any():
+    count = sums(np.ones(index.shape))
+    amplitudes, powers = ([sums(np.abs(one) ** n) for one in spectra] for n in (1, 2))
+    first, second = (_signal_share(*one, count) for one in zip(powers, noises, strict=True))
+    if (limit := _last(first > 0)) < _FEWEST_RINGS or not powers[1].any():
         return None
-    first = _cut_off(count, sums(np.abs(before)), powers[0], most)
-    second = _cut_off(count, sums(np.abs(after)), powers[1], most)
-    return Periods(length / first, length / second, length / most)
+    gains = _best_filter(count, amplitudes[0], powers[0], limit)
+    if not (shared := np.minimum(first, second)).any():  # its spectrum is flat, as that of points
+        shared = first
+    before, after = (
+        int(np.argmax(np.cumsum(gains * share * amplitude) / np.sqrt(np.cumsum(count)))) + 1
+        for share, amplitude in zip((first, shared), amplitudes, strict=True)
+    )
+    return Periods(length / before, length / after, length / limit)
 
 
-def _cut_off(count: Array, amplitude: Array, power: Array, most: int) -> int:
-    """From the sums over each ring: that of the finest peak of d among the first `most`. If d
-    rises through them all, they all hold detail."""
+def _signal_share(power: Array, noise: float, count: Array) -> Array:
+    """Of each ring's amplitude. It is zero unless the ring, alone and with its neighbours, stands
+    clear of the noise."""
+    least = (1 + np.maximum(_SIGNAL, _CHANCE / np.sqrt(count))) * noise
+    usual = np.convolve(power, np.ones(3), "same") / np.convolve(count, np.ones(3), "same")
+    is_clear = (usual > least) & (power > least * count)
+    return np.sqrt(1 - np.divide(noise * count, power, np.ones(len(power)), where=is_clear))
+
+
+def _best_filter(count: Array, amplitude: Array, power: Array, limit: int) -> Array:
+    """The high-pass gains under which d has its finest peak, up to the ring `limit`."""
     length = 2 * len(count)
     widths = np.geomspace(length / 4, _NARROWEST, _FILTERS)[:, None]
     gains = 1 - np.exp(-2 * (np.pi * widths * np.arange(1, len(count) + 1) / length) ** 2)
     total = (power * gains**2).sum(1, keepdims=True)
     curves = np.cumsum(amplitude * gains, 1) / np.sqrt(total * np.cumsum(count))
     lowest_after = np.minimum.accumulate(curves[:, ::-1], 1)[:, ::-1]
-    is_peak = (curves == np.maximum.accumulate(curves, 1)) & (curves > _LEAST_PEAK)
-    is_peak &= curves - lowest_after > _LEAST_FALL
+    is_peak = (curves == np.maximum.accumulate(curves, 1)) & (curves - lowest_after > _LEAST_FALL)
     is_peak[:, :-1] &= curves[:, :-1] >= curves[:, 1:]
-    return _last(is_peak[:, :most].any(0)) or most
+    return np.asarray(gains[np.argmax([_last(peaks[:limit]) for peaks in is_peak])])
 
 
 def _last(rings: Array) -> int:
