@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from mapctl.arrays import Array, Window
+from mapctl.arrays import Array, Window, ranked
 from mapctl.errors import MapctlError
 from mapctl.files.images.source import one_line
 from mapctl.inputs.picture import Picture
@@ -16,8 +16,8 @@ from mapctl.inputs.setup import Setup
 from mapctl.model.psf import trimmed
 from mapctl.model.samples import Samples
 from mapctl.model.windows import region_window, size_of, whole
-from mapctl.view import misfit, slices
-from mapctl.view.encoding import CROPS, PSF, RESIDUALS, VIEWS, Allowance
+from mapctl.view import maps, misfit, slices
+from mapctl.view.encoding import CROPS, PSF, RESIDUALS, UNCERTAINTY, VIEWS, Allowance
 from mapctl.view.glance import Convert, Reduced, as_floats, like_input, places_in, reduced
 from mapctl.view.runs import Json, Run
 from mapctl.view.tones import Tones, rounded
@@ -67,9 +67,10 @@ class Comparison:
 
     def show(self, pictures: dict[str, Picture], sigma: float | None) -> None:
         """`pictures` are by role, and `sigma` is the noise's deviation."""
-        for role, picture in pictures.items():
-            with self.notes.trying(f"The {role} cannot be shown"):
-                self._sides[_SIDES[role]] = self._look_at(picture, role)
+        for role, name in _SIDES.items():
+            if role in pictures:
+                with self.notes.trying(f"The {role} cannot be shown"):
+                    self._sides[name] = self._look_at(pictures[role], role)
         if not self._sides:
             return
         first, *rest = self._sides.values()
@@ -92,6 +93,9 @@ class Comparison:
         self._show_pictures(first, places, is_apart=is_apart)
         for side in self._sides.values():
             side.crops.clear()  # the residuals need the room
+        if "uncertainty" in pictures:
+            with self.notes.trying("The uncertainty cannot be shown"):
+                self._show_uncertainty(pictures["uncertainty"], first, windows, places)
         if self.setup and (self.setup.psf is not None or self.setup.has_depth):
             with self.notes.trying("The PSF cannot be shown"):
                 setup = self.setup.on(first.picture)
@@ -172,8 +176,27 @@ class Comparison:
             text = f"{' × '.join(f'{step:.4g}' for step in steps)} µm"
             self.shown["figures"].insert(1, ("Voxel" if len(steps) == 3 else "Pixel", text))
             self.shown["voxel"] = [width * (2 if picture.site else 1), depth]
+        elif angle := picture.acquisition.pixel_angle:
+            self.shown["figures"].insert(1, ("Pixel", f"{angle:.4g} arcsec"))
+            self.shown["voxel"] = [angle * (2 if picture.site else 1), None, "arcsec"]
         self.shown["figures"].append(("Shown", str(tones)))
         self.shown |= {"size": size, "places": places}
+
+    def _show_uncertainty(
+        self, picture: Picture, first: _Side, windows: list[Window], places: list[Json]
+    ) -> None:
+        """All crops share one scale. Colours give their root mean square."""
+        if picture.pixels.shape != first.picture.pixels.shape:
+            raise MapctlError("it is not of the input's size.")
+        plane = slices.plane_of(picture, self._depth) if picture.is_volume else picture
+        crops = [np.atleast_3d(as_floats(plane, plane.pixels[window])) for window in windows]
+        crops = [np.hypot.reduce(crop, 2) / np.sqrt(crop.shape[2]) for crop in crops]
+        known = np.concatenate([crop[crop > 0] for crop in crops])
+        usual, top = (ranked(known, share) if known.size else 0 for share in (0.5, 0.995))
+        pictures = [maps.coloured(crop, top or 1) for crop in crops]
+        for place, url in zip(places, self.allowance.encoded(UNCERTAINTY, *pictures), strict=True):
+            place["uncertainty"] = url
+        self.shown["uncertainty"] = {"usual": rounded(usual), "legend": maps.legend(top or 1)}
 
     def _show_psf(self, setup: Setup, picture: Picture) -> None:
         cells = setup.cells
@@ -195,6 +218,8 @@ class Comparison:
     ) -> None:
         """The input gives g, and the output s(Hf)."""
         if not (recording := self._recording) or "after" not in self._sides:
+            return
+        if setup.settings.combine:  # the PSF is the combination's, and the input is one frame
             return
         restored, pictures = self._sides["after"].picture, []
         blur = setup.convolution_for(recording.picture)

@@ -10,13 +10,17 @@ from mapctl.batch.records.stamps import confirmed
 from mapctl.files.assets import parts_of, picture_of
 from mapctl.files.images.inputs import DEFAULT_MAX_PIXELS, ImageFile, Plane, open_image
 from mapctl.files.images.stacks import Stack
+from mapctl.files.variances import variances_of
 from mapctl.inputs.setup import Setup
 from mapctl.model.operators.cells import from_texts
 from mapctl.model.psf import analytic_psf, stacked
 from mapctl.view.comparison import Comparison, Notes
-from mapctl.view.encoding import Allowance
+from mapctl.view.encoding import UNCERTAINTY, Allowance
 from mapctl.view.figures import curve_of, figures_of, noise_of
+from mapctl.view.frames import frame_table
 from mapctl.view.glance import hold_little
+from mapctl.view.maps import blur_map
+from mapctl.view.paragraph import paragraph_of
 from mapctl.view.runs import Json, Run
 
 _Part = Plane | Stack
@@ -32,14 +36,18 @@ class Details:
         self._notes = Notes()
         self._setup = run.task.setup if run.task else None
         self._has_depth = bool(self._setup and self._setup.has_depth)
-        self._planes: list[Json] = []  # from the sidecar
+        self._record: Json = {"planes": []}  # the sidecar
 
     def as_json(self) -> Json:
         with self._notes.trying("Its sidecar cannot be used"):
             self._read_sidecar()
         with ExitStack() as stack:
             files: dict[str, tuple[Sequence[_Part], list[_Place]]] = {}
-            for role in ("input", "output"):
+            for role in (
+                "input",
+                "output",
+                *["uncertainty"] * bool(self._image.get("uncertainty")),
+            ):
                 if self._image[role] in (STREAM, None):
                     self._notes.append(f"The {role} was standard {role}, so it cannot be shown.")
                     continue
@@ -48,6 +56,9 @@ class Details:
                     if role == "input" and self._setup and self._run.task:
                         self._setup = self._run.task.for_image(file)[0].setup
                     parts = parts_of(file, self._has_depth)
+                    if role == "input" and self._setup:
+                        pairs = zip(parts, variances_of(file, parts, self._setup)[0], strict=True)
+                        parts = [replace(part, variance=variance) for part, variance in pairs]
                     files[role] = parts, [_place_of(part, file) for part in parts]
             channels = self._channels(files) if files else [self._channel({}, 0, 0, 1)]
         return {"channels": channels, "notes": list(dict.fromkeys(self._notes))}
@@ -69,13 +80,13 @@ class Details:
                 "Since the run, it was restored again with other settings, or a file that the "
                 "settings name has changed. The residual and the PSF are left out."
             )
-        for role in ("input", "output"):
-            stamp, path = record["files"].get(role), run.located(image[role])
+        for role in ("input", "output", "uncertainty"):
+            stamp, path = record["files"].get(role), run.located(image.get(role) or "")
             if stamp and path.exists() and not confirmed(stamp, str(path), may_have_moved=True):
                 self._notes.append(f"The {role} has changed since it was restored.")
         planes = record["planes"]
         self._has_depth = any("depth" in plane["estimated"].get("psf", {}) for plane in planes)
-        self._planes = planes
+        self._record = record
 
     def _opened(self, role: str) -> ImageFile:
         name, limit = self._image[role], 1000 * DEFAULT_MAX_PIXELS  # the run has let it pass
@@ -119,6 +130,10 @@ class Details:
         shown: Json = {"figures": []}
         settings, setup, sigma = self._run.report["settings"], self._setup, None
         pictures = {role: picture_of(part) for role, part in parts.items()}
+        if "input" in pictures:  # flagged pixels have no residual
+            pictures["input"] = replace(pictures["input"], variance=parts["input"].variance)
+        shares = among * (1 + UNCERTAINTY * ("uncertainty" in pictures))
+        allowance = Allowance(int(self._allowance.size / shares))
         if first := next(iter(pictures.values()), None):
             colours, *sides = first.shape
             kind = f"{'RGB' if colours > 1 else 'grey'}, {first.samples.dtype.name}"
@@ -126,15 +141,19 @@ class Details:
             size = " × ".join(map(str, sides[::-1]))
             shown["figures"].append(("Image", f"{size}, {kind}{place * (count > 1)}"))
         with self._notes.trying("Its sidecar cannot be used"):
-            if index < len(self._planes):
-                plane = self._planes[index]
+            if index < len(self._record["planes"]):
+                plane = self._record["planes"][index]
                 shown["figures"] += figures_of(plane, has_grid=bool(settings.get("grid")))
                 shown |= {"curve": curve_of(plane), "direct": not plane["history"]}
                 setup, sigma = setup and _with_found_psf(setup, plane), noise_of(plane)
                 if "input" in pictures and plane["estimated"].get("response") == "srgb":
                     # It may have been found, not declared.
                     pictures["input"] = replace(pictures["input"], response="srgb")
-        allowance = Allowance(self._allowance.size // among)
+                shown["paragraph"] = paragraph_of(self._record, plane)
+                if found := plane["estimated"].get("psf", {}).get("map"):
+                    shown["blur"] = blur_map(found, allowance)
+                if frames := plane["estimated"].get("frames"):
+                    shown["frames"] = frame_table(frames, allowance)
         with self._notes.trying("The pictures cannot be shown"):
             Comparison(self._run, setup, allowance, self._notes, shown).show(pictures, sigma)
         return shown
@@ -157,6 +176,8 @@ def _channel_name(part: _Part, *, is_alone: bool) -> str | None:
 
 def _with_found_psf(setup: Setup, plane: Json) -> Setup:
     psf = plane["estimated"].get("psf", {})
+    if psf.get("model") == "local":  # its map is shown in the PSF's place
+        return replace(setup, psf=None, sources=())
     if "cells" in psf:
         return setup.with_cells(from_texts(psf["cells"]))
     if found := psf.get("refined", [psf.get("matrix", psf["psf"])] if "psf" in psf else []):

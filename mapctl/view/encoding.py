@@ -13,6 +13,7 @@ MOST_PICTURED = 2000
 """Past this many images, a share would be too small to show anything."""
 
 VIEWS, CROPS, RESIDUALS, PSF = 0.25, 0.48, 0.2, 0.07  # shares of an allowance
+UNCERTAINTY = 0.12  # a further share, for which the allowance is first made smaller
 
 _AMPLE = 9_000_000  # bytes for one image, at most: enough for a photograph's crops without loss
 _CHANNEL_BYTES, _MOST_CHANNELS = 9_000, 8  # the least for a channel, and the most that are shown
@@ -59,6 +60,10 @@ class Allowance:
             if sum(map(len, files)) <= room:
                 break
         return [_url("jpeg", data) for data in files]
+
+
+def png_url(picture: Array) -> str:
+    return _url("png", encode_png(picture))
 
 
 def _url(kind: str, data: bytes) -> str:

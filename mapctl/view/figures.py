@@ -9,6 +9,7 @@ from mapctl.view.verdicts import found_blur
 
 _MOST_POINTS = 60  # of a convergence curve. More make a smoother line and a larger page.
 _STOPS = {"iterations": "the limit", "rounds": "as planned"}
+_UNITS = {"micrometres": "µm", "arcseconds": "arcsec", "pixels": "pixels"}
 _CURVES = {"residual": "Residual (RMS)", "cost": "Cost"}
 
 
@@ -20,6 +21,8 @@ def figures_of(plane: Json, *, has_grid: bool) -> Iterator[tuple[str, str]]:
         yield "Fits better", f"--{name} {value}" if len(value) < 80 else "a free-form PSF"
     if found := found_blur([plane], has_grid=has_grid):
         yield "Blur", ", ".join(found)
+    for way, text, limit in resolutions_of(plane):
+        yield "Resolution", f"from {text}{way}; the input's noise allows {limit}"
     if "response" in estimated:
         yield "Response", str(estimated["response"])
     if noise := estimated.get("noise"):
@@ -45,6 +48,17 @@ def figures_of(plane: Json, *, has_grid: bool) -> Iterator[tuple[str, str]]:
             yield "SSIM", f"{quality['ssim']:.3f}"
     if plane["clipped"]:
         yield "Clipped", f"{rounded(100 * plane['clipped'])}% of the samples"
+
+
+def resolutions_of(plane: Json) -> list[tuple[str, str, str]]:
+    """For each direction: words for it, the change, and the limit. The unit is the most telling."""
+    found, results = plane.get("resolution") or {}, []
+    for key, way in (("lateral", " laterally" * ("axial" in found)), ("axial", " axially")):
+        if unit := next((unit for unit in _UNITS if unit in found.get(key, ())), None):
+            name = "planes" if (key, unit) == ("axial", "pixels") else _UNITS[unit]
+            before, after, limit = (found[key][unit][at] for at in ("before", "after", "limit"))
+            results.append((way, f"{before:.3g} to {after:.3g} {name}", f"{limit:.3g}"))
+    return results
 
 
 def _meaning(ratio: float) -> str:

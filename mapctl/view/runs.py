@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mapctl.batch import machine
-from mapctl.batch.job import STREAM
+from mapctl.batch.job import STREAM, WRITTEN
 from mapctl.batch.records.report import REPORT_VERSION
 from mapctl.batch.task import Task
 from mapctl.errors import MapctlError, UsageError
@@ -77,7 +77,7 @@ class Run:
 
     def files(self) -> list[str]:
         """All that it read and wrote."""
-        roles = ("input", "output", "sidecar", "residual", "iteration_map", "reference")
+        roles = ("input", "sidecar", "reference", *WRITTEN)
         paths = (image.get(role) for image in self.report["images"] for role in roles)
         named = [path for _, path in self.settings.named_files()] if self.settings else []
         own = [self.located(path) for path in paths if isinstance(path, str) and path != STREAM]

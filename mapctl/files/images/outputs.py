@@ -51,6 +51,8 @@ class OutputImage:
     """What the output loses. Known from the start, except for what only encoding shows."""
     numbers: dict[int, int]
     """For the index of each plane of the input that remains, its index in `planes`."""
+    history: list[str]
+    """Lines that are added before the block ends are written too."""
 
     def stack(self, stack: Stack) -> OutputPlane:
         """Where a stack's result goes, as (Z, Y, X)."""
@@ -117,7 +119,7 @@ def create_image(
     try:
         document, sources = plan(like, chosen, request)
         in_memory = _fits_in_memory(document, chosen, like.memory)
-        document.name, document.history = path.name if path else None, history
+        document.name = path.name if path else None
         document.as_ome = _takes_ome(like, chosen, document)
     except FormatError as error:
         raise ImageError(f"{like.name}: {error}") from error
@@ -150,7 +152,9 @@ def create_image(
         kept = set(sources)
         remaining = (index for index, plane in enumerate(like.planes) if plane.page in kept)
         places = {index: number for number, index in enumerate(remaining)}
-        yield OutputImage(chosen.name, planes, document.warnings, places)
+        output = OutputImage(chosen.name, planes, document.warnings, places, list(history))
+        yield output
+        document.history = tuple(output.history)
         document.pages = [part for page in document.pages for part in _as_stored(page)]
         save(target, chosen, document)
 

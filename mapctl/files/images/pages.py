@@ -163,7 +163,9 @@ class Page:
         if (channel or 0) < len(self.channels):
             return self.channels[channel or 0]
         first = self.channels[0]
-        return Acquisition(voxel=first.voxel, na=first.na, immersion=first.immersion)
+        return Acquisition(
+            voxel=first.voxel, pixel_angle=first.pixel_angle, na=first.na, immersion=first.immersion
+        )
 
     @property
     def plane_samples(self) -> list[int | slice]:

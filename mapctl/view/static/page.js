@@ -112,8 +112,16 @@ function scaleBar(width, zoom, voxel) {
   const power = 10 ** Math.floor(Math.log10(most));
   const length = power * ([5, 2].find((factor) => factor * power <= most) ?? 1);
   const bar = styled(html("span"), { width: `${(length / step) * zoom}px` });
-  return html("div", { class: "scale" }, bar, voxel ? metric(length) : `${counted(length)} px`);
+  const words = !voxel
+    ? `${counted(length)} px`
+    : voxel[2]
+      ? `${Number(length.toPrecision(3))} ${voxel[2]}`
+      : metric(length);
+  return html("div", { class: "scale" }, bar, words);
 }
+
+const legendView = ({ ramp, top }) =>
+  html("div", { class: "scale legend" }, "0", html("img", { src: ramp, alt: "to" }), top);
 
 function overview({ view, size: [columns, rows], places, voxel }, state, room, choose) {
   const scale = Math.min(Math.min(room, 440) / columns, PANEL / rows);
@@ -152,7 +160,7 @@ function overview({ view, size: [columns, rows], places, voxel }, state, room, c
 }
 
 // A crop that is wider than the screen is cut, so that it stays at full size.
-function cropViews({ view, size, plane, voxel }, place, state, room) {
+function cropViews({ view, size, plane, voxel, uncertainty }, place, state, room) {
   const { name, crop, residual, xz, row, depth, box } = place;
   const [x, y, columns, rows] = box;
   const panel = (plane ? 1.5 : 1) * PANEL;
@@ -178,6 +186,7 @@ function cropViews({ view, size, plane, voxel }, place, state, room) {
     xz && styled(html("div", { class: "tick" }), { top: `${(100 * (row - y - 0.5)) / rows}%` });
   const slider = (pictures, height, label, overlay) =>
     styled(comparison(pictures, kind, width, height, label, state, overlay), anchor);
+  const still = (src, alt) => styled(frame(kind, width, height, html("img", { src, alt })), anchor);
   return [
     figure(
       [slider(crop, height, "Crop", tick), bar()],
@@ -194,10 +203,7 @@ function cropViews({ view, size, plane, voxel }, place, state, room) {
       ),
     residual &&
       figure(
-        styled(
-          frame(kind, width, height, html("img", { src: residual.picture, alt: "Residual" })),
-          anchor,
-        ),
+        still(residual.picture, "Residual"),
         "Residual",
         `Shown over ±${residual.limit}. Plain noise is good.` +
           (residual.gaps
@@ -205,8 +211,65 @@ function cropViews({ view, size, plane, voxel }, place, state, room) {
               "and the rim, whose light came partly from outside the picture."
             : ""),
       ),
+    place.uncertainty &&
+      figure(
+        [still(place.uncertainty, "Uncertainty"), legendView(uncertainty.legend)],
+        "Uncertainty",
+        "The root mean square error to expect, in the output's units. " +
+          `Its median in the crops is ${uncertainty.usual}.`,
+      ),
   ];
 }
+
+// The map's last cells may run past the picture's edge, and are cut there.
+function blurView({ picture, cover, legend }, [columns, rows] = cover, room) {
+  const scale = Math.min(Math.min(room, 440) / columns, 300 / rows);
+  const image = styled(html("img", { src: picture, alt: "Blur map" }), {
+    width: `${(100 * cover[0]) / columns}%`,
+    height: `${(100 * cover[1]) / rows}%`,
+  });
+  return figure(
+    [frame("map", columns * scale, rows * scale, image), legendView(legend)],
+    "Blur",
+    "Its standard deviation at each place, along its longest axis.",
+  );
+}
+
+function framesView({ count, used, rows }) {
+  const heads = ["Frame", "PSF", "FWHM, px", "Shift x, y, px", "Turn", "Weight", "Rejected"];
+  const line = ({ number, name, reason, psf, cells }) =>
+    html(
+      "tr",
+      {},
+      html("td", {}, `${counted(number)}. `, path(name)),
+      ...(cells
+        ? [psf && html("img", { src: psf, alt: "PSF" }), ...cells].map((cell) => html("td", {}, cell))
+        : [html("td", { colspan: heads.length - 1 }, "Left out: ", ...message(reason))]),
+    );
+  const table = html(
+    "table",
+    {},
+    html("thead", {}, html("tr", {}, ...heads.map((head) => html("th", { scope: "col" }, head)))),
+    html("tbody", {}, ...rows.map(line)),
+  );
+  const listed =
+    rows.length < count ? ` The table has ${counted(rows.length)}, and the sidecar has all.` : "";
+  return html(
+    "section",
+    { class: "frames" },
+    html("b", {}, "Frames. "),
+    `${counted(used)} of ${counted(count)} were used. “Before” is the first.${listed}`,
+    html("div", { tabindex: 0, role: "group", "aria-label": "Frames" }, table),
+  );
+}
+
+const paragraphView = (words) =>
+  html(
+    "section",
+    { class: "methods" },
+    html("b", {}, "For a methods section. "),
+    html("p", {}, text(words)),
+  );
 
 function fieldView({ picture, shifted, grid: [rows, columns] }, room) {
   const cell = Math.min(320, room - 16) / Math.max(rows, columns);
@@ -326,9 +389,12 @@ function details(image) {
       ),
     strip(
       shown.psf && (shown.psf.grid ? fieldView : psfView)(shown.psf, room),
+      shown.blur && blurView(shown.blur, shown.size, room),
       shown.curve?.points.length && curveView(shown.curve),
       html("dl", {}, ...terms),
     ),
+    shown.frames && framesView(shown.frames),
+    shown.paragraph && paragraphView(shown.paragraph),
   );
   const row = html("tr", { class: "details" }, cell);
   return row;

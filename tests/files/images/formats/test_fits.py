@@ -152,3 +152,21 @@ def test_without_astropy_the_message_names_the_extra(source, target, monkeypatch
         planes(source)
     with pytest.raises(ImageError, match=r"'fits' extra"):
         copy(source.with_suffix(".npy"), target, change=lambda _: pytest.fail("work began"))
+
+
+@pytest.mark.parametrize(
+    "cards, angle",
+    [
+        ({"CTYPE1": "RA---TAN", "CDELT1": -1e-4, "CDELT2": 1e-4}, 0.36),
+        ({"CTYPE1": "GLON-CAR", "CUNIT1": "arcmin", "CDELT1": 2, "CDELT2": 2}, 120),
+        ({"CTYPE1": "RA---TAN", "PC1_1": 0, "PC1_2": 1e-4, "PC2_1": 1e-4, "PC2_2": 0}, 0.36),
+        ({"PIXSCALE": 1.5}, 1.5),
+        ({"CTYPE1": "RA---TAN", "CDELT1": 1e-4, "CDELT2": 2e-4}, None),
+        ({"CTYPE1": "RA---TAN", "CDELT1": "unknown"}, None),
+        ({"CTYPE1": "WAVE", "CDELT1": 1, "CDELT2": 1}, None),
+    ],
+)
+def test_a_square_pixel_on_the_sky_has_its_size_in_arcseconds(source, cards, angle):
+    fits.writeto(source, noise((2, 5, 6), "f4"), fits.Header(cards.items()))
+    with open_image(source) as image:
+        assert image.planes[1].acquisition.pixel_angle == pytest.approx(angle)

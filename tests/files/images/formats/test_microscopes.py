@@ -304,7 +304,7 @@ def test_a_pinhole_in_airy_units_is_kept_without_inventing_a_diameter(tmp_path):
 @pytest.mark.parametrize("psf, is_warned", [("confocal", True), ("confocal:pinhole=1", False)])
 def test_a_pinhole_that_is_converted_from_micrometres_is_warned_of(psf, is_warned):
     known = acquisition(VOXEL, na=1.22, wavelength=500, magnification=60, pinhole_size=60)
-    _, used, warnings = optics.microscope_psf(optics.parsed(psf), known)
+    _, used, warnings = optics.microscope_of(optics.parsed(psf), known)
     assert used["pinhole"] == 1 + is_warned
     assert any("60 µm was taken as 2 Airy units" in text for text in warnings) == is_warned
 

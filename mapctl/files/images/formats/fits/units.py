@@ -1,6 +1,7 @@
 """A FITS file's header-data units, and which of them are pictures of the sky."""
 
 import contextlib
+import math
 import re
 import threading
 import warnings
@@ -8,8 +9,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from mapctl.files.images.pages import UNNAMED, Page, Series
 from mapctl.files.images.source import FormatError, Source
+from mapctl.model.kernels.acquisition import Acquisition
 
 BLOCK = 2880
 _ASTROPY = threading.RLock()
@@ -22,6 +26,7 @@ _AUXILIARY = re.compile(
 )
 _SCIENCE = re.compile(r"(.*[\W_])?SCI(ENCE)?([\W_\d].*)?|(IMAGE|DATA|FLUX)[\W_\d]*")
 _SKY = re.compile(r"RA--|DEC-|.L(ON|AT)|..L[NT]-")
+_ARCSECONDS = {"deg": 3600, "degree": 3600, "arcmin": 60, "arcsec": 1, "mas": 1e-3}
 # The letter of an axis, by its CTYPE and CUNIT. Any other that has a CTYPE is one of bands.
 _AXES = {
     "Z": r"(Z|DEPTH|HEIGHT|DIST\w*|FOCUS) .*|(LINEAR|) ([NUMCK]?M|MICRONS?|[KM]?PC)",
@@ -80,7 +85,28 @@ def series_of(header: Any, stack: tuple[int, ...], pages: Iterable[int]) -> Seri
         letter = "C" if letter == UNNAMED and is_sky else letter
         letter = "E" if letter != UNNAMED and letter in letters else letter
         letters = (letter if length > 1 else UNNAMED) + letters
-    return replace(Series.of(letters, stack, pages), is_guessed=True)
+    angle = pixel_angle_of(header)
+    channels = (Acquisition(pixel_angle=angle),) if angle else ()
+    return replace(Series.of(letters, stack, pages, channels), is_guessed=True)
+
+
+def pixel_angle_of(header: Any) -> float | None:
+    """A pixel's side on the sky in arcseconds, if it is square."""
+
+    def number(key: str, default: float = 0) -> float:
+        value = header.get(key)
+        return float(value) if isinstance(value, int | float) else default
+
+    matrix = np.array([[number(f"CD{i}_{j}") for j in (1, 2)] for i in (1, 2)])
+    if not matrix.any():
+        turn = [[number(f"PC{i}_{j}", i == j) for j in (1, 2)] for i in (1, 2)]
+        scales = [[number(f"CDELT{i}", "PC1_1" in header)] for i in (1, 2)]
+        matrix = np.multiply(scales, turn)
+    unit = str(header.get("CUNIT1") or "deg").lower()
+    across, down = np.hypot(*matrix) * _ARCSECONDS.get(unit, 0)
+    if not (across and _SKY.match(str(header.get("CTYPE1")))):
+        across = down = number("PIXSCALE") or number("SECPIX")
+    return float(across) if across > 0 and math.isclose(across, down, rel_tol=0.02) else None
 
 
 def mosaic_of(header: Any, shape: tuple[int, ...]) -> str | None:
