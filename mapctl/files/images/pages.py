@@ -190,6 +190,8 @@ class Document:
     """What an output will lack."""
     noise_power: int | None = None
     """If its pages are themselves named as errors or weights, the power of σ that they hold."""
+    is_rebuilt: bool = False
+    """Its pages are no longer its file's, so an output keeps only what any format would."""
 
     # The rest tell how an output differs from its input.
     name: str | None = None

@@ -32,6 +32,8 @@ class EarlierRun:
     """Its SHA-256."""
     assets: dict[str, str | None] | None
     """The same for each file that the settings name. Release 1.0.0 did not record them."""
+    frames: tuple[str, ...] = ()
+    """The files that `--combine` took."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ def _earlier(entries: dict[str, Entry]) -> EarlierRun | None:
     if command is None or source is None or output is None:
         return None
     assets = entries["assets"].value if "assets" in entries else None
+    frames = entries["frames"].value if "frames" in entries else None
     return EarlierRun(
         command,
         source,
@@ -69,6 +72,7 @@ def _earlier(entries: dict[str, Entry]) -> EarlierRun | None:
         _text(entries, "recipe"),
         _text(entries, "files", "input", "sha256"),
         {path: _text(assets, path) for path in assets} if isinstance(assets, dict) else None,
+        tuple(map(str, frames)) if isinstance(frames, list) else (),
     )
 
 

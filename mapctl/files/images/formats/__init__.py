@@ -24,12 +24,14 @@ __all__ = [
     "by_name",
     "identify",
     "is_store",
+    "is_video",
 ]
 
 SIGNATURE_BYTES = 1024
 _BARE_JPEG_XL = b"\xff\x0a"  # too short a mark to tell a picture by in a folder of other files
 _SUBFILE_TYPE, _PHOTOMETRIC, _SUB_IFDS, _MAKE, _DNG_VERSION = 254, 262, 330, 271, 50706
 _LSM = 34412
+_VIDEOS = (".avi", ".m4v", ".mkv", ".mov", ".mp4", ".mpeg", ".mpg", ".mts", ".webm", ".wmv")
 
 
 def identify(source: Source) -> Format:
@@ -37,6 +39,8 @@ def identify(source: Source) -> Format:
     if source.path and source.path.is_dir():
         return FORMATS["zarr"]
     found = by_content(source.head(SIGNATURE_BYTES))
+    if found is None and source.path and is_video(source.path):
+        return FORMATS["video"]
     if found is None:
         # LibRaw knows the headerless files of some old cameras by their size.
         suffix = source.path.suffix.lower() if source.path and source.size else ""
@@ -79,6 +83,10 @@ def by_extension(path: PurePath) -> Format | None:
 def by_name(name: str) -> Format | None:
     """The format with this name or extension: `jpeg`, `jpg` and `JPG` are one."""
     return FORMATS.get(name) or by_extension(PurePath(f"image.{name.lstrip('.')}"))
+
+
+def is_video(path: str | os.PathLike[str]) -> bool:
+    return os.fspath(path).lower().endswith(_VIDEOS)
 
 
 def is_store(path: str | os.PathLike[str]) -> bool:

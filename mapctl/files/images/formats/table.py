@@ -212,6 +212,16 @@ FORMATS = {
             stand_in="tiff",
         ),
         Format(
+            name="ser",
+            title="SER",
+            extensions=(".ser",),
+            signature=rb"LUCAM-RECORDER",
+            stand_in="tiff",
+            in_pieces=True,
+        ),
+        # Without an extension here, a search passes over it unless --combine is given.
+        Format(name="video", title="video", extensions=(), stand_in="tiff"),
+        Format(
             name="imageio",
             title="whatever else imageio does",
             extensions=(".tga", ".pcx", ".qoi", ".sgi", ".hdr"),

@@ -33,7 +33,7 @@ def plan(image: ImageFile, target: Format, request: Request) -> tuple[Document, 
     """The output without its pixels, and the input's page that each of its pages comes from."""
     target.codec()
     read = image.document
-    same = image.format == target.name.removeprefix("ome-")
+    same = image.format == target.name.removeprefix("ome-") and not read.is_rebuilt
     warnings = list(read.warnings)
     pages, sources = [], []
     kept, series = cropped_in_depth(read, *request.crop_depth)
