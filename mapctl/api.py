@@ -23,6 +23,8 @@ from mapctl.errors import ImageError, UsageError
 from mapctl.files.assets import load_assets
 from mapctl.files.axes import axes_of, parts
 from mapctl.identify.noise import survey as noise_estimation
+from mapctl.inputs.frames.exposure import Given
+from mapctl.inputs.frames.stated import check_flat, for_frames
 from mapctl.inputs.picture import Assets, Output, Picture
 from mapctl.inputs.setup import Setup
 from mapctl.model.kernels.acquisition import Acquisition
@@ -39,13 +41,50 @@ def restore(image: ArrayLike, psf: Psf, **options: Any) -> Array:
 
     >>> sharp = restore(blurred, psf="disk:radius=4", strength=1.5)
     >>> sharp = restore(stack, psf="widefield:na=1.4,wavelength=520", voxel=(0.2, 0.08, 0.08))
+    >>> sharp = restore([first, second, third], psf="auto", combine=True)
     """
     setup = _setup("restore", {"psf": psf, **options})
+    if setup.settings.combine:
+        return _combined(image, setup)
     given = _Given.of(image, setup, setup.has_depth)
     pixels, outputs = given.outputs(given.samples(setup))
     pairs = zip(given.pictures, outputs, strict=True)
     outcomes = [restoring.restore(picture, setup, output) for picture, output in pairs]
     _warn(merged_warnings(outcomes))
+    return pixels
+
+
+def _combined(frames: Any, setup: Setup) -> Array:
+    """`frames` is a list of images, or an array whose T axis, or else whose first, holds them."""
+    from mapctl.engine.combining import combine
+
+    axes = setup.settings.axes or ""
+    if not isinstance(frames, list | tuple):
+        if np.ndim(frames) < 3 or (axes and "T" not in axes):
+            raise ImageError(
+                "combine needs several frames. Give a list, or an array with a T axis."
+            )
+        frames = list(np.moveaxis(_pixels(frames), max(axes.find("T"), 0), 0))
+    if len(frames) < 2:
+        raise ImageError("combine needs several frames. Give two or more.")
+    setup = replace(setup, settings=replace(setup.settings, axes=axes.replace("T", "") or None))
+    first, *others = (_Given.of(frame, setup, False) for frame in frames)
+    factor = setup.settings.upsample or 1
+    shape = (
+        n * factor if axis in "YX" else n for axis, n in zip(first.axes, first.shape, strict=True)
+    )
+    pixels, outputs = replace(first, shape=tuple(shape)).outputs(first.samples(setup))
+
+    def given(number: int, frame: _Given, plane: int) -> Given:
+        if len(frame.pictures) != len(outputs):
+            return Given(f"frame {number}", None, fault="its planes are not like the first frame's")
+        return Given(f"frame {number}", frame.pictures[plane])
+
+    outcomes = [
+        combine([given(n, one, plane) for n, one in enumerate([first, *others], 1)], setup, output)
+        for plane, output in enumerate(outputs)
+    ]
+    _warn(merged_warnings(outcomes), 4)
     return pixels
 
 
@@ -179,7 +218,9 @@ def _setup(command: str, options: Mapping[str, Any]) -> Setup:
             value = np.dtype(value).name
         flags[name] = value
     settings = settings_for(command, flags)
-    return Setup.of(settings, load_assets(settings, Assets(psfs, {}, pictures)))
+    assets = load_assets(settings, Assets(psfs, {}, pictures))
+    check_flat(setup := Setup.of(settings, for_frames(settings, assets)))
+    return setup
 
 
 def _psf_list(psf: Any, has_grid: bool) -> Sequence[Any]:
@@ -213,6 +254,6 @@ def _named(
     return name
 
 
-def _warn(texts: Iterable[str]) -> None:
+def _warn(texts: Iterable[str], depth: int = 3) -> None:
     for text in dict.fromkeys(texts):
-        warnings.warn(text, stacklevel=3)
+        warnings.warn(text, stacklevel=depth)

@@ -10,6 +10,7 @@ STREAM = "-"
 HIDDEN = ".mapctl"  # mapctl's own folder within an output folder
 WRITTEN = ("output", "residual", "iteration_map", "uncertainty", "blur_map")
 """The images that a job may write, as a job and the settings name them."""
+FRAME = "frame"  # with its number, the role of each further file of a set
 _LONGEST_NAME = 255  # bytes
 
 Status: TypeAlias = Literal["done", "skipped", "failed", "planned"]
@@ -33,15 +34,20 @@ class Job:
     """Whether it writes into a folder, under names that the user did not type."""
     uncertainty: str | None = None
     blur_map: str | None = None
+    frames: tuple[str, ...] = ()
+    """With `--combine`, every file of its set. `input` is the first."""
 
     @property
     def title(self) -> str:
+        if len(self.frames) > 1:
+            return f"{self.input} and {len(self.frames) - 1:,} more"
         return "standard input" if self.input == STREAM else self.input
 
     @property
     def read(self) -> dict[str, str]:
         """The files that it reads, by role."""
-        return _files(input=self.input, reference=self.reference)
+        further = {f"{FRAME} {n}": path for n, path in enumerate(self.frames[1:], 2)}
+        return _files(input=self.input, reference=self.reference, **further)
 
     @property
     def written(self) -> dict[str, str]:

@@ -9,6 +9,7 @@ from mapctl.batch.records.recipes import Recipe
 from mapctl.errors import UsageError
 from mapctl.files.assets import as_bands, assets_for, load_assets, may_be_bands
 from mapctl.files.images.inputs import ImageFile
+from mapctl.inputs.frames.stated import check_flat, for_frames
 from mapctl.inputs.picture import Assets
 from mapctl.inputs.setup import Setup
 from mapctl.settings.table import Settings
@@ -34,7 +35,7 @@ class Task:
         """Raises `UsageError` for whatever is wrong, before any image is opened."""
         # The files are hashed first: one that changes in between then has its outputs redone.
         recipe = Recipe.of(command, settings)
-        assets = load_assets(settings)
+        assets = for_frames(settings, load_assets(settings))
         undecided = assets if may_be_bands(settings, assets) else None
         try:
             setup = Setup.of(settings, assets)
@@ -42,6 +43,7 @@ class Task:
             if not undecided:
                 raise
             setup = Setup.of(settings, as_bands(assets))
+        check_flat(setup)
         config = settings.with_paths(os.path.abspath).as_config(command)
         config |= {key: value for key in ("format", "memory") if (value := getattr(settings, key))}
         return cls(command, setup, Budget.of(setup), recipe, config, undecided=undecided)

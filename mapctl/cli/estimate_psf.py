@@ -109,7 +109,10 @@ def _summary(estimate: "PsfEstimate", *, has_sketch: bool, has_grid: bool) -> It
     what = _NO_BLUR.get(estimate.verdict, f"{estimate.model}, {size}{where}")
     yield f"{what}, confidence {estimate.confidence:.2f}"
     if estimate.soft_in_part:
-        yield "Part of it is soft. To measure that part, give a --region round it."
+        yield (
+            "Part of it is soft. restore --psf local sharpens that part. "
+            "To measure it, give a --region round it."
+        )
     if has_grid and estimate.model != "none" and not estimate.is_varying:
         yield "The blur is the same all over the frame."
     if cells is not None and cells.shape[2] == 3:

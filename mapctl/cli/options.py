@@ -182,7 +182,10 @@ def _inherited(
         return {k: v for k, v in values.items() if k not in ("input", "files_from")}, None
     if earlier is None or earlier.command != command:
         return values, None
-    return values | {"input": (earlier.input,), "output": earlier.output}, earlier.name
+    return values | {
+        "input": earlier.frames or (earlier.input,),
+        "output": earlier.output,
+    }, earlier.name
 
 
 def _with_one_format(settings: Settings, is_flag: bool) -> Settings:

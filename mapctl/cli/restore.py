@@ -17,6 +17,7 @@ def command(request: Request) -> int:
       mapctl restore page.png -o sharp.png --psf disk:radius=4 --strength 2
       mapctl restore scans/ -r -o restored/ --psf psf.txt --report run.json
       mapctl restore scans/ -o restored/ -c film.yaml
+      mapctl restore night/ -o night.fits --psf auto --combine
 
     INPUT is a file, a folder, a glob pattern, or - for standard input. If OUT is a file, it is
     always written. If it is a folder, the outputs keep their inputs' names, and those that are up

@@ -6,6 +6,7 @@ from typing import Any
 
 from mapctl.errors import UsageError
 from mapctl.settings.grid import grid_fault
+from mapctl.settings.local import local_fault
 from mapctl.settings.spec import is_psf_file, spelt_out, suggestion
 from mapctl.settings.table import OPTIONS, Settings, key_of
 
@@ -101,6 +102,8 @@ def _completed(command: str, settings: Settings) -> Settings:
                 "--psf auto works only in restore, and with no other --psf. Run estimate-psf first."
             )
         settings = replace(settings, boundary=_boundary(command, settings.boundary))
+    if fault := local_fault(command, settings) or _frames_fault(settings):
+        raise UsageError(fault)
     if settings.grid not in (None, "1x1") and (fault := grid_fault(command, settings)):
         raise UsageError(fault)
     if settings.snr is not None and settings.noise != "auto":
@@ -123,6 +126,20 @@ def _completed(command: str, settings: Settings) -> Settings:
             )
         settings = replace(settings, solver=solver, prior=prior)
     return settings
+
+
+def _frames_fault(settings: Settings) -> str | None:
+    """Why these settings do not go with `--combine`, or need it."""
+    if not settings.combine:
+        return "--upsample needs several frames. Add --combine." if settings.upsample else None
+    if settings.preview:
+        return "--preview shows one picture. Remove it, or try --combine on a few frames."
+    if settings.boundary in ("periodic", "dark"):
+        return f"frames that move have no --boundary {settings.boundary}. Remove it."
+    has_cells = settings.grid not in (None, "1x1") and settings.psf != ("auto",)
+    if has_cells and (settings.upsample or 1) > 1:
+        return "--upsample takes one PSF for each frame, and no --grid of them. Remove one."
+    return None
 
 
 def _boundary(command: str, boundary: str | None) -> str:

@@ -13,7 +13,7 @@ from mapctl.batch.finding.lists import read_list
 from mapctl.batch.finding.patterns import expanded, is_pattern, matches, split_pattern
 from mapctl.batch.job import HIDDEN, STREAM, WRITTEN
 from mapctl.errors import ImageError, UsageError
-from mapctl.files.images.formats import is_store
+from mapctl.files.images.formats import is_store, is_video
 from mapctl.settings.table import Settings
 
 _NOTHING = "no image was found."
@@ -125,7 +125,7 @@ class _Search:
         self._seen[real] = path
         if path != STREAM and not os.path.exists(path):
             self.found.faults[path] = f"{path}: no such file or folder. Check the path."
-        elif is_wanted or is_image(path):
+        elif is_wanted or (self._settings.combine and is_video(path)) or is_image(path):
             self.found.images[path] = name
             self._pictures += 1
         elif is_named_as_picture(path):

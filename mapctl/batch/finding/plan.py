@@ -5,7 +5,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import PurePath
 from typing import Any
@@ -52,7 +52,14 @@ def plan_run(settings: Settings, config: str | None = None, name: str | None = N
     if STREAM in (settings.reference, settings.html, *(getattr(settings, role) for role in _MAPS)):
         raise UsageError("- works only as the input, -o, --residual or --report. Give a file.")
     is_lone = found.is_lone and not (output and _is_folder(output))
+    sets: dict[str, tuple[str, ...]] = {}
+    if settings.combine:
+        from mapctl.batch.finding.sets import one_set, sets_by_folder
+
+        is_lone = _is_file(str(output)) or is_lone
+        found, sets = (one_set if is_lone else sets_by_folder)(found, settings)
     jobs = list(_lone_jobs(found, settings, name) if is_lone else _mirrored_jobs(found, settings))
+    jobs = [replace(job, frames=sets[job.input]) for job in jobs] if sets else jobs
     check_writes(_writes(jobs, settings), _reads(jobs, settings, config))
     _check_streams(jobs, settings)
     shard = Shard.of(settings.shard)
@@ -73,6 +80,8 @@ def _lone_jobs(found: Found, settings: Settings, name: str | None) -> Iterator[J
     for flag in ("shard", "root"):
         if getattr(settings, flag):
             raise UsageError(f"--{flag} is for an output folder. End -o with a slash.")
+    if found.hint and not found.is_lone:
+        raise UsageError(found.hint)
     if found.hint:
         raise UsageError(f"{settings.input[0]}: --include or --exclude leaves it out. Drop them.")
     for path, own_name in found.images.items():
@@ -97,8 +106,7 @@ def _mirrored_jobs(found: Found, settings: Settings) -> Iterator[Job]:
         )
     folders = _asked(settings)
     for folder in folders.values():
-        is_file = is_stream(folder) or os.path.exists(folder) or has_image_extension(folder)
-        if is_file and not is_folder(folder):
+        if _is_file(folder):
             raise UsageError(
                 f"{folder}: this is a file, and several images need a folder. Give a folder."
             )
@@ -126,6 +134,11 @@ def _names(found: Found, settings: Settings, role: str) -> dict[str, str]:
         own, ends = _names(found, settings, "output"), FORMATS["fits"].extensions
         names |= {path: name for path, name in own.items() if name.lower().endswith(ends)}
     return names
+
+
+def _is_file(path: str) -> bool:
+    is_taken = is_stream(path) or os.path.exists(path) or has_image_extension(path)
+    return is_taken and not is_folder(path)
 
 
 def _is_folder(path: str) -> bool:

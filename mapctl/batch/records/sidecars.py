@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from mapctl import __version__
-from mapctl.batch.job import HIDDEN, STREAM, Job, Record
+from mapctl.batch.job import FRAME, HIDDEN, STREAM, Job, Record
 from mapctl.batch.records import replaced
 from mapctl.batch.records.hidden import make_shared, record_name
 from mapctl.batch.records.merging import merged_warnings
@@ -52,7 +52,7 @@ def record_of(
         "recipe": task.recipe.digest,
         "assets": task.recipe.contents,
         "files": files,
-    }
+    } | ({"frames": list(map(absolute, job.frames))} if job.frames else {})
 
 
 def foreign_targets(task: Task, job: Job) -> list[Path]:
@@ -87,7 +87,7 @@ def _own_contents(task: Task, job: Job, command: str | None) -> set[str]:
         for record in records
         if record and command in (None, record.get("command"))
         for role, content in _contents(record).items()
-        if role not in ("input", "reference")
+        if role not in ("input", "reference") and not role.startswith(FRAME)
     }
 
 
@@ -208,8 +208,10 @@ def _contents(record: Record) -> dict[str, str]:
 
 
 def _confirmed(record: Record, job: Job) -> dict[str, Stamp] | None:
-    files = {}
-    for role, path in (job.written | job.read).items():
+    files, roles = {}, job.written | job.read
+    if any(role.startswith(FRAME) and role not in roles for role in record["files"]):
+        return None  # its set has lost a frame
+    for role, path in roles.items():
         stamp = record["files"].get(role)
         stamp = stamp and confirmed(stamp, path, may_have_moved=role == "output")
         if not stamp:

@@ -158,11 +158,12 @@ class _Lease:
 
 @contextlib.contextmanager
 def _spread(task: Task, jobs: int) -> Iterator[Cluster | None]:
-    """With fewer files than the cluster has threads, a job of volumes sends out their tiles."""
+    """With fewer files than the cluster has threads, a job of volumes sends out their tiles, and a
+    set of frames the work on each."""
     from distributed import get_client, worker_client
 
-    is_restoring_volumes = task.command == "restore" and task.setup.has_depth
-    own: Any = get_client() if is_restoring_volumes else None
+    is_divisible = task.command == "restore" and (task.setup.has_depth or task.settings.combine)
+    own: Any = get_client() if is_divisible else None
     threads = sum(own.nthreads().values()) if own else 0
     threads = min(threads, task.settings.jobs or threads)
     if jobs >= threads:

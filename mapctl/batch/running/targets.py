@@ -19,9 +19,15 @@ from mapctl.files.atomic import write_error
 from mapctl.files.images.formats import FORMATS, by_extension
 from mapctl.files.images.gaps import listed
 from mapctl.files.images.inputs import ImageFile
-from mapctl.files.images.outputs import OutputImage, create_image, output_format, save
+from mapctl.files.images.outputs import (
+    OutputImage,
+    OutputPlane,
+    create_image,
+    output_format,
+    save,
+)
 from mapctl.files.images.pages import Document, Page
-from mapctl.files.images.rasters import Scratch, bands, mapped
+from mapctl.files.images.rasters import Scratch, Tee, bands, mapped
 from mapctl.files.images.stacks import Stack
 from mapctl.files.images.writing.conversion import Crop
 from mapctl.inputs.picture import Output
@@ -67,6 +73,7 @@ class Targets:
                 crop_depth=depth,
                 linear=is_light and role == "output",
                 is_residual=role != "output" or task.command == "residual",
+                renews_errors=task.command == "restore" and role != "residual",
                 span=task.settings.range if role == "output" else None,
                 history=history_of(task.command, task.settings, role),
             )
@@ -102,17 +109,32 @@ class Targets:
         """What the output loses of the input. A residual is not meant to keep it."""
         return self._images["output"].warnings if self._is_picture else []
 
+    def record(self, lines: list[str]) -> None:
+        """Add to the history that each image keeps."""
+        for image in self._images.values():
+            image.history.extend(lines)
+
     def part(self, role: str, index: int) -> Output | None:
         """Where the result goes for one of `parts_of` the image."""
         if role not in self._images:
             return None
-        image, part = self._images[role], self._parts[index]
-        target = image.stack(part) if isinstance(part, Stack) else image.planes[index]
+        target = self._target(role, index)
         return Output(target.pixels, target.samples)
+
+    def _target(self, role: str, index: int) -> OutputPlane:
+        image, part = self._images[role], self._parts[index]
+        return image.stack(part) if isinstance(part, Stack) else image.planes[index]
+
+    def _uncertainty(self, index: int) -> Output | None:
+        """It goes to its own file, and to the plane of errors of each image that has one."""
+        targets = {role: self._target(role, index) for role in self._images}
+        sinks = [one.uncertainty for one in targets.values() if one.uncertainty is not None]
+        sinks += [targets["uncertainty"].pixels] if "uncertainty" in targets else []
+        return Output(Tee(*sinks), Samples.of("float32")) if sinks else None
 
     def maps(self, index: int) -> dict[str, Output]:
         """Where the other outputs go, by the engine's names for them."""
-        maps = {role: self.part(role, index) for role in ("residual", "uncertainty")}
+        maps = {"residual": self.part("residual", index), "uncertainty": self._uncertainty(index)}
         for name, sinks in self._grey.items():
             part, sink = self._parts[index], sinks[index]
             if isinstance(part, Stack):

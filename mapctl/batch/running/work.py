@@ -7,12 +7,13 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from mapctl import progress
 from mapctl.batch.budget import ESTIMATING, MB, Needs, Share
 from mapctl.batch.job import STREAM, Job, PutOff, Record, Result
 from mapctl.batch.records import replaced
+from mapctl.batch.records.history import findings_of
 from mapctl.batch.records.sidecars import foreign_targets, record_of
 from mapctl.batch.records.stamps import Watched, stamp_of
 from mapctl.batch.running.opening import open_companion, open_input
@@ -21,13 +22,17 @@ from mapctl.batch.running.targets import Targets, kinds_of
 from mapctl.batch.task import Task
 from mapctl.engine.outcome import Outcome
 from mapctl.errors import ImageError, MapctlError
-from mapctl.files.assets import parts_of, picture_of
+from mapctl.files.assets import parts_of, picture_of, pictures_to_restore
 from mapctl.files.atomic import is_disk_full
 from mapctl.files.images.gaps import Gaps
 from mapctl.files.images.inputs import ImageFile
 from mapctl.files.images.pages import Page
+from mapctl.files.images.rasters import Scratch
 from mapctl.files.images.source import one_line
 from mapctl.inputs.picture import Picture, Resources
+
+if TYPE_CHECKING:
+    from mapctl.inputs.frames.exposure import Given
 
 _WRITING = 0.03  # of an image's progress
 _CRAWL = 2  # times less room than `Needs.brisk`, from which a stack is foretold to be slow
@@ -116,7 +121,8 @@ def explained(error: Exception, job: Job) -> str:
         cause = "out of memory. Set --memory to what is free."
     else:
         cause = f"unexpected {type(error).__name__}: {one_line(error)}. Please report it as a bug."
-    return cause if cause.startswith(f"{job.title}: ") else f"{job.title}: {cause}"
+    is_named = cause.startswith(tuple(f"{name}: " for name in (job.title, *job.frames)))
+    return cause if is_named else f"{job.title}: {cause}"
 
 
 def needs_of(task: Task, job: Job, image: ImageFile) -> Needs:
@@ -135,20 +141,35 @@ def _steps(task: Task, job: Job, share: Share, moves: list[str]) -> Generator[in
             path = job.input if job.input == STREAM else task.located(job.input)
             image = stack.enter_context(open_input(path, task.settings, job.input))
             task, cautions = task.for_image(image)
+            frames = None
+            if job.frames:
+                from mapctl.batch.running.frames import Frames
+
+                frames = Frames(task, job, image, stack)
             needs = needs_of(task, job, image)
             image.memory, resources = _allotted(task, needs, share)
+            if needs.brisk > _CRAWL * share.room and task.settings.memory:
+                slow = _slow(task.budget.megabytes_for(needs.brisk))
+                cautions.append(f"with this --memory, {slow}")
             stamps = {role: file.stamp() for role, file in watched.items() if is_recorded}
             parts = parts_of(image, task.setup.has_depth)
             pictures = [picture_of(part) for part in parts]
+            if task.command == "restore" and not frames:
+                pictures, doubts = pictures_to_restore(image, task.setup)
+                cautions += doubts
             references = _references(task, job, image, stack)
             targets = Targets(task, job, image, stack)
-            # The colours of a stack are written into the same planes.
-            is_colour = any(len(plane.pixels.shape) == 3 for plane in image.planes)
+            # The colours of a stack are written into the same planes, and frames share a file.
+            in_turn = any(len(plane.pixels.shape) == 3 for plane in image.planes)
             solve = partial(_solved, task, job, references, targets)
-            if task.command == "restore":
+            if frames:
+                solve = partial(_combined, task, frames.read(), frames.scratch, references, targets)
+                cautions, in_turn = cautions + frames.warnings, True
+            elif task.command == "restore":
                 solve = partial(_around_gaps, solve, [part.page for part in parts], targets)
-            with progress.part(1, _STAGES[task.command]):
-                outcomes = solve_each(pictures, solve, resources, task.cluster, in_turn=is_colour)
+            with progress.stage(_STAGES[task.command], 1):
+                outcomes = solve_each(pictures, solve, resources, task.cluster, in_turn=in_turn)
+            targets.record(findings_of(outcomes) if task.command == "restore" else [])
             yield int(needs.copies * needs.ample) + needs.encoder
             for file in watched.values():
                 file.check(closely=True)
@@ -203,7 +224,10 @@ def _around_gaps(
     may_have = picture.is_volume or pages[index].chunk
     if not (gaps := may_have and Gaps(picture.pixels, pages[index], picture.nodata)):
         return solve(index, picture, resources)
-    outcome = solve(index, replace(picture, pixels=gaps, nodata=gaps.nodata), resources)
+    try:
+        outcome = solve(index, replace(picture, pixels=gaps, nodata=gaps.nodata), resources)
+    except ImageError as error:
+        raise ImageError(f"{error} Also, {gaps.warning}") from error
     if output := targets.part("output", index):
         gaps.empty_again(*output)
     outcome.warnings.insert(0, gaps.warning)
@@ -234,6 +258,26 @@ def _solved(
 
     extras = Extras(targets.maps(index), reference)
     return restore(picture, task.setup.for_plane(picture), output, extras, resources)
+
+
+def _combined(
+    task: Task,
+    frames: "Sequence[Sequence[Given]]",
+    scratch: Scratch,
+    references: Sequence[Picture],
+    targets: Targets,
+    index: int,
+    _: Picture,
+    resources: Resources,
+) -> Outcome:
+    from mapctl.engine.combining import combine
+    from mapctl.engine.restore import Extras
+
+    output, first = targets.part("output", index), frames[index][0].picture
+    assert output and first
+    extras = Extras(targets.maps(index), references[index] if references else None)
+    setup = task.setup.for_plane(first)
+    return combine(frames[index], setup, output, extras, resources, scratch.raster)
 
 
 def noise_stream(name: str | None, plane: int) -> int:

@@ -1,0 +1,169 @@
+"""All that is found of a set of frames, and the model of their coadd: its PSF and its noise."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mapctl import progress
+from mapctl.arrays import Image, Raster
+from mapctl.identify.frames.blurs import blurs_of
+from mapctl.identify.frames.overview import Sensor
+from mapctl.identify.frames.placing import OTHER_SCENE, Placed, placed
+from mapctl.identify.frames.starlight import star_psf
+from mapctl.identify.response import with_response
+from mapctl.inputs.frames.coadd import Each
+from mapctl.inputs.frames.exposure import Exposure, Given
+from mapctl.inputs.frames.psfs import Grid, coadd_psf, full_width, on_finer_pixels
+from mapctl.inputs.frames.stated import stated_kernels
+from mapctl.inputs.picture import Picture
+from mapctl.inputs.recording import Recording
+from mapctl.inputs.setup import Setup
+from mapctl.model.noise import NoiseRequest
+from mapctl.model.psf import as_text, centroid
+
+_MOST_NAMED = 20  # frames that get a warning each. The sidecar lists them all.
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    frames: list[Placed]  # that are used
+    faults: dict[int, str]  # why each of the others is not
+    grid: Grid
+    psf: Image  # of the coadd, on the grid
+    setup: Setup  # to restore the coadd with
+    notes: list[str]
+
+    @property
+    def exposures(self) -> list[Exposure]:
+        return [frame.exposure for frame in self.frames]
+
+    @property
+    def ceiling(self) -> float:
+        """The light at which the first frame is saturated."""
+        return self.exposures[0].model.ceiling
+
+    @cached_property
+    def weights(self) -> list[float]:
+        """Each frame's share of what is known of a point of light."""
+        shares = [np.square(e.model.kernel).sum() / e.model.variance for e in self.exposures]
+        return [float(share) for share in shares / np.sum(shares)]
+
+    def picture(self, pixels: Raster) -> Picture:
+        first = self.exposures[0].recording.picture
+        acquisition = on_finer_pixels(first.acquisition, self.grid.factor)
+        return Picture(
+            pixels, first.samples, first.response, first.channel, acquisition=acquisition
+        )
+
+    def warnings(self, given: Sequence[Given]) -> list[str]:
+        lines = [f"{given[n].name} was left out: {why}." for n, why in sorted(self.faults.items())]
+        if len(lines) > _MOST_NAMED:
+            more = len(lines) - _MOST_NAMED
+            lines[_MOST_NAMED:] = [f"{more} more frames were left out. The sidecar lists them."]
+        if 2 * len(self.faults) > len(given):
+            lines.append(
+                f"only {len(self.frames)} of the {len(given)} frames could be used. If the first "
+                "is the odd one, leave it out."
+            )
+        return lines + self.notes
+
+    def described(self, given: Sequence[Given], rejected: Sequence[float]) -> list[dict[str, Any]]:
+        """For the sidecar."""
+        found = {n: {"used": False, "reason": why, "weight": 0.0} for n, why in self.faults.items()}
+        for frame, weight, share in zip(self.frames, self.weights, rejected, strict=True):
+            shares = {"weight": round(weight, 6), "rejected": round(share, 6)}
+            found[frame.number] = _described(frame, self.frames[0]) | shares
+        return [{"name": one.name} | found[number] for number, one in enumerate(given)]
+
+
+def surveyed(given: Sequence[Given], setup: Setup, each: Each) -> Survey:
+    picture = given[0].picture
+    assert picture is not None
+    setup = setup.on(picture)
+    kernels, notes = stated_kernels(setup, picture, len(given))
+    # --mask marks a sensor's bad pixels. The other options' pictures lie on the output.
+    masks = {name: one for name, one in setup.pictures.items() if name == "mask"}
+    first = Recording(picture, replace(setup, pictures=masks))
+    if kernels:
+        first = with_response(first, replace(setup, psf=kernels[0]).convolution_for(picture))
+    with progress.stage("registering", 0.4):
+        placing = placed(given, first, each)
+    fits, found = blurs_of(placing, kernels, setup, each)
+    frames, faults = [], placing.faults
+    for frame, fit in zip(placing.frames, fits, strict=True):
+        if fit.is_usable or frame.number == 0:
+            frames.append(frame._replace(exposure=replace(frame.exposure, model=fit.model)))
+        else:
+            faults[frame.number] = OTHER_SCENE
+    grid = Grid(setup.settings.upsample or 1, picture.site)
+    models = [frame.exposure.model for frame in frames]
+    is_common = kernels is not None and all(model.kernel is kernels[0] for model in models)
+    psf = grid.kernel(models[0].kernel) if is_common else coadd_psf([*map(grid.model, models)])
+    if not (is_common and grid.factor == 1):
+        found = _with_psf(found, psf)
+    variance = grid.factor**2 / sum(1 / model.variance for model in models)
+    pictures = {n: one for n, one in setup.pictures.items() if n not in ("mask", "variance")}
+    noise = _noise(placing.sensor, first, variance)
+    return Survey(frames, faults, grid, psf, replace(found, noise=noise, pictures=pictures), notes)
+
+
+def _with_psf(setup: Setup, psf: Image) -> Setup:
+    """The coadd's PSF is no longer one that a user could type, so the check tries no others."""
+    found = setup.psf_found
+    if found and setup.settings.grid not in (None, "1x1"):  # the coadd shows how the blur changes
+        return replace(setup, psf=None, psf_scale=1)
+    if found.get("model") == "stars":
+        psf = star_psf(psf[0])[None]
+    if found:
+        is_point = psf.max() == 1
+        model = found["model"] if found["model"] == "stars" or is_point else "free"
+        found = found | {"model": model, "psf": as_text(psf.mean(0)), "parameters": {}}
+        found |= {} if is_point else {"verdict": "blurred"}
+    return replace(setup.fitted(found), psf=psf, psf_scale=1)
+
+
+def _noise(sensor: Sensor, first: Recording, variance: float) -> NoiseRequest:
+    """The first frame's law, scaled to this variance of the light at its usual brightness."""
+    stored, kind = first.unit * sensor.span, first.setup.noise.kind
+    noise = sensor.noise.times(variance / sensor.model.variance)
+    floor, gain = float(noise.floor.mean()), float(noise.gain.mean())
+    if kind == "grain" and gain:
+        p = noise.exponent / 2
+        return NoiseRequest(kind, k=math.sqrt(gain) * sensor.span ** (1 - p), p=p)
+    if gain:
+        read, offset = math.sqrt(floor) * stored, noise.offset * stored
+        return NoiseRequest("poisson", gain=gain * stored, read=read, offset=offset)
+    light = first.response.inverse(np.array([sensor.usual * sensor.span]))
+    slope = abs(float(first.response.slope(light)[0]))
+    return NoiseRequest("white", math.sqrt(variance) * sensor.unit * slope * first.unit)
+
+
+def _described(frame: Placed, first: Placed) -> dict[str, Any]:
+    exposure, model = frame.exposure, frame.exposure.model
+    middle = np.subtract(exposure.recording.shape[1:], 1) / 2
+
+    def place(one: Placed) -> Any:
+        own = one.exposure.model
+        moved = own.offset + centroid(own.kernel.mean(0) ** 2)
+        return replace(own.warp, flow=None)(middle + moved)
+
+    (down, across), linear = place(frame) - place(first), model.warp.jacobian(middle)
+    turn = math.atan2(linear[1, 0] - linear[0, 1], linear[0, 0] + linear[1, 1])
+    gain, unit = float(model.gain.mean()), exposure.unit * exposure.recording.unit
+    levels = {
+        "brightness": gain,
+        "background": float(model.ground.mean(0) @ [1, *middle]) * unit,
+        "noise": math.sqrt(model.variance) * gain * unit,
+    }
+    _, height, width = model.kernel.shape
+    psf = {"width": width, "height": height, "fwhm": round(full_width(model.kernel), 2)}
+    return (
+        {"used": True, "reason": None, "x": round(float(across), 3), "y": round(float(down), 3)}
+        | {"turn": round(math.degrees(turn), 4), "motion": frame.motion}
+        | {name: float(f"{value:.5g}") for name, value in levels.items()}
+        | {"psf": psf | {"psf": as_text(model.kernel.mean(0))}}
+    )
