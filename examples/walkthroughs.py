@@ -1,10 +1,12 @@
-"""Make the pictures of docs/tutorial.md, by running the commands on that page.
+"""Make the pictures of the manual's walk-throughs, by running the commands on their pages.
 
     python examples/walkthroughs.py FOLDER
 
 The inputs are simulated. The rocket is SpaceX's photograph of the DSCOVR launch, which comes with
 scikit-image. The portrait is the US Navy's of Grace Hopper, which comes with Matplotlib. Both are
-in the public domain, and both are among the pictures that the learned prior was trained on.
+in the public domain, as is NASA's portrait of Eileen Collins. That comes with scikit-image, as do
+the cat (Stefan van der Walt) and the gravel (CC0Textures), which are CC0. All are among the pictures
+that the learned prior was trained on. The network of --psf local has seen none of them.
 """
 
 import re
@@ -23,6 +25,7 @@ import mapctl
 from mapctl.bench.pictures import shake
 
 PAGE = Path(__file__).parents[1] / "docs" / "tutorial.md"
+LOCAL_PAGE = PAGE.parent / "guides" / "missed-focus.md"
 SIDE = 420
 SKY = 300  # photons a pixel
 VOXEL = (0.26, 0.13, 0.13)  # micrometres
@@ -78,6 +81,34 @@ def cell_stack(side: int) -> np.ndarray:
     return np.rint(counts).astype(np.uint16)
 
 
+def in_front(subject: np.ndarray, ground: np.ndarray, mask: np.ndarray, psf: str) -> np.ndarray:
+    """A blurred subject before a sharp ground, mixed as light."""
+    subject, ground = ((picture / 255) ** 2.2 for picture in (subject, ground))
+    cover = np.dstack([mask] * 3).astype(float)
+    light, cover = (mapctl.degrade(layer, psf) for layer in (cover * subject, cover))
+    values = 255 * (light + (1 - cover) * ground).clip(0) ** (1 / 2.2)
+    return np.random.default_rng(0).normal(values, 1).round().clip(0, 255).astype(np.uint8)
+
+
+def make_soft_subjects(folder: Path, side: int = SIDE) -> None:
+    """A face that is out of focus, and a cat that moves, with a mask of it."""
+
+    def sized(pixels: np.ndarray) -> np.ndarray:
+        return np.asarray(
+            Image.fromarray(pixels).convert("RGB").resize((side, side), Image.LANCZOS)
+        )
+
+    down, across = np.mgrid[:side, :side] / side
+    portrait = sized(data.astronaut()[:420, 20:440])
+    face = np.hypot((down - 0.27) / 0.25, (across - 0.49) / 0.19) < 1
+    soft = in_front(portrait, portrait, face, "disk:radius=3")
+    Image.fromarray(soft).save(folder / "portrait.jpg", quality=95)
+    cat = np.hypot((down - 0.55) / 0.38, (across - 0.5) / 0.42) < 1
+    moved = in_front(sized(data.chelsea()[:, 90:390]), sized(data.gravel()), cat, "motion:17,20")
+    Image.fromarray(moved).save(folder / "cat.jpg", quality=95)
+    Image.fromarray(cat).save(folder / "cat-mask.png")
+
+
 def make_inputs(folder: Path, side: int = SIDE) -> None:
     Image.fromarray(shaken_photograph(side)).save(folder / "shaken.jpg", quality=95)
     tifffile.imwrite(folder / "negative.tif", film_scan(side))
@@ -89,6 +120,11 @@ def make_inputs(folder: Path, side: int = SIDE) -> None:
         resolution=(1 / VOXEL[2], 1 / VOXEL[1]),
         metadata={"axes": "ZYX", "spacing": VOXEL[0], "unit": "um"},
     )
+
+
+def as_shown(path: Path) -> np.ndarray:
+    """A photograph, or a blur map in which white is 2.5 pixels."""
+    return 100 * tifffile.imread(path) if path.suffix == ".tif" else np.asarray(Image.open(path))
 
 
 def as_print(scan: np.ndarray) -> np.ndarray:
@@ -125,12 +161,16 @@ def save_panels(target: Path, panels: dict[str, np.ndarray]) -> None:
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     make_inputs(folder)
+    make_soft_subjects(folder)
     if not (folder / "configs").exists():
         (folder / "configs").symlink_to(PAGE.parents[1].resolve() / "configs")
-    commands = re.findall(r"^```sh\n(.*?)^```", PAGE.read_text("utf-8"), re.M | re.S)
+    text = PAGE.read_text("utf-8") + LOCAL_PAGE.read_text("utf-8")
+    commands = re.findall(r"^```sh\n(.*?)^```", text, re.M | re.S)
     subprocess.run(["sh", "-exc", "".join(commands)], cwd=folder, check=True)
     pictures = {
-        "shaken": (lambda path: np.asarray(Image.open(path)), "shaken.jpg", "steady.png"),
+        "shaken": (as_shown, "shaken.jpg", "steady.png"),
+        "focus": (as_shown, "portrait.jpg", "focused.png", "blur.tif"),
+        "moving": (as_shown, "cat.jpg", "still.png"),
         "film": (lambda path: as_print(tifffile.imread(path)), "negative.tif", "sharper.tif"),
         "stars": (lambda path: stretched(fits.getdata(path)), "cluster.fits", "resolved.fits"),
         "stack": (lambda path: sliced(tifffile.imread(path)), "cell.tif", "clear.tif"),

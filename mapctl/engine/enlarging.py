@@ -30,6 +30,13 @@ _SAMPLED = 96  # the side of the parts in which the grain is measured
 _MARGIN = 3  # pixels, over which Lanczos's filter reaches
 
 
+def with_change(recorded: Image, result: Image, piece: Piece) -> Image:
+    """The input plus the enlarged change. Under `--psf local` this keeps the sharp parts exactly,
+    and the same grain in them as in the rest."""
+    changed = piece.recorded + piece.of(result - recorded)
+    return changed if piece.missing is None else np.where(piece.missing, piece.of(result), changed)
+
+
 class Enlarger:
     """For all the tiles of one picture. Its own arrays are on the reduced pixels."""
 

@@ -33,7 +33,7 @@ def residual(
         tile = read_tile(recording, estimates, place)
         light = wrapped(lambda window: recording.read_sharp(restored, window), shape, place.window)
         scene = as_working_light(light, estimates.units)
-        sample = Sample(tile, *residual_of(tile.model, tile.recorded, scene))
+        sample = Sample(tile, *residual_of(tile.model, tile.recorded - tile.haze, scene))
         if output:
             fitted = {"residual": tile.recorded - sample.residual}
             write_maps(fitted, Piece.kept(place, tile), estimates, {"residual": output})

@@ -1,15 +1,18 @@
 """Write a restored tile, with what was never restored put back as it was."""
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
-from mapctl.arrays import Image, Window
+from mapctl.arrays import Image, Mask, Window
 from mapctl.engine.clipping import Clipping, clipping_in
-from mapctl.engine.enlarging import Enlarger
+from mapctl.engine.enlarging import Enlarger, with_change
 from mapctl.engine.maps import clear_maps, maps_over, write_maps
 from mapctl.engine.pieces import pieces_of
 from mapctl.errors import ImageError
+from mapctl.inputs.only import shares_in
 from mapctl.inputs.picture import Output
 from mapctl.inputs.problem import Problem
 from mapctl.inputs.recording import Recording, copy
@@ -30,7 +33,7 @@ class Writer:
     ) -> None:
         self.problem, self.estimates, self.output, self.maps = problem, estimates, output, maps
         self.recording, self.enlarger = problem.frames[0].recording, None
-        if problem.scale > 1:
+        if problem.scale > 1 and self.recording.setup.settings.psf != ("local",):
             has_room = output.samples != self.recording.picture.samples
             has_room |= not output.samples.is_integer
             self.enlarger = Enlarger(problem, estimates, keeps_highlights=has_room)
@@ -39,15 +42,49 @@ class Writer:
         response, scene = self.estimates.response, _without_inventions(tile, solution.scene)
         maps, clipping = maps_over(tile, solution, self.maps), Clipping()
         is_copy = solution.is_input and tile.missing is None
-        enlarged = self.enlarger and self.enlarger.on(place, tile, solution, response(scene))
+        enlarged = None
+        if self.enlarger:
+            enlarged = self.enlarger.on(place, tile, solution, response(scene))
+        elif self.problem.scale > 1:
+            enlarged = partial(with_change, tile.recorded, response(scene))
         for piece in pieces_of(self.problem, self.estimates, place, tile):
             if enlarged:
                 result, light = enlarged(piece), None
             else:
                 result = response(light := piece.of(scene))
-            clipping += self._write_piece(piece.window, result, light, is_copy)
-            write_maps(maps, piece, self.estimates, self.maps)
+            copied = None
+            if "only" in self.recording.setup.pictures:
+                shares = shares_in(self.recording, piece.window)
+                result, light = self._blended(piece.window, result, shares), None
+                copied = shares[0] == 0
+            with self._copying(piece.window, copied):
+                clipping += self._write_piece(piece.window, result, light, is_copy)
+                write_maps(maps, piece, self.estimates, self.maps)
         return clipping
+
+    def _blended(self, window: Window, result: Image, shares: Image) -> Image:
+        """With the input, as `--only` says. A missing sample has nothing to blend."""
+        stored = self.recording.picture.read(window)
+        known = np.isfinite(stored) & (shares < 1)
+        if (nodata := self.recording.picture.nodata) is not None:
+            known &= stored != nodata
+        recorded = self.recording.decoded(np.where(known, stored, 0), self.estimates.units.recorded)
+        return np.where(known, recorded + shares * (result - recorded), result)
+
+    @contextlib.contextmanager
+    def _copying(self, window: Window, copied: Mask | None) -> Iterator[None]:
+        """Whatever is written meanwhile, these pixels end as those outside `--region` do."""
+        if copied is None or not copied.any():
+            yield
+            return
+        _copy_window(self.recording, self.output, self.maps, window)
+        sinks = [output.pixels for output in (self.output, *self.maps.values())]
+        copies = [sink[window][copied] for sink in sinks]
+        yield
+        for sink, values in zip(sinks, copies, strict=True):
+            written = np.array(sink[window])
+            written[copied] = values
+            sink[window] = written
 
     def _write_piece(
         self, window: Window, result: Image, light: Image | None, is_copy: bool
@@ -102,9 +139,16 @@ def _put_back_missing(recording: Recording, output: Output, window: Window) -> N
 def copy_input(recording: Recording, output: Output, maps: Mapping[str, Output]) -> None:
     """What lies outside `--region`: the picture as it was, and maps of nothing."""
     for strip in strips(whole(recording.shape)):
-        if recording.setup.settings.scene == "intensity":
-            light = recording.response.inverse(recording.read(strip, dtype=np.float64)[0])
-            recording.write_light(output, strip, light)
-        else:
-            copy(recording.picture, output, strip)
-        clear_maps(strip, maps)
+        _copy_window(recording, output, maps, strip)
+
+
+def _copy_window(
+    recording: Recording, output: Output, maps: Mapping[str, Output], window: Window
+) -> None:
+    if recording.setup.settings.scene == "intensity":
+        stored = np.nan_to_num(recording.picture.read(window), posinf=0, neginf=0)
+        light = recording.response.inverse(recording.decoded(stored, dtype=np.float64))
+        recording.write_light(output, window, light)
+    else:
+        copy(recording.picture, output, window)
+    clear_maps(window, maps)

@@ -37,6 +37,8 @@ def working_scale(frame: Frame) -> int:
     """The coarsest at which Wiener's filter would recover next to nothing more at a finer one."""
     recording, convolution = frame.recording, frame.operator
     setup, settings = recording.setup, recording.setup.settings
+    if settings.psf == ("local",):
+        return setup.psf_scale
     if not setup.method.falls_back or settings.working_scale != "auto":
         room = min(np.subtract(recording.shape[1:], convolution.support).tolist())
         return _stated(recording, min(*recording.shape[1:], _FEWEST * (room // _SPARE))) or 1
@@ -89,6 +91,12 @@ def searching_scale(recording: Recording, width: float) -> int:
     windows = spread_windows(whole(recording.shape), _LEAST_SIDE, 5)
     blocks = measure_blocks([Patch(filled(*recording.read(part)).mean(0)) for part in windows])
     return 1 if steepness_of_noise(blocks) < SMOOTHED else most
+
+
+def mapping_scale(recording: Recording) -> int:
+    """Where to map a blur that differs at each place, and to undo it."""
+    side = min(recording.shape[1:])
+    return _stated(recording, side) or max(side // _MOST_SEARCHED, 1)
 
 
 def finer_scale(scale: int, width: float, blur: BlurMap) -> int | None:

@@ -9,6 +9,7 @@ from mapctl.errors import UsageError
 from mapctl.settings.values import to_number
 
 MICROSCOPES = ("widefield", "confocal", "lightsheet")
+FOUND = ("auto", "local")  # the values of --psf that are found from the picture
 PSF_SHAPES = (
     "gaussian",
     "disk",
@@ -55,7 +56,7 @@ def name_of(text: str) -> str:
 def spelt_out(text: str) -> str:
     """`motion:9,30` as `motion:length=9,angle=30`, and `AUTO` as `auto`."""
     name, parts = name_of(text), text.partition(":")[2].split(",")
-    if text.strip().lower() == "auto":
+    if text.strip().lower() in FOUND:
         return name
     bare = list(takewhile(lambda part: isinstance(_number_or_text(part), float), parts))
     if not bare or len(bare) > len(keys := _IN_ORDER.get(name, ())):
@@ -80,7 +81,7 @@ def _number_or_text(text: str) -> float | str:
 
 def is_psf_file(text: str) -> bool:
     """A misspelt `gausian:sigma=2` is taken for a shape, so that the error is about its name."""
-    return name_of(text) not in (*PSF_SHAPES, *MICROSCOPES, "auto") and not re.fullmatch(
+    return name_of(text) not in (*PSF_SHAPES, *MICROSCOPES, *FOUND) and not re.fullmatch(
         r"\w+:\s*\w+\s*=[^/\\]*[^a-zA-Z]", text
     )
 

@@ -15,7 +15,7 @@ from mapctl.batch.running.opening import open_input
 from mapctl.batch.task import Task
 from mapctl.engine import restore
 from mapctl.errors import ImageError, MapctlError, UsageError
-from mapctl.files.assets import parts_of, picture_of
+from mapctl.files.assets import pictures_to_restore
 from mapctl.files.images import formats
 from mapctl.files.images.pictures import write_picture
 from mapctl.inputs.picture import Output, Picture, Resources
@@ -72,10 +72,10 @@ def write_preview(source: Path, settings: Settings, target: Path) -> str:
         hold_little(image, room)
         task, _ = task.for_image(image)
         has_depth, tile_memory = task.setup.has_depth, task.budget.tile_memory
-        parts, what = parts_of(image, has_depth), "Volume" if has_depth else "Plane"
+        parts, what = pictures_to_restore(image, task.setup)[0], "Volume" if has_depth else "Plane"
         index, resources = len(parts) // 2, Resources(threads, tile_memory, tile_memory)
         try:
-            trials = _Trials(picture_of(parts[index]), task.setup, resources)
+            trials = _Trials(parts[index], task.setup, resources)
             strengths = strengths_around(settings.strength)
             blocks = [[trials.at_strength(strength) for strength in strengths]]
             sizes = _other_sizes(trials, settings)

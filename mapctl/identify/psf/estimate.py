@@ -16,6 +16,7 @@ from mapctl.identify.blur_map import BlurMap, read_blur
 from mapctl.identify.psf.grey import SMALLEST, BlankError, GreySample, readings_of
 from mapctl.identify.psf.kernels import widths
 from mapctl.identify.scale import finer_scale, searching_scale
+from mapctl.inputs.only import seeing_only, shares_in
 from mapctl.inputs.picture import Picture
 from mapctl.inputs.recording import Recording
 from mapctl.inputs.setup import Setup
@@ -28,6 +29,10 @@ _ENOUGH = 192  # a --region to restore is widened to this, to estimate from
 _PARTS = 3  # of one picture. Several pictures give one each.
 _MOST_PICTURES = 6
 _AT_FULL_SIZE = ("edge", "stars")  # models that measure profiles, and are not misled by grain
+_SOFT_IN_PART = (
+    "it is sharp in part and soft in part, so no one PSF fits it. "
+    "To sharpen the soft part, give --psf local."
+)
 _GENTLEST = 3  # the factor on --strength when there is no confidence at all
 
 
@@ -152,9 +157,10 @@ def with_estimated_psf(picture: Picture, setup: Setup) -> Setup:
     """The setup with its PSF filled in, and gentler if that is doubtful."""
     settings = setup.settings
     region = _widened(settings.region, picture.pixels.shape[:2], settings.model)
+    looking = setup if "only" not in setup.pictures else _on_marked_part(Recording(picture, setup))
     try:
         estimate = estimate_psf(
-            [picture], replace(setup, settings=replace(settings, region=region))
+            [picture], replace(looking, settings=replace(settings, region=region))
         )
     except BlankError:
         note = "it is blank, or shows nothing but noise, so it was left as it is."
@@ -164,13 +170,23 @@ def with_estimated_psf(picture: Picture, setup: Setup) -> Setup:
             replace(setup, noise=NoiseRequest("white")),
             replace(settings, keep_outliers=True),
         )
-    setup = replace(setup.fitted(estimate.described(), estimate.warnings), psf_scale=estimate.scale)
+    warnings = (*estimate.warnings, *[_SOFT_IN_PART] * estimate.soft_in_part)
+    setup = replace(setup.fitted(estimate.described(), warnings), psf_scale=estimate.scale)
     if estimate.confidence < DOUBTFUL and estimate.model != "none" and not settings.no_fallback:
         factor = _GENTLEST ** (1 - estimate.confidence / DOUBTFUL)
         settings = replace(settings, strength=settings.strength * factor)
     setup, cells = replace(setup, settings=settings), estimate.on_grid
     is_one = (cells == cells[0, 0]).all()
     return replace(setup, psf=cells[0, 0]) if is_one else setup.with_cells(cells)
+
+
+def _on_marked_part(recording: Recording) -> Setup:
+    """With all but what `--only` marks left out, unless that is too little to estimate from."""
+    window = region_window(recording.shape, recording.setup.settings.region)
+    [shares] = shares_in(recording, window)
+    marked = shares > shares.max() / 2
+    is_enough = np.count_nonzero(marked) >= (2 * SMALLEST) ** 2
+    return seeing_only(recording, window, marked) if is_enough else recording.setup
 
 
 def _widened(

@@ -101,23 +101,29 @@ def fit(
     validation: Callable[[], str],
     arguments: argparse.Namespace,
     export: Callable[..., None] = export,
+    slow: str | None = None,
 ) -> None:
-    """`loss` is that of a new batch. The weights are exported every so often."""
+    """`loss` is that of a new batch. The weights are exported every so often. Those whose names
+    start with `slow` are trained already, and learn at a third of the rate."""
     network.to(memory_format=torch.channels_last)
     wide = {name: p for name, p in network.named_parameters() if p.ndim == 4 and len(p) > 6}
     rest = [p for name, p in network.named_parameters() if name not in wide]
-    muon, adam = Muon(wide.values(), arguments.rate), torch.optim.Adam(rest, betas=(0.9, 0.98))
+    groups: dict[float, list[Tensor]] = {}
+    for name, weights in wide.items():
+        groups.setdefault(1 / 3 if slow and name.startswith(slow) else 1, []).append(weights)
+    optimisers = [(Muon(group, arguments.rate), share) for share, group in groups.items()]
+    optimisers.append((torch.optim.Adam(rest, betas=(0.9, 0.98)), 1 / 2))
     step, done, start = 0, 0.0, time.monotonic()
     while done < 1:
         step += 1
         done = max(step / arguments.steps, (time.monotonic() - start) / 60 / arguments.minutes)
         rate = arguments.rate * min(step / 60, 1.01 - done)
-        muon.param_groups[0]["lr"], adam.param_groups[0]["lr"] = rate, rate / 2
         network.zero_grad()
         loss().backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-        muon.step()
-        adam.step()
+        for optimiser, share in optimisers:
+            optimiser.param_groups[0]["lr"] = share * rate
+            optimiser.step()
         if step % 500 == 0 or done >= 1:
             seconds = time.process_time()
             print(f"step {step}, {seconds:.0f} s: {validation()}", flush=True)

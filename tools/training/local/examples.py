@@ -93,7 +93,7 @@ def _layer(light: Array, family: kernels.Family | None, rng: Generator) -> _Laye
 def _exposure(scenes: Scenes, gamma: float, rng: Generator) -> _Layer:
     """A scene, and often a nearer thing that hides part of it and has a blur of its own."""
     kind = kernels.lens if rng.random() < 0.52 else kernels.movement
-    has_front = rng.random() < 0.45
+    has_front = rng.random() < 0.38
     is_sharp = rng.random() < (0.3 if has_front else 0.12)
     back = _layer(_light(scenes, gamma, rng), None if is_sharp else kind(rng), rng)
     if not has_front:
@@ -136,14 +136,14 @@ def _developed(lights: Array, gamma: float, rng: Generator) -> Array:
         pictures += rng.uniform(0, 0.7) * (pictures * pictures * (3 - 2 * pictures) - pictures)
     if rng.random() < 0.6:
         grey = pictures.mean(1, keepdims=True)
-        pictures += rng.uniform(-0.9, 0.9) * (grey - _smooth(grey))
+        pictures += rng.uniform(-0.4, 1) * (grey - _smooth(grey))
     return pictures.clip(0, 1)
 
 
 def _stored(picture: Array, rng: Generator) -> Array:
     """In 8 bits, and often as a JPEG whose blocks may lie anywhere."""
     levels = (255 * picture + 0.5).astype(np.uint8).transpose(1, 2, 0)
-    if rng.random() < 0.45:
+    if rng.random() < 0.38:
         top, left = rng.integers(8, size=2)
         stream, quality = io.BytesIO(), 100 - int(log_uniform(rng, 2, 40))
         padded = np.pad(levels, ((top, 0), (left, 0), (0, 0)), "edge")
@@ -156,10 +156,14 @@ def example(scenes: Scenes, rng: Generator) -> tuple[Array, Array, Array]:
     """A picture, the same with no blur, and the map. What was sharp keeps even its grain."""
     gamma = rng.uniform(1.8, 2.6) if rng.random() < 0.85 else 1
     seen = _exposure(scenes, gamma, rng)
-    lights = np.stack([seen.blurred + _grain(seen.blurred, rng), seen.sharp])
+    lights = np.stack([seen.blurred, seen.sharp])
+    # Few cameras are as sharp as a reduced photograph, and their own softness is to stay.
+    for _ in range(rng.choice(3, p=[0.3, 0.5, 0.2])):
+        lights = _smooth(lights, rng.uniform(0.08, 0.28))
+    lights[0] += _grain(lights[0], rng)
     picture, sharp = _developed(lights, gamma, rng)
     picture = _stored(picture, rng)
-    sharp = np.where(np.abs(seen.blurred[1] - seen.sharp[1]) == 0, picture, sharp)
+    sharp = np.where(seen.blurred[1] == seen.sharp[1], picture, sharp)
     if rng.random() < 0.08:
         picture, sharp = (np.tile(one.mean(0), (3, 1, 1)) for one in (picture, sharp))
     return picture, sharp, log_covariances(seen.covariances)

@@ -30,7 +30,7 @@ def lens(rng: Generator) -> Family:
     is_bell, glow = rng.random() < 0.1, max(rng.uniform(-0.08, 0.08), 0)
 
     def kernel(size: float) -> Array:
-        radius = 0.9 + 12 * size**1.8
+        radius = 1.2 + 12 * size**1.7
         if is_bell:
             return (1 + (radii / radius) ** 2 / 2.2) ** -6
         disk = np.clip((radius - radii) / (1 + softness * radius) + 0.5, 0, 1)
@@ -50,10 +50,10 @@ def movement(rng: Generator) -> Family:
     cos, sin = np.cos(angle), np.sin(angle)
     path = np.array([along * sin + aside * cos, along * cos - aside * sin], np.float32)
     path -= path.mean(1, keepdims=True)
-    softness = rng.uniform(0.1, 0.55) if rng.random() < 0.85 else rng.uniform(0.55, 1.3)
+    softness = rng.uniform(0.1, 0.4)
 
     def kernel(size: float) -> Array:
-        places = ((2 + 32 * size**1.8) * path).clip(2 - REACH, REACH - 2)
+        places = ((3 + 30 * size**1.7) * path).clip(2 - REACH, REACH - 2)
         rows, columns = np.maximum(1 - np.abs(places[..., None] - _AXIS), 0)
         return ndimage.gaussian_filter(rows.T @ columns, softness, truncate=3)
 

@@ -58,7 +58,7 @@ def _errors(network: Network, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
 def _loss(network: Network, batch: Batch) -> Tensor:
     """Nearly the gain in decibels, so that harm to a sharp picture costs much."""
     before, after, missed = _errors(network, batch)
-    return (after + 0.3 * before + _SLIGHT).log().mean() + 0.4 * missed
+    return (after + 0.3 * before + _SLIGHT).log().mean() + 0.8 * missed
 
 
 @torch.no_grad()
@@ -130,6 +130,7 @@ def main() -> None:
         lambda: _validation(network, checks),
         arguments,
         export,
+        slow="reader.",
     )
 
 

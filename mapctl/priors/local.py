@@ -1,0 +1,74 @@
+"""The network of `--psf local`, which maps the blur of a photograph and undoes it.
+
+tools/training/local trains it. It sees light as a camera would show it, from 0 to 1.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mapctl.arrays import Image
+from mapctl.model.operators.covariances import BLOCK, Covariances
+from mapctl.model.responses.response import Srgb
+from mapctl.priors.runtime import session
+
+ALIGNMENT = 16  # pixels. The result depends a little on where its coarsest blocks lie.
+REACH = 80  # pixels, past which a tile's edge hardly matters
+BYTES_PER_PIXEL = 480
+_FLOOR = 0.5  # pixels, as in training: the map is ½·log(Σ + FLOOR²·I)
+_WIDEST = 12.0  # pixels. It was taught no greater deviation.
+_HEADROOM = 1.3  # over the brightest light, unless that was clipped: sharper highlights are higher
+_SRGB = Srgb()
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """The lights that are shown as 0 and as 1."""
+
+    black: float
+    white: float
+
+    @classmethod
+    def of(cls, darkest: float, brightest: float, *, is_clipped: bool) -> "Exposure":
+        black = min(darkest, 0)
+        return cls(black, black + ((brightest - black) or 1) * (1 if is_clipped else _HEADROOM))
+
+    def shown(self, light: Image) -> Image:
+        return _SRGB(((light - self.black) / (self.white - self.black)).clip(0, 1))
+
+    def light(self, shown: Image) -> Image:
+        return self.black + (self.white - self.black) * _SRGB.inverse(shown.clip(0, 1))
+
+
+def _run(shown: Image) -> tuple[Image, Image]:
+    """The sharp picture, and the three numbers of each block. Any but RGB is taken as grey."""
+    rows, columns = shown.shape[1:]
+    colours = shown if len(shown) == 3 else shown.mean(0, keepdims=True).repeat(3, 0)
+    rims = [(BLOCK, BLOCK + -length % ALIGNMENT) for length in (rows, columns)]
+    padded = np.pad(colours.astype(np.float32), [(0, 0), *rims], "symmetric")
+    [sharp], [logs] = session("local.onnx", is_float=True).run(None, {"picture": padded[None]})
+    change = sharp[:, BLOCK : BLOCK + rows, BLOCK : BLOCK + columns] - colours
+    sharp = shown + (change if len(shown) == 3 else change.mean(0))
+    return sharp, logs[:, 1 : 1 - (-rows // BLOCK), 1 : 1 - (-columns // BLOCK)]
+
+
+def blur_in(shown: Image) -> Covariances:
+    size, stretch, shear = _run(shown)[1]
+    spread = np.hypot(stretch, shear) + 1e-9
+    major, minor = (
+        (np.exp(2 * np.minimum(log, np.log(_WIDEST))) - _FLOOR**2).clip(0)
+        for log in (size + spread, size - spread)
+    )
+    mean, half = (major + minor) / 2, (major - minor) / (2 * spread)
+    return Covariances(np.stack([mean + half * stretch, half * shear, mean - half * stretch]))
+
+
+def sharpened(shown: Image, views: int) -> Image:
+    """The mean of the results for so many turned and mirrored views, whose errors differ."""
+    total = np.zeros_like(shown)
+    for view in range(views):
+        turned = shown.mT if view % 2 else shown
+        order = np.s_[:, :: -1 if view & 2 else 1, :: -1 if view & 4 else 1]
+        sharp = _run(turned[order])[0][order]
+        total += sharp.mT if view % 2 else sharp
+    return total / views
