@@ -23,6 +23,8 @@ _FAINT = 0.005  # of a kernel's usual brightness. Fainter light is what the patc
 def star_field(samples: Sequence[Sample], confidence: float) -> FoundField | None:
     """None if the stars are alike all over the frame, or are too few to tell."""
     found = [(one.place, stars) for one in samples if (stars := fit_stars([one.view]))]
+    # A lone source may be a galaxy, and patches that overlap would each vouch for it.
+    found = [(place, stars) for place, stars in found if stars.count > 1]
     if len(found) < _PATCHES_A_TERM * _TERMS[1]:
         return None
     kernels = stacked([stars.candidate.kernel for _, stars in found])
