@@ -16,6 +16,11 @@ _FLAGS = (
     "--disable-sync",
     "--disable-back-forward-cache",
     "--disable-extensions",
+    # These only save processor time: there is no new process for each page, and no emulated GPU.
+    "--process-per-site",
+    "--disable-software-rasterizer",
+    "--disable-features=RenderDocument,SpareRendererForSitePerProcess,WebUIOmniboxPopup,"
+    "WebUIOmniboxAimPopup,PreloadTopChromeWebUI,InitialWebUI",
     "--host-resolver-rules=MAP * ~NOTFOUND",
     "--remote-debugging-pipe",
 )
