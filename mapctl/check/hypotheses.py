@@ -1,4 +1,4 @@
-"""Propose other models than the stated one: another PSF, response or level of noise."""
+"""Propose other models than the stated one: another PSF, optics, response or level of noise."""
 
 import math
 from collections.abc import Iterator
@@ -58,6 +58,9 @@ def is_worth_a_search(estimates: Estimates) -> bool:
 def hypotheses(recording: Recording, estimates: Estimates, search: bool) -> Iterator[Hypothesis]:
     """`search` includes those that are slow to find."""
     setup, stated = recording.setup, estimates.convolution
+    if estimates.has_depth:
+        yield from _other_optics(recording, estimates)
+        return
     psf, scale = stated.kernels, recording.picture.scale
     measuring = Recording(recording.picture, replace(setup, noise=NoiseRequest("auto")))
     if estimates.noise_shortfall > _SHORTFALL:
@@ -88,6 +91,18 @@ def hypotheses(recording: Recording, estimates: Estimates, search: bool) -> Iter
         if response != recording.response and recording.picture.response is None:
             other = Recording(recording.picture, replace(setup, response=response))
             yield Hypothesis({"response": name}, Frame(other, stated))
+
+
+def _other_optics(recording: Recording, estimates: Estimates) -> Iterator[Hypothesis]:
+    setup, picture = recording.setup, recording.picture
+    if not setup.microscope or setup.is_psf_fitted or setup.method.is_hurried:
+        return
+    from mapctl.identify.psf.optics import better_optics
+
+    if text := better_optics(estimates.samples[0].recorded, recording):
+        other = setup.with_optics(text, picture)
+        frame = Frame(Recording(picture, other), other.convolution_for(picture))
+        yield Hypothesis({"psf": text}, frame, math.inf)
 
 
 def _is_only_grain(shape: Candidate, recording: Recording) -> bool:

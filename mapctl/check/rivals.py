@@ -47,7 +47,7 @@ def find_rival(
 ) -> Rival | None:
     """The better rival from which the stated model is furthest. If there is none, and the stated
     model erases much, the input itself is the rival. `search` includes the slow hypotheses."""
-    if min(estimates.shape[1:]) < _SMALLEST:
+    if min(estimates.shape[-2:]) < _SMALLEST:
         return None
     others = list(hypotheses(recording, estimates, search))
     if not (others or search):
@@ -58,7 +58,7 @@ def find_rival(
         options, its = other.options, estimate(other.frame)
         trial = _tried(other.frame.recording, its, plan_for(its), place)
         distance = trial.distance_of(stated.restored) / (trial.distance_of(stated.recorded) + 1e-30)
-        is_bell = not (has_zeros(estimates.convolution) and has_zeros(its.convolution))
+        is_bell = its.has_depth or not all(has_zeros(e.convolution) for e in (estimates, its))
         is_better = trial.beats(stated, other.evidence, is_bell=is_bell and "psf" in options)
         # Fine texture passes for noise, so a stated level is only doubted if it does harm.
         if is_better and distance > (1 if "noise" in options else _FAR):
@@ -73,6 +73,10 @@ def find_rival(
 
 def _trial_place(estimates: Estimates) -> Placement:
     samples, area = estimates.samples, whole(estimates.shape)
+    if estimates.has_depth:
+        [box] = samples
+        window = moved(whole(box.recorded.shape), box.origin)
+        return Placement(window, window, (("unknown", "unknown"),) * len(window))
     greys = [tile.recorded.mean(0) for tile in samples]
     side = max(_TRIAL_SIDE, 3 * max(estimates.convolution.support))
     if estimates.settings.region:  # what lies round it may be blurred in another way

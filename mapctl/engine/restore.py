@@ -16,6 +16,7 @@ from mapctl.check.hypotheses import is_worth_a_search
 from mapctl.check.residuals import sample_of, sums_in
 from mapctl.check.results import checked, given_up, inspected, verdict_of
 from mapctl.check.rivals import Rival, find_rival
+from mapctl.check.stacks import checked_stack
 from mapctl.engine import tiles, writing
 from mapctl.engine.outcome import Outcome
 from mapctl.engine.quality import quality_of
@@ -32,6 +33,7 @@ from mapctl.inputs.recording import Recording
 from mapctl.inputs.setup import Setup
 from mapctl.methods.interface import Estimates, Plan
 from mapctl.methods.table import plan_for
+from mapctl.model.operators.convolution import Convolution
 from mapctl.model.windows import Placement, region_window, whole
 
 _FIELD_BYTES = 50  # for each sample: the transforms of a PSF that changes across a tile
@@ -99,8 +101,9 @@ def planned(problem: Problem) -> Prepared:
     with progress.stage("estimating", 0.1):
         estimates = estimate(seen)
         plan = plan_for(estimates)
-    has_rivals = not (estimates.is_constant or estimates.has_depth)
+    has_rivals = not estimates.is_constant
     is_stated = has_rivals and seen.operator.is_invariant and not first.setup.is_psf_fitted
+    is_stated &= not estimates.has_depth  # whose optics are searched whenever they are doubted
     searches = is_stated and is_worth_a_search(estimates)
     with progress.stage("testing the PSF", 0.15 * has_rivals):
         rival = find_rival(seen.recording, estimates, plan, searches) if has_rivals else None
@@ -153,7 +156,7 @@ def _placements(
         max(estimates.shape) if plan.reach is None else plan.reach,
         [taps - 1 + plan.slack for taps in convolution.support],
         str(settings.boundary),
-        plan.bytes_per_sample + _FIELD_BYTES * (not convolution.is_invariant),
+        plan.bytes_per_sample + _FIELD_BYTES * (type(convolution) is not Convolution),
         memory,
         width=0 if plan.reach is None else settings.tile,
         grid=plan.grid,
@@ -179,11 +182,13 @@ def _restore_tile(
     else:
         if not np.isfinite(solution.scene[place.kept]).all():
             raise ImageError(_NOT_FINITE)
-        if falls_back:
-            shares = rival.shares if rival else None
+        shares = rival.shares if rival else None
+        if estimates.has_depth:
+            solution, findings = checked_stack(tile, solution, place, recording, estimates, shares)
+        elif falls_back:
             solution, findings = checked(tile, solution, place, recording, estimates, shares)
     sample = sample_of(tile, solution, place, estimates)
-    if not falls_back:
+    if not (falls_back or estimates.has_depth):
         findings = inspected(sample, solution, recording, estimates)
     if has_errors:
         from mapctl.engine import uncertainty

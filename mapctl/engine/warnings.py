@@ -124,7 +124,7 @@ def clipping_warnings(outcome: Outcome, picture: Picture, output: Output) -> lis
     if share > _MUCH_CLIPPED:
         limit = "--range" if samples.span else f"what {samples.dtype} holds"
         part = "the light above the background" if is_by_light else "the samples"
-        advice = "Widen --range." if samples.span else "Give --dtype float32 to keep it all."
+        advice = "Widen --range." if samples.span else "A TIFF with --dtype float32 keeps it all."
         warnings.append(
             f"the result goes past {limit}, so {share:.0%} of {part} was clipped. {advice}"
         )

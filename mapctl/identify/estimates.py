@@ -46,6 +46,7 @@ _VALLEY = 0.01  # the |H|² at which a restoring filter amplifies the most
 # Peaks that rise so many times the picture's usual range are restored as points. Less would treat
 # more ordinary highlights so.
 _PEAKY = 3
+_UNDERSAMPLED = 1 / 3  # of √Σh². From there on, a star in a pixel's middle passes for a hot pixel.
 _UNSEEN = 0.006  # of the span. To remove less noise from a sharp picture costs more than it gains.
 _HIDDEN_NOISE = 0.7  # grey levels. An 8-bit picture with less fine noise has been a JPEG.
 
@@ -62,6 +63,12 @@ def estimate(frame: Frame, *, drop_outliers: bool = True) -> Estimates:
     patches, span = take_patches(recording, sampled, levels, max(convolution.support))
     units = working_units(recording, levels, patches, span)
     response, measured = units.response, noise_of(recording, levels, patches, span)
+    black = None
+    if has_depth and levels.clips_low:
+        from mapctl.identify.noise.stacks import with_clipped_black
+
+        is_stated = setup.noise.offset is not None
+        measured, black = with_clipped_black(measured, patches, is_offset_stated=is_stated)
     noise_spectrum, edge_factor = _grain(frame, patches, measured, span)
     measured, stated = stated_variance(recording, patches, measured, span)
     variance = mean_variance(measured, [patch.values for patch in patches])
@@ -82,6 +89,7 @@ def estimate(frame: Frame, *, drop_outliers: bool = True) -> Estimates:
     lowest = min(levels.low / units.recorded, levels.high / units.recorded)
     least_light = float(response.inverse(np.array([lowest]))[0])
     is_peaky = response.is_linear and _is_peaky(patches, peak, measured_sigma)
+    drop_outliers &= not (is_peaky and convolution.norm > _UNDERSAMPLED)
     # A star that is sharper than the stated PSF would pass for a speck of dust.
     drop_dust = drop_outliers and not is_peaky and not (setup.method.is_hurried or has_depth)
     drop_dust &= convolution.is_invariant  # it shows at the PSF's zeros, which a field moves
@@ -124,6 +132,7 @@ def estimate(frame: Frame, *, drop_outliers: bool = True) -> Estimates:
         extra = np.maximum(misfit, _LEAST_SIGMA[len(area)] ** 2 - variance)
         noise, variance = noise.plus(extra), variance + extra
 
+    is_coloured = setup.method.falls_back and not has_depth
     return Estimates(
         settings=setup.settings,
         shape=recording.shape,
@@ -137,7 +146,7 @@ def estimate(frame: Frame, *, drop_outliers: bool = True) -> Estimates:
         measured_noise=measured,
         noise_spectrum=noise_spectrum,
         edge_noise=at_edges,
-        coherence=coherence([t.recorded for t in samples]) if setup.method.falls_back else 1,
+        coherence=coherence([t.recorded for t in samples]) if is_coloured else 1,
         is_too_clean=recording.unit == 255 and measured.is_white and finest < _HIDDEN_NOISE,
         measured_sigma=measured_sigma,
         noise_shortfall=too_low,
@@ -152,6 +161,8 @@ def estimate(frame: Frame, *, drop_outliers: bool = True) -> Estimates:
         needs_nothing=_needs_nothing(frame, patches),
         prototype=_prototype(recording, units),
         haze=haze,
+        black=black,
+        is_transmitted=has_depth and recording.picture.acquisition.is_transmitted,
         stated_variance=stated and replace(stated, usual=measured),
     )
 

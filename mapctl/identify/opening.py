@@ -13,7 +13,7 @@ from mapctl.inputs.setup import Setup
 
 def identify(pictures: Sequence[Picture], setup: Setup) -> Problem:
     frames = tuple(frame_of(picture, setup) for picture in pictures)
-    return Problem(frames, working_scale(frames[0]))
+    return Problem(frames, 1 if setup.has_depth else working_scale(frames[0]))
 
 
 def frame_of(picture: Picture, setup: Setup) -> Frame:
@@ -31,6 +31,10 @@ def frame_of(picture: Picture, setup: Setup) -> Frame:
         from mapctl.identify.psf.estimate import with_estimated_psf
 
         setup = with_estimated_psf(picture, setup)
+    elif setup.settings.refine and setup.microscope:
+        from mapctl.identify.psf.optics import with_refined_optics
+
+        setup = with_refined_optics(picture, setup)
     elif setup.settings.refine and setup.psf[0].size > 1:
         from mapctl.identify.psf.refine import with_refined_psf
 

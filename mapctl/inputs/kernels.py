@@ -47,6 +47,11 @@ class PsfSource:
 
     def on(self, picture: Picture) -> Made:
         notes, warnings, used = list[str](), list[str](), dict[str, float]()
+        if self.has_depth and picture.is_volume and picture.acquisition.is_transmitted:
+            advice = (
+                "is of transmitted light, which a PSF with depth does not model. It was copied."
+            )
+            return Made(np.ones((1, 1, 1)), (), (f"{picture.acquisition.title} {advice}",))
         scope = None
         if self.microscope:
             scope, used, warnings = optics.microscope_of(self.microscope, picture.acquisition)

@@ -10,6 +10,7 @@ import numpy as np
 from mapctl.arrays import Array, Raster, Sink, Window
 from mapctl.model.kernels.acquisition import Acquisition
 from mapctl.model.kernels.measured import PsfFile
+from mapctl.model.noise import Noise
 from mapctl.model.samples import Samples
 from mapctl.model.table import CurveTable
 
@@ -45,6 +46,7 @@ class Picture:
     # Of each sample's noise, in stored units squared, shaped like `pixels`. Where it is not finite
     # the sample is missing.
     variance: Raster | None = None
+    camera: Noise | None = None  # of recorded values, where several stacks of a file share one
 
     @classmethod
     def of(cls, pixels: Array) -> "Picture":

@@ -12,6 +12,8 @@ from mapctl.inputs.kernels import PsfSource, sources_of
 from mapctl.inputs.picture import Assets, Picture
 from mapctl.methods.table import Method, check_for_volumes, method_of
 from mapctl.model.kernels.microscope import Microscope
+from mapctl.model.kernels.optics import kernel_of, parsed
+from mapctl.model.kernels.stack import cropped
 from mapctl.model.noise import NoiseRequest
 from mapctl.model.operators.cells import Cells, grid_text, typical
 from mapctl.model.operators.convolution import Convolution
@@ -103,6 +105,10 @@ class Setup:
             microscope=made[0].microscope,
         )
 
+    def with_optics(self, text: str, picture: Picture) -> "Setup":
+        """With another microscope, as `--psf` names it, on this stack."""
+        return replace(self, sources=(PsfSource(microscope=parsed(text)),)).on(picture)
+
     def for_plane(self, picture: Picture) -> "Setup":
         """With what a file implies of a picture that it recorded: a raw file has photon noise, and
         one colour of a mosaic has every second pixel of `--region` and of the options' pictures."""
@@ -148,11 +154,22 @@ class Setup:
             from mapctl.model.operators.mapped import Mapped
 
             return Mapped(self.covariances.reduced(picture.scale))
+        if self.microscope and not self.method.is_linear and (layers := self._layers(picture)):
+            from mapctl.model.operators.layers import Layers
+
+            return Layers(stacked(layers), picture.shape[1])
         if self.cells is None:
             return Convolution(self.psf_for(picture))
         from mapctl.model.operators.field import Field
 
         return Field(Cells(self._for_channels(self.cells, picture), picture.shape[1:]))
+
+    def _layers(self, picture: Picture) -> list[Image]:
+        """The kernels through a stack, if they differ."""
+        assert self.microscope is not None
+        voxel, reaches = picture.acquisition.known_voxel, [n - 1 for n in picture.shape[1:]]
+        scopes = self.microscope.through(picture.shape[1], voxel[0])
+        return [cropped(kernel_of(scope, voxel), reaches) for scope in scopes if len(scopes) > 1]
 
     def _for_channels(self, psf: Image, picture: Picture) -> Image:
         (count, height, width), (channels, rows, columns) = psf.shape[-3:], picture.shape

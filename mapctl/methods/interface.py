@@ -80,6 +80,8 @@ class Estimates:
     needs_nothing: bool  # no blur was found in it, and no noise that is surely not texture
     prototype: Array | None = None  # the log of the spectrum of a sharp picture of a similar scene
     haze: Haze | None = None
+    black: float | None = None  # the level under which a stack's detector recorded nothing
+    is_transmitted: bool = False  # a stack that is not of fluorescence, which no PSF here models
     stated_variance: StatedVariance | None = None
 
     @property

@@ -6,6 +6,7 @@ from importlib import import_module
 
 from mapctl.errors import UsageError
 from mapctl.methods.interface import Estimates, Plan, Solution, Tile
+from mapctl.settings.spec import MICROSCOPES, name_of
 from mapctl.settings.table import Settings, key_of
 
 
@@ -50,10 +51,10 @@ _METHODS = {
 }
 # Those that take a PSF with depth. There the priors work within Richardson-Lucy's steps.
 _WITH_DEPTH = {name: _METHODS[name] for name in ("rl", "wiener", "fastwiener", "pinv")} | {
-    "learned": Method("rl.learned"),
-    "tv": Method("rl.tv"),
+    "learned": Method("rl.learned", falls_back=True),
+    "tv": Method("rl.tv", falls_back=True),
 }
-_FLAT_OPTIONS = ("refine", "prototype", "window", "correlation", "eye", "scan")
+_FLAT_OPTIONS = ("prototype", "window", "correlation", "eye", "scan")
 
 
 def method_of(settings: Settings, has_depth: bool) -> Method:
@@ -70,6 +71,8 @@ def method_of(settings: Settings, has_depth: bool) -> Method:
 def plan_for(estimates: Estimates) -> Plan:
     if estimates.is_constant:
         return Plan(partial(_unchanged, "constant"), 0, 32)
+    if estimates.is_transmitted:
+        return Plan(partial(_unchanged, "no blur"), 0, 32)
     method = method_of(estimates.settings, estimates.has_depth)
     if estimates.needs_nothing and method.falls_back:
         return Plan(partial(_unchanged, "no blur"), 0, 64)
@@ -95,6 +98,11 @@ def check_for_volumes(settings: Settings) -> None:
             raise UsageError(
                 f"--{key_of(option)} cannot use a PSF with depth. Remove it, {way_out}"
             )
+    if settings.refine and any(name_of(psf) not in (*MICROSCOPES, "none") for psf in settings.psf):
+        raise UsageError(
+            "--refine cannot use a PSF with depth but widefield, confocal or lightsheet, whose "
+            f"optics it fits. Give one of those, remove it, {way_out}"
+        )
     if settings.working_scale not in ("auto", 1):
         raise UsageError(f"--working-scale cannot use a PSF with depth. Remove it, {way_out}")
     if _WITH_DEPTH[name].is_linear and settings.boundary in ("dark", "reflect"):

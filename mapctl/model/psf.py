@@ -38,12 +38,12 @@ def trimmed(kernel: Image, axes: int = 2) -> Image:
 
 
 def stacked(kernels: Sequence[Image]) -> Image:
-    """Kernels of different sizes as one (channels, rows, columns) array, centres aligned."""
+    """Kernels of different sizes as one array with a further axis first, centres aligned."""
     shape = np.max([kernel.shape for kernel in kernels], axis=0)
     stack = np.zeros((len(kernels), *shape))
     for plane, kernel in zip(stack, kernels, strict=True):
-        top, left = shape // 2 - np.array(kernel.shape) // 2
-        plane[top : top + kernel.shape[0], left : left + kernel.shape[1]] = kernel
+        starts = shape // 2 - np.array(kernel.shape) // 2
+        plane[*map(slice, starts, starts + kernel.shape)] = kernel
     return stack
 
 

@@ -48,7 +48,7 @@ def fit_camera(planes: Sequence[Patch], law: Law) -> Noise:
     offset = law.offset if law.gain != 0 else None
     if offset is None:
         offset = min(darkest, 0)
-        if gain:
+        if gain and not _is_dark_on_bright(levels):
             dark = _photon_variance(planes, gain, darkest) if law.floor is None else None
             dark = variance - (law.floor or 0) if dark is None else dark
             bands = variance_by_level(blocks)
@@ -59,6 +59,12 @@ def fit_camera(planes: Sequence[Patch], law: Law) -> Noise:
     if floor is None or law.gain is None:
         floor, gain = fitted(replace(law, offset=offset))
     return Law(floor, gain, 1, offset).noise(1)
+
+
+def _is_dark_on_bright(levels: Array) -> bool:
+    """As in transmitted light. Nothing there is near enough to the dark to show the offset."""
+    darkest, usual, brightest = (ranked(levels, share) for share in (0.001, 0.5, 0.999))
+    return usual - darkest > 2 * (brightest - usual)
 
 
 def _highest_offset(planes: Sequence[Patch], dark_variance: float) -> float:

@@ -57,6 +57,14 @@ def stated_law(request: NoiseRequest, recording: Recording, levels: Levels, unit
     return Law(offset=0) if recording.scan else Law(None, 0, 1, 0)
 
 
+def camera_law(recording: Recording, levels: Levels, unit: float) -> Law:
+    """For a stack, whose many planes show the camera's offset too."""
+    request = recording.setup.noise
+    return (
+        Law(exponent=1) if request.kind == "auto" else stated_law(request, recording, levels, unit)
+    )
+
+
 def _full_scale(recording: Recording, levels: Levels) -> float:
     """Floats have none, so it is 1 if they seem to run to about 1, and else their largest."""
     peak = max(abs(levels.low), abs(levels.high))
@@ -67,11 +75,13 @@ def _full_scale(recording: Recording, levels: Levels) -> float:
 
 def noise_of(recording: Recording, levels: Levels, patches: Sequence[Patch], span: float) -> Noise:
     """The noise for recorded values over `span`, with what was left out estimated."""
+    if recording.picture.camera:
+        return recording.picture.camera.in_units_of(span)
+    if recording.picture.is_volume:
+        planes = [patch.channel(0) for patch in patches]
+        return fit_camera(planes, camera_law(recording, levels, span))
     law = stated_law(recording.setup.noise, recording, levels, span)
     channels = recording.shape[0]
-    if recording.picture.is_volume:  # its many planes show the camera's offset too
-        law = Law(exponent=1) if recording.setup.noise.kind == "auto" else law
-        return fit_camera([patch.channel(0) for patch in patches], law)
     averaged = recording.picture.scale**2
     law = replace(
         law, floor=law.floor and law.floor / averaged, gain=law.gain and law.gain / averaged

@@ -17,6 +17,7 @@ _MOST = 60  # sources that are averaged. More would be fainter, and add little b
 _GROUND_CELL = 48  # pixels. Smaller cells follow an uneven sky better, and take in more starlight.
 # How far a source may differ from the typical one, beyond its noise. More lets in close doubles.
 _LIKENESS = 0.2
+_CROWDING = 4  # times the ripple that neighbours leave. They are bumps, so its tail is long.
 _FAINTEST = 8  # times the noise, at a source's peak. A fainter one cannot be centred well.
 
 
@@ -76,10 +77,8 @@ def fit_stars(views: Sequence[GreyPatch]) -> Stars | None:
     weight = (alike / (noise**2 + (1e-3 * typical.max()) ** 2))[:, None, None] * clear
     total = weight.sum(0).clip(1e-12)
     mean = (weight * stack).sum(0) / total
-    # In a crowded field, faint neighbours leave more in the mean than the noise does.
-    ripple = robust_sigma(mean[~core] - np.median(mean[~core]))
     left = float(np.median(total)) ** -0.5
-    kernel = _above_noise(mean, 2 * ripple if ripple > 2 * left else left)
+    kernel = _above_noise(mean, left, ~core)
     count = int(alike.sum())
     fwhm = round(2 * math.sqrt(np.sum(kernel >= kernel.max() / 2) / math.pi), 2)
     return Stars(
@@ -161,11 +160,16 @@ def _cut_out(source: _Source, reach: int) -> tuple[Image, Array] | None:
     return moved[2:-2, 2:-2], clear[2:-2, 2:-2]
 
 
-def _above_noise(mean: Image, noise: float) -> Image:
+def _above_noise(mean: Image, noise: float, outside: Array) -> Image:
     """The mean without its pedestal, and without the ground where only noise is left."""
     from scipy import ndimage
 
     rim = np.concatenate([mean[0], mean[-1], mean[:, 0], mean[:, -1]])
     mean = mean - min(float(np.median(rim)), 0.1 * mean.max())
-    labels, _ = ndimage.label(ndimage.uniform_filter(mean, 3) > min(noise, 0.1 * mean.max()) / 2)
+    soft = ndimage.uniform_filter(mean, 3)
+    # In a crowded field, faint neighbours leave more in the mean than the noise does. A PSF's own
+    # wings are much the same on both sides.
+    ripple = robust_sigma((soft - soft[::-1, ::-1])[outside]) / math.sqrt(2)
+    least = max(noise / 2, _CROWDING * ripple if ripple > noise / 2 else 0)
+    labels, _ = ndimage.label(soft > min(least, 0.25 * soft.max()))
     return np.asarray(mean.clip(0) * (labels == labels.flat[mean.argmax()]))

@@ -13,6 +13,7 @@ import numpy as np
 
 from mapctl.arrays import Image, ranked
 from mapctl.methods.interface import Estimates, Tile
+from mapctl.methods.pnp.beads import without_beads
 from mapctl.methods.shared.lucy import Lucy
 from mapctl.model.holes import either, filled, grown
 from mapctl.model.local import highest_within, smoothed
@@ -90,30 +91,40 @@ class Points:
             leap = (step / (step + 3) * (moved - present)).clip(-_MOST_LEAP, _MOST_LEAP)
             present, ahead = moved, (moved + leap).clip(-40, 30)
         scene[support] = np.exp(present)
-        light = blur(scene)
+        light = blur(scene).clip(0)
         # Under a bright point, what is left over is that point's noise and error, not the sky.
-        doubt = self.noise.variance(background + light) + (_UNEXPLAINED * smoothed(light, 2)) ** 2
+        variance = self.noise.variance(background + light)
+        doubt = variance + (_UNEXPLAINED * smoothed(light, 2)) ** 2
+        scene = without_beads(scene, blur.psf, blur.extend(np.broadcast_to(variance, light.shape)))
+        light = blur(scene)
         share = np.minimum(sigma**2 / doubt, 1)
         if (left_out := either(tile.missing, tile.saturated)) is not None:
             share[left_out] = 0
         return background + (recorded - light - background) * share, scene
 
-    def sky_floor(self, tile: Tile) -> Image:
-        """The least light of the scene: a little under the darkest sky close by."""
-        sky = -highest_within(-tile.recorded, self.core)
-        sky += self.lift * (smoothed(tile.recorded) - sky)
+    def sky_floor(self, tile: Tile, rest: Image) -> Image:
+        """The least light of the scene: a little under the darkest sky close by. Wings that are
+        too strong leave a pit in the `rest`, but there is none that the tile itself lacks."""
+        sky = -highest_within(-rest, self.core)
+        sky += self.lift * (smoothed(rest) - sky)
         sky = np.minimum(smoothed(sky), sky + np.sqrt(self.noise.variance(sky)))
+        gaps = tile.recorded + 2 * np.sqrt(self.noise.variance(sky))
+        lowest = -highest_within(-np.minimum(smoothed(tile.recorded), gaps), 2 * self.length + 1)
+        sky = np.maximum(sky, lowest)
         return tile.model.blur.extend(sky - np.sqrt(self.noise.variance(sky)))
 
     def with_flux_kept(self, tile: Tile, scene: Image) -> tuple[Image, Image]:
-        """The scene and Hf, with the sky moved by up to the noise so that no light is gained or
-        lost over some tens of pixels. The floor adds a little, and the split may drop some."""
+        """The scene and Hf, with the sky moved by up to the noise so that an aperture holds the
+        light that it held. The prior smooths the faintest stars away, and the split gives others
+        some of the noise round them."""
         fitted = tile.model.blur(scene)
         residual = tile.recorded - fitted
         if (left_out := either(tile.missing, tile.saturated)) is not None:
             residual[left_out] = 0
         sigma = np.sqrt(self.noise.variance(smoothed(tile.recorded, 3)))
-        shift = smoothed(residual, 5).clip(-sigma, sigma)
+        passes = self.core.bit_length() + (0 if self.is_starry else 2)
+        shift = smoothed(residual, passes)
+        shift = (2 * shift - smoothed(shift, passes)).clip(-sigma, sigma)  # a flatter passband
         return scene + tile.model.blur.extend(shift), fitted + shift
 
     def _background_under(self, rest: Image, brightness: Image, background: Image) -> Image:

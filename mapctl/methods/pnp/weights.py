@@ -1,7 +1,7 @@
 """The data weights: how much each pixel of a tile counts in the fit, and bounds on the scene."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -67,10 +67,7 @@ class DataWeights:
         is_clipped = level is not None and bool((recorded >= level).any())
         if self.points:
             recorded, points = self.points.split(tile)
-            left_out, darkest = (
-                tile.missing,
-                self.points.sky_floor(replace(tile, recorded=recorded)),
-            )
+            left_out, darkest = tile.missing, self.points.sky_floor(tile, recorded)
         elif level is not None and is_clipped:
             darkest = np.maximum(self._under_white(tile, level), darkest)
             has_saturation = tile.saturated is not None and bool(

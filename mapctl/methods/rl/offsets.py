@@ -27,13 +27,14 @@ class Offsets:
     # A stack's steps start from this even light, and have momentum. A picture's are the classic
     # ones, whose course can be forecast.
     level: float | None = None
+    black: float | None = None  # see `Estimates`
 
     @classmethod
     def of(cls, estimates: Estimates) -> "Offsets":
         """For a stack they follow from its camera, and for a picture from its darkest pixels."""
         if estimates.has_depth:
             level = mean_light(estimates).item() - estimates.dark
-            return cls.of_camera(estimates.noise, level)
+            return replace(cls.of_camera(estimates.noise, level), black=estimates.black)
         lights = [Observation.of(tile).light for tile in estimates.samples]
         low = np.min([light.min((1, 2), keepdims=True) for light in lights], axis=0)
         noise = np.maximum(DEVIATIONS * estimates.light_sigma, _DARKEST)
@@ -53,8 +54,16 @@ class Offsets:
             np.maximum(light, -self.pedestal, out=light)
         # These steps cannot ring as a filter does, so the pixels beside saturation are kept.
         clipped = None if tile.saturated is None else shrunk(tile.saturated)
+        blacked = None if self.black is None else tile.recorded <= self.black + _DARKEST
         return Lucy(
-            tile.model.blur, light, self.pedestal, tile.missing, clipped, tile.haze, tile.weights
+            tile.model.blur,
+            light,
+            self.pedestal,
+            tile.missing,
+            clipped,
+            tile.haze,
+            tile.weights,
+            blacked,
         )
 
     def start(self, lucy: Lucy) -> Image:
@@ -75,6 +84,11 @@ class Offsets:
         if self.level is None:
             return solution
         fitted = lucy.blur(scene) + (lucy.haze - self.lift)
+        if self.black is not None:
+            solution, fitted = (
+                replace(solution, scene=solution.scene.clip(self.black)),
+                fitted.clip(self.black),
+            )
         return replace(solution, fitted=fitted, is_settled=len(history) >= _SETTLED)
 
 

@@ -2,7 +2,7 @@
 
 The pedestal p stands for the read noise (Snyder, Hammoud and White, 1993). Only recorded pixels
 count. The scene runs on past the frame, so Hᵀ1 falls off there and the edges do not ring. A
-saturated pixel is only a lower bound on Hf.
+saturated pixel is only a lower bound on Hf, and one that was clipped to black an upper bound.
 """
 
 import itertools
@@ -41,13 +41,14 @@ class Lucy:
         saturated: Mask | None = None,
         haze: Image | float = 0,
         weights: Image | None = None,
+        blacked: Mask | None = None,
     ) -> None:
         self.blur, self.light, self.pedestal, self.haze = blur, light, pedestal + haze, haze
         self._known: Image | Mask | None = weights
         if missing is not None:
             self._known = ~missing if weights is None else weights * ~missing
         self._saturated = None if saturated is None else np.nonzero(saturated)
-        self.unusable = either(missing, saturated)
+        self._blacked, self.unusable = blacked, either(either(missing, saturated), blacked)
         seen = (
             np.ones_like(light[: blur.channels])
             if self._known is None
@@ -86,6 +87,8 @@ class Lucy:
             excess *= self._known
         if self._saturated is not None:
             excess[self._saturated] = np.maximum(excess[self._saturated], 0)
+        if self._blacked is not None:
+            np.minimum(excess, 0, out=excess, where=self._blacked)
         factor = self.blur.adjoint(canvas)
         paces = np.broadcast_to(self._pace, factor.shape)
         for index in np.ndindex(factor.shape[:-2]):

@@ -21,6 +21,7 @@ class Acquisition:
     pinhole: float | None = None  # its diameter in Airy units
     pinhole_size: float | None = None  # in micrometres, if the file gives only that
     channel_name: str | None = None
+    is_transmitted: bool = False  # whether it is bright-field, DIC or the like, not fluorescence
     magnification: float | None = None  # of the objective
     interval: float | None = None  # between time points, in seconds
     pixel_angle: float | None = None  # a pixel's side on the sky, in arcseconds
@@ -32,6 +33,11 @@ class Acquisition:
         if not (wavelength and self.na and self.magnification):
             return None
         return 1.22e-3 * wavelength / self.na * self.magnification
+
+    @property
+    def title(self) -> str:
+        """For a message."""
+        return f"its channel {self.channel_name[:40]!r}" if self.channel_name else "it"
 
     @property
     def known_voxel(self) -> tuple[float, float, float]:

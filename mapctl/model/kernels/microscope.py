@@ -9,7 +9,7 @@ spherical aberration, such as a wrong coverslip. Lengths are in micrometres.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -25,6 +25,7 @@ _LONGEST_REACH = (64, 96, 96)  # voxels
 _FADED = 0.3  # of each reach. A cut would leave sharp edges, which no microscope has.
 _SAMPLES_PER_WIDTH = 24  # of the radial profile
 _WIDEST_PINHOLE = 10  # Airy units. A wider one lets through all that the kernel holds.
+_MOST_LAYERS = 5  # kernels through a stack. Each costs about a third of a convolution.
 _RAYS = 4000  # through a quarter of the pupil, for the haze
 _TIGHT_PINHOLE = 0.5  # Airy units. With a narrower one, the excitation's band adds in full.
 
@@ -84,6 +85,19 @@ class Microscope:
         for fade in np.ix_(*(_fade(np.arange(-half, half + 1), half) for half in halves)):
             kernel *= fade
         return np.asarray(kernel[:: -1 if self.depth < 0 else 1] / kernel.sum())
+
+    def through(self, planes: int, step: float) -> list["Microscope"]:
+        """At depths that lie evenly through a stack, of which `depth` is the middle. There are
+        enough for neighbours to have much the same PSF."""
+        half = (planes - 1) / 2 * step * self.sample / self.immersion
+
+        def at(share: float) -> Microscope:
+            depth = abs(self.depth) + math.copysign(half, self.depth) * share
+            return replace(self, depth=math.copysign(max(depth, 1e-9), self.depth))
+
+        change = abs(at(1).smear - at(-1).smear) / self.widths[0] if self.depth else 0
+        count = min(round(change) + 1, _MOST_LAYERS)
+        return [at(share) for share in np.linspace(-1, 1, count).tolist()] if count > 1 else [self]
 
     def haze(self, voxel: Voxel, cell: Sequence[int], halves: Sequence[int]) -> Image:
         """The light that `psf` leaves out, as a kernel on cells of so many voxels, in units of the
@@ -145,8 +159,9 @@ class Microscope:
             _SECTIONED_REACH if is_sectioned else _WIDEFIELD_REACH, self.widths
         )
         if self.reach:
-            axial, lateral = self.reach, lateral * max(self.reach / axial, 1)
-        axial += self.smear / 2
+            axial, lateral = self.reach, lateral * self.reach / axial
+        else:
+            axial += self.smear / 2
         if self.sheet:
             axial = min(1.8 * self.sheet, _WIDEFIELD_REACH[0] * self.widths[0])
             lateral += 0.5 * self.sheet * self.aperture / self.immersion

@@ -1,6 +1,7 @@
 """Values of `--psf` that have depth, such as `widefield:na=1.4,wavelength=520,immersion=oil`."""
 
 import math
+from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -91,6 +92,18 @@ def microscope_of(spec: Spec, known: Acquisition) -> tuple[Microscope, dict[str,
 kernel_of = lru_cache(8)(Microscope.psf)
 
 
+def usual_immersion(na: float) -> tuple[str, float]:
+    """The medium's name and its index."""
+    medium = "air" if na < 0.96 else "water" if na < 1.28 else "oil"
+    return medium, _MEDIA[medium]
+
+
+def as_text(optics: Mapping[str, float]) -> str:
+    """The value of `--psf` for the optics that `microscope_of` gives."""
+    name = "confocal" if "pinhole" in optics else "lightsheet" if "sheet" in optics else "widefield"
+    return f"{name}:{','.join(f'{key}={optics[key]:g}' for key in _KEYS[name] if optics.get(key))}"
+
+
 def _stated(spec: Spec) -> dict[str, float]:
     stated = {}
     for key, text in spec.values.items():
@@ -122,13 +135,14 @@ def _completed(spec: Spec, known: Acquisition) -> tuple[dict[str, float], list[s
     examples = {"na": "na=1.4", "wavelength": "wavelength=520"}
     if lacking := [key for key in examples if key not in optics]:
         raise ImageError(
-            f"it does not declare its {' or '.join(lacking)}. Add to --psf, as in "
+            f"{known.title} does not declare its {' or '.join(lacking)}. Add to --psf, as in "
             f"{spec.name}:{','.join(examples[key] for key in lacking)}."
+            + " Give a --psf for each channel, and none for one that needs none."
+            * bool(known.channel_name)
         )
     warnings, na = [], optics["na"]
     if "immersion" not in optics:
-        medium = "air" if na < 0.96 else "water" if na < 1.28 else "oil"
-        optics["immersion"] = _MEDIA[medium]
+        medium, optics["immersion"] = usual_immersion(na)
         warnings.append(f"the objective was taken to be in {medium}. Add immersion= to --psf.")
     if na >= optics["immersion"]:
         raise ImageError(
