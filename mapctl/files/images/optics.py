@@ -1,6 +1,8 @@
 """From the words and units of microscopes' metadata to an `Acquisition`."""
 
 import math
+import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 from mapctl.model.kernels.acquisition import Acquisition
@@ -13,6 +15,11 @@ _MICROMETRES = {
     **dict.fromkeys(("å", "angstrom"), 1e-4),
 }
 _IMMERSIONS = {"sil": 1.406, "oil": 1.515, "water": 1.333, "glyc": 1.47, "air": 1.0, "dry": 1.0}
+# As OME, Zeiss, Nikon and Leica name it.
+_TRANSMITTED = (
+    r"transmit\w*|(bright|dark)field|phase(contrast)?|dic|dicontrast|hoffmanmodulation"
+    r"|obliqueillumination|polarizedlight|tld|tl-\w+"
+)
 _LARGEST_VOXEL = 5e3  # in micrometres. A larger one is a map's or a printed page's.
 
 
@@ -42,6 +49,11 @@ def immersion_index(medium: object) -> float | None:
     return next((n for word, n in _IMMERSIONS.items() if word in str(medium).lower()), None)
 
 
+def _is_transmitted(words: list[str]) -> bool:
+    """Fluorescence may be excited through the specimen, so a word for it overrules the rest."""
+    return "fluorescence" not in words and any(re.fullmatch(_TRANSMITTED, word) for word in words)
+
+
 def acquisition(
     voxel: tuple[object, object, object],
     *,
@@ -55,10 +67,12 @@ def acquisition(
     name: object = None,
     magnification: object = None,
     interval: object = None,
+    contrast: Iterable[object] = (),
 ) -> Acquisition:
     """Values in the units of an `Acquisition`, as numbers or text. Absurd ones are left out.
 
-    `pinhole_size` is in micrometres, for a file that has none in Airy units.
+    `pinhole_size` is in micrometres, for a file that has none in Airy units. `contrast` has the
+    file's words for the channel's illumination and contrast method.
     """
     depth, height, width = map(micrometres, voxel)
     aperture = positive(na, 0.005, 1.8)
@@ -74,6 +88,7 @@ def acquisition(
         channel_name=str(name) if name else None,
         magnification=positive(magnification),
         interval=positive(interval),
+        is_transmitted=_is_transmitted([str(word).lower() for word in contrast]),
     )
     size, unit = positive(pinhole_size), known.airy_unit
     if size and not known.pinhole:

@@ -164,6 +164,7 @@ def _channels(root: Element) -> list[Acquisition]:
             name=channel.get("Name"),
             magnification=lens.findtext("NominalMagnification"),
             interval=image.findtext("Dimensions/T/Positions/Interval/Increment"),
+            contrast=map(channel.findtext, ("IlluminationType", "ContrastMethod")),
         )
         for channel in image.findall("Dimensions/Channels/Channel") or [NOTHING]
     ]

@@ -73,11 +73,16 @@ def _channels(
     setting = first(image, ".//ATLCameraSettingDefinition") if confocal is NOTHING else confocal
     scans = image.findall(".//LDM_Block_Sequential_List/ATLConfocalSettingDefinition")
     bands = [
-        (*_band(detector.get("Channel"), scan, confocal), scan)
+        (*_band(detector.get("Channel"), scan, confocal), scan, detector.get("ScanType"))
         for scan in scans or [confocal]
         for detector in scan.iterfind("DetectorList/Detector[@IsActive='1']")
     ] or [
-        (info.get("EmissionWavelength"), info.get("UserDefName") or info.get("FluoCubeName"), info)
+        (
+            info.get("EmissionWavelength"),
+            info.get("UserDefName") or info.get("FluoCubeName"),
+            info,
+            info.get("ContrastingMethodName"),
+        )
         for info in setting.iter("WideFieldChannelInfo")
     ]
     return [
@@ -91,9 +96,10 @@ def _channels(
             name=name,
             magnification=setting.get("Magnification"),
             interval=interval,
+            contrast=[contrast],
         )
-        for wavelength, name, scan in (
-            bands if len(bands) == count else [(None, None, NOTHING)] * count
+        for wavelength, name, scan, contrast in (
+            bands if len(bands) == count else [(None, None, NOTHING, None)] * count
         )
     ]
 

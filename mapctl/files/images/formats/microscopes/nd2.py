@@ -66,4 +66,5 @@ def _channel(file: Any, channel: Any) -> Acquisition:
         name=channel.channel.name,
         magnification=lens.objectiveMagnification,
         interval=max(periods, default=0) / 1000,
+        contrast=lens.modalityFlags,
     )

@@ -124,6 +124,7 @@ def _channels(root: Element, image: Element) -> tuple[Acquisition, ...]:
             pinhole_size=_length(channel, "PinholeSize", "µm"),
             magnification=magnification,
             interval=interval,
+            contrast=map(channel.get, ("IlluminationType", "ContrastMethod")),
         )
         for channel in pixels.findall("{*}Channel") or [_NOTHING]
     )

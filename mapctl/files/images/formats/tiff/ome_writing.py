@@ -130,6 +130,7 @@ def _channel_fields(known: Acquisition) -> dict[str, object]:
         "EmissionWavelength": known.wavelength,
         "ExcitationWavelength": known.excitation,
         "PinholeSize": known.pinhole_size,
+        "IlluminationType": "Transmitted" if known.is_transmitted else None,
     }
 
 
