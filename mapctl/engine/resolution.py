@@ -124,7 +124,8 @@ def _signal_share(power: Array, noise: float, count: Array) -> Array:
     least = (1 + np.maximum(_SIGNAL, _CHANCE / np.sqrt(count))) * noise
     usual = np.convolve(power, np.ones(3), "same") / np.convolve(count, np.ones(3), "same")
     is_clear = (usual > least) & (power > least * count)
-    return np.sqrt(1 - np.divide(noise * count, power, np.ones(len(power)), where=is_clear))
+    share = 1 - np.divide(noise * count, power, np.ones(len(power)), where=is_clear)
+    return np.asarray(np.sqrt(share))
 
 
 def _best_filter(count: Array, amplitude: Array, power: Array, limit: int) -> Array:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from mapctl.batch.job import STREAM
 from mapctl.batch.records.stamps import confirmed
 from mapctl.files.assets import parts_of, picture_of
+from mapctl.files.images.frames import as_first_frame
 from mapctl.files.images.inputs import DEFAULT_MAX_PIXELS, ImageFile, Plane, open_image
 from mapctl.files.images.stacks import Stack
 from mapctl.files.variances import variances_of
@@ -95,7 +96,12 @@ class Details:
         is_alike = path.suffix.lower() == self._run.located(self._image["input"]).suffix.lower()
         axes = settings.axes if settings and is_alike else None
         voxel, series = (settings.voxel, settings.series) if settings else (None, None)
+        if role != "input" and settings and settings.combine:  # it has fewer axes and finer pixels
+            axes, voxel = None, None
         file = open_image(path, max_pixels=limit, name=name, axes=axes, voxel=voxel, series=series)
+        if role == "input" and settings and settings.combine:
+            is_alone = len(self._record.get("frames", [name])) == 1
+            as_first_frame(file, settings.upsample or 1, is_alone=is_alone)
         hold_little(file, self._run.room // 2)  # the input and the output are open together
         return file
 

@@ -45,6 +45,8 @@ def paragraph_of(record: Json, plane: Json) -> str:
     settings, program = record["settings"], f"mapctl {record['mapctl']}"
     result = result_of(record | {"planes": [plane]})
     if result == "unchanged" or plane["stop"] in ("no blur", "constant"):
+        if "frames" in plane["estimated"]:
+            return f"The frames were registered and combined with {program}, and not sharpened."
         return f"The image was examined with {program}, which left it as it was."
     return " ".join(_sentences(settings, plane, program, result))
 
@@ -101,8 +103,8 @@ def _psf(settings: Json, psf: Json) -> str:
     grid = f", on a grid of {psf['grid']} across the frame" if "grid" in psf else ""
     if kind == "local":
         return "was estimated at each place in the image"
-    found = f" ({psf['psf']})" if len(psf.get("psf", "")) in range(1, _LONGEST) else ""
-    found *= "matrix" not in psf and not found.startswith(" (matrix")
+    shape = str(psf.get("matrix", psf.get("psf", "matrix")))
+    found = "" if shape.startswith("matrix") else f" ({shape})"
     if kind == "auto":
         return f"was estimated from the data{found}{grid}"
     if kind == "none":
@@ -110,7 +112,8 @@ def _psf(settings: Json, psf: Json) -> str:
     if optics := psf.get("optics"):
         terms = ", ".join(form.format(optics[k]) for k, form in _OPTICS.items() if optics.get(k))
         fitted = "fitted to the stack" if settings.get("refine") else "computed"
-        return f"was that of a {kind if kind in MICROSCOPES else ''} microscope, {fitted} ({terms})"
+        scope = f"{kind} microscope" if kind in MICROSCOPES else "microscope"
+        return f"was that of a {scope}, {fitted} ({terms})"
     names = [value if name_of(value) in PSF_SHAPES else PurePath(value).name for value in stated]
     is_brief = len(given := ", ".join(dict.fromkeys(names))) < _LONGEST
     refined = f", and then fitted to the image{found}" * bool(settings.get("refine"))

@@ -32,10 +32,10 @@ def found_blur(planes: Sequence[dict[str, Any]], *, has_grid: bool) -> list[str]
         share = f" in {count} of {len(planes)} planes" * (count < len(planes))
         words.append(_BLURS.get(verdict, verdict) + share)
     if local := [psf for psf in found if psf["model"] == "local"]:
-        share = sum(psf["soft_share"] for psf in local) / len(local)
+        soft = sum(psf["soft_share"] for psf in local) / len(local)
         verdicts = set(map(blur_verdict, local))
         verdict = "blurred" if "blurred" in verdicts else max(verdicts)
-        return [_BLURS.get(verdict, verdict) + f" in {share:.0%} of it" * (verdict == "blurred")]
+        return [_BLURS.get(verdict, verdict) + f" in {soft:.0%} of it" * (verdict == "blurred")]
     if any(psf.get("soft_in_part") for psf in estimated):
         words.append("but soft in part")
     names = list(dict.fromkeys(_name(psf, has_grid) for psf in found if psf["model"] != "none"))

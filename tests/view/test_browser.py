@@ -9,6 +9,7 @@ import tifffile
 
 from tests.cli.harness import FAST, PSF, picture, scan
 from tests.fields import grid_of, spread, turning
+from tests.frames import drifting
 from tests.view.browser import Browser
 from tests.view.reading import decoded, restored
 
@@ -230,3 +231,18 @@ def test_on_a_phone_full_size_is_true_and_pictures_can_be_pinched(mapctl, browse
     assert browser.each(".cut img", "getComputedStyle(node).objectFit") == ["none"] * 6
     touches = browser.each(".slider input", "getComputedStyle(node).touchAction")
     assert set(touches) == {"pan-y pinch-zoom"}
+
+
+def test_combined_frames_are_listed_beside_the_first_one_enlarged(mapctl, browser):
+    frames, _ = drifting(2)
+    for name, frame in zip(("a", "<i>c"), frames, strict=True):
+        tifffile.imwrite(f"{name}.tif", frame)
+    shown = restored(mapctl, "<i>c.tif", "--combine", "--upsample", "2")
+    assert shown["notes"] == []
+    browser.open(Path("run.html"))
+    widths = browser.each(".slider img", "(await node.decode(), node.naturalWidth)")
+    assert widths == [2 * frames[0].shape[1]] * 2
+    assert browser.each(".frames td:first-child") == ["1. a.tif", "2. <i>c.tif"]
+    assert len(browser.each(".frames img")) == 2
+    browser.click(".methods p")
+    assert browser.value("String(getSelection())").startswith("Of 2 frames, 2 were registered")

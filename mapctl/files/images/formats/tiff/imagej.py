@@ -45,6 +45,7 @@ def channels(fields: Mapping[str, Any], tags: Directory) -> tuple[Acquisition, .
         optics.acquisition(
             voxel,
             interval=interval,
+            contrast=(),
             **{name: values.get(number, values.get(0)) for name, values in found.items()},
         )
         for number in range(1, min(count, 1000) + 1)
