@@ -26,6 +26,7 @@ format: $(VENV)/has-dev
 docs: demo $(VENV)/has-dev  ## Remake the generated parts of the manual
 	$(BIN)/python -m tools.reference
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python examples/walkthroughs.py demo
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python examples/frames.py demo
 	cp demo/before-after.jpg demo/walkthrough-*.jpg docs/
 
 benchmark: $(VENV)/has-benchmark  ## Score restore on known scenes. PHOTOS=FOLDER adds some; ARGS=--help

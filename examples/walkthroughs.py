@@ -5,8 +5,8 @@
 The inputs are simulated. The rocket is SpaceX's photograph of the DSCOVR launch, which comes with
 scikit-image. The portrait is the US Navy's of Grace Hopper, which comes with Matplotlib. Both are
 in the public domain, as is NASA's portrait of Eileen Collins. That comes with scikit-image, as do
-the cat (Stefan van der Walt) and the gravel (CC0Textures), which are CC0. All are among the pictures
-that the learned prior was trained on. The network of --psf local has seen none of them.
+the cat (Stefan van der Walt) and the gravel (CC0Textures), which are CC0. All are among the
+pictures that the learned prior was trained on. The network of --psf local has seen none of them.
 """
 
 import re

@@ -10,7 +10,7 @@ from mapctl.arrays import Array, Image, Mask
 from mapctl.check.blend import blended
 from mapctl.check.critic import criticised
 from mapctl.check.faults import CELL, Faults, Tolerance, find_faults, roughness_gain, spread
-from mapctl.check.residuals import Sample, fitted_to
+from mapctl.check.residuals import Sample, fitted_to, residual_of
 from mapctl.check.verdict import Verdict
 from mapctl.inputs.recording import Recording
 from mapctl.methods.interface import Estimates, Solution, Tile
@@ -28,6 +28,9 @@ _UNSEEN = 0.008  # of the picture's span, or of 8 bits' full scale: fainter mark
 _MOST_ERASED, _MOST_RINGS = 0.02, 0.2
 # Of the detail. With the right model, a filter loses less of a picture's and of a stack's.
 _FILTERED_AWAY = {2: 0.2, 3: 0.1}
+# Times the input's own misfit under --psf local. With less, the check undoes sound work at the
+# outline of a subject, where two layers mix and no map is right.
+_OF_THE_INPUT = 2.5
 _NOTABLE_MISFIT = (
     0.0075  # of the picture's span. Less would suspect more PSFs that are good enough.
 )
@@ -113,6 +116,8 @@ def checked(
     tolerance = replace(tolerance, roughness=roughness, is_lenient=is_fitted or shares is not None)
     recorded, restored = tile.recorded, tile.model.response(solution.scene)
     fitted, unseen = fitted_to(tile, solution)
+    if recording.setup.covariances is not None:
+        tolerance = replace(tolerance, residual=tolerance.residual + _misfit_of_input(tile))
     faults = faults_in(tile, restored, fitted, unseen, estimates, tolerance)
     lost, frame = faults.given_up, recorded.shape[1:]
     kept = (1 - lost) * (1 if shares is None else shares.mean())
@@ -137,6 +142,13 @@ def checked(
         restored = np.where(is_doubted, recorded + restored - tile.recorded, restored)
     gentler = tile.model.response.inverse(restored + undone * (recorded - restored))
     return replace(solution, scene=gentler, undone=undone), findings
+
+
+def _misfit_of_input(tile: Tile) -> Image:
+    """A map is too rough for any scene to fit to within the noise. So a result is held to explain
+    the input, through the map, about as well as the input itself does."""
+    light = tile.model.response.inverse(tile.recorded)
+    return _OF_THE_INPUT * np.square(residual_of(tile.model, tile.recorded, light)[0])
 
 
 def given_up(tile: Tile, place: Placement, erased: float) -> tuple[Solution, Findings]:

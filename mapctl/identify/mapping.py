@@ -37,8 +37,10 @@ class Mapping(NamedTuple):
 
 def with_blur_map(picture: Picture, setup: Setup) -> tuple[Picture, Setup]:
     """An 8-bit photograph that declares no curve is taken as sRGB, since no PSF can test that."""
-    if picture.is_untagged:
+    if picture.response is None and picture.samples.full_scale == 255:
         picture = replace(picture, response="srgb")
+    elif setup.response is None and (picture.response == "linear" or picture.has_photon_noise):
+        setup = replace(setup, settings=replace(setup.settings, response="linear"))
     with progress.stage("mapping the blur", 0.3):
         covariances, detail, scale = map_blur(Recording(picture, setup))
     is_soft = covariances.widths > SOFT * scale
@@ -86,7 +88,8 @@ def _exposure(recording: Recording) -> local.Exposure:
     ends = [levels.low, levels.high if levels.clips_high else levels.peak]
     first, last = recording.response.inverse(np.array(ends)).tolist()
     is_clipped = levels.clips_high if first < last else levels.clips_low
-    return local.Exposure.of(min(first, last), max(first, last), is_clipped=is_clipped)
+    is_light = recording.setup.settings.response != "auto" or not recording.response.is_linear
+    return local.Exposure.of((first, last), is_clipped=is_clipped, is_light=is_light)
 
 
 def _about(window: Window, margin: int, area: Window) -> Window:

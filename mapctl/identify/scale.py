@@ -4,9 +4,11 @@ The learned prior knows blurs of up to about 33 pixels, and a camera's finest de
 grain. So a wide blur is both found and undone better on fewer pixels, and much sooner.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from mapctl.identify.blur_map import BlurMap
+from mapctl.identify.blur_map import SOFT, BlurMap, read_blur
 from mapctl.identify.estimates import estimate
 from mapctl.identify.noise.blocks import SMOOTHED, measure_blocks, steepness_of_noise
 from mapctl.inputs.problem import Frame
@@ -31,6 +33,9 @@ _MOST_SEARCHED = 1100  # pixels each way. No camera has detail on more, once it 
 # Pixels that the picture keeps meanwhile. A JPEG's finest octave is mostly its blocks, so even a
 # small one is halved.
 _LEAST_OF_A_JPEG, _LEAST_OF_OTHERS = 450, 800
+# Under --psf local: the deviations that its network undoes well, the pixels each way from which a
+# picture is always halved once more, and the share of it that must be soft to have a say.
+_MAPPED_WIDTHS, _MOST_MAPPED, _LEAST_SOFT = (1.6, 4.5), 1500, 0.03
 
 
 def working_scale(frame: Frame) -> int:
@@ -94,9 +99,20 @@ def searching_scale(recording: Recording, width: float) -> int:
 
 
 def mapping_scale(recording: Recording) -> int:
-    """Where to map a blur that differs at each place, and to undo it."""
+    """Where to map a blur that differs at each place, and to undo it. That follows from the
+    picture's size, unless its soft parts would then have too slight or too wide a blur."""
     side = min(recording.shape[1:])
-    return _stated(recording, side) or max(side // _MOST_SEARCHED, 1)
+    if stated := _stated(recording, side):
+        return stated
+    usual, coarsest = max(side // _MOST_SEARCHED, 1), min(side // (2 * _LEAST_SIDE), _COARSEST)
+    if coarsest <= 1:
+        return 1
+    blur = read_blur(recording)
+    soft = replace(blur, weights=blur.weights * (blur.widths > SOFT / blur.scale))
+    if soft.known_share <= _LEAST_SOFT * blur.known_share:
+        return usual
+    least, most = (round(soft.usual / width) for width in _MAPPED_WIDTHS[::-1])
+    return max(min(usual, most), min(least, coarsest), side // _MOST_MAPPED, 1)
 
 
 def finer_scale(scale: int, width: float, blur: BlurMap) -> int | None:

@@ -12,25 +12,31 @@ import numpy as np
 
 from mapctl.arrays import Array, Image, Mask, Window, ranked
 from mapctl.errors import ImageError
+from mapctl.identify.blur_map import SOFT
 from mapctl.identify.mapping import Mapping, map_blur
+from mapctl.identify.noise.blocks import is_skewed
 from mapctl.identify.psf.kernels import covariance
 from mapctl.inputs.only import marked_region, restoring_only, seeing_only, shares_in
 from mapctl.inputs.picture import Picture
 from mapctl.inputs.recording import Recording
 from mapctl.inputs.setup import Setup
+from mapctl.model.holes import filled
 from mapctl.model.local import binned, smoothed
-from mapctl.model.windows import region_window, size_of
+from mapctl.model.patch import Patch
+from mapctl.model.windows import region_window, size_of, spread_windows
 
 _FAINT = 0.02  # a mask whose brightest share is less holds labels, such as 0 and 1 of 255
 _LEAST_BLUR = 1.5  # pixels of deviation. A slighter blur hardly rings, and is hard to outline.
-_SHARPER = 0.45  # of the subject's deviation: what has less is not part of it
+_LEAST_READ = 1.1  # the same as the map reads it, which is too little in a small subject
+_SHARPER = 0.52  # of the subject's deviation: what has less is not part of it
 _MOSTLY = 0.7  # the quantile of the deviations in the marked area that is taken as the subject's
-_SIZEABLE = 0.2  # of the detailed blocks in and round it. Fewer sharp ones may be misread.
+_SIZEABLE = 0.4  # of the detailed blocks round it, or of all. Fewer sharp ones may be misread.
 # The share of sharp blocks about a pixel from which it is left out. A mask is mostly right as it is
 # drawn, and a box must hold some of the surroundings.
 _SHARP_IN_A_MASK, _SHARP_IN_A_BOX = 0.7, 0.2
-_FEATHER = 0.15  # of that share, over which the result then fades into the input
+_FEATHER = 0.25  # of that share, over which the result fades into the input
 _FEWEST_PIXELS = 24**2  # of a subject, to measure its noise in
+_SAMPLED = 384  # the side of the part that is searched for stars
 _MOST_PIXELS = 2.5e7  # of a marked area. A larger one is no subject, and would take much memory.
 
 
@@ -66,6 +72,9 @@ def _isolated(recording: Recording, stated: Array | None) -> Setup:
     window = region_window(recording.shape, setup.settings.region)
     if math.prod(size_of(window)) > _MOST_PIXELS:
         return setup
+    [middle] = spread_windows(window, _SAMPLED, 1)
+    if is_skewed([Patch(filled(*recording.read(middle)).mean(0))]):  # the map misreads stars
+        return setup
     mapping, [shares] = map_blur(recording), shares_in(recording, window)
     is_sharp = _sharp_blocks(mapping, _in_blocks(shares, window, mapping), stated)
     if is_sharp is None:
@@ -76,7 +85,7 @@ def _isolated(recording: Recording, stated: Array | None) -> Setup:
     if np.count_nonzero(seen) < _FEWEST_PIXELS:
         return setup
     setup = seeing_only(recording, window, seen)
-    shares = shares * (1 + (limit - sharp) / _FEATHER).clip(0, 1)
+    shares = shares * (0.5 + (limit - sharp) / _FEATHER).clip(0, 1)
     return restoring_only(Recording(recording.picture, setup), window, shares)
 
 
@@ -88,9 +97,12 @@ def _sharp_blocks(mapping: Mapping, is_marked: Mask, stated: Array | None) -> Ma
     blurs = _along(values, shape)
     blur = ranked(blurs[is_marked], _MOSTLY)
     blur = blur if stated is None else min(blur, float(_along(_entries(stated), stated)))
+    if blur < _LEAST_READ * mapping.scale:
+        return None
     is_sharp = blurs < _SHARPER * blur
-    is_apart = is_detailed.any() and is_sharp[is_detailed].mean() >= _SIZEABLE
-    return is_sharp if is_apart and blur >= _LEAST_BLUR * mapping.scale else None
+    is_plainly_sharp = is_sharp & (blurs < SOFT * mapping.scale)
+    parts = (is_plainly_sharp[part] for part in (is_detailed, is_detailed & ~is_marked))
+    return is_sharp if any(part.sum() > _SIZEABLE * part.size for part in parts) else None
 
 
 def _entries(matrix: Array) -> Array:

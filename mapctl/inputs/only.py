@@ -12,6 +12,8 @@ from mapctl.inputs.setup import Setup
 from mapctl.model.samples import Samples
 from mapctl.model.windows import region_window, size_of, whole, within
 
+_FEWEST = 64**2  # pixels that show a PSF
+
 
 def shares_in(recording: Recording, window: Window) -> Image:
     """From 0 to 1, with a channel axis. A 2-D mask serves every plane of a volume."""
@@ -60,6 +62,17 @@ def seeing_only(recording: Recording, window: Window, seen: Mask) -> Setup:
 def restoring_only(recording: Recording, window: Window, shares: Image) -> Setup:
     """With these shares in a window of a 2-D picture, and none elsewhere."""
     return _with_inset(recording, "only", window, shares.astype(np.float32), 0)
+
+
+def marked_part(recording: Recording) -> Setup:
+    """With all but what `--only` marks left out, unless that is too little to find a PSF from."""
+    if recording.picture.is_volume:
+        return recording.setup
+    window = region_window(recording.shape, recording.setup.settings.region)
+    [shares] = shares_in(recording, window)
+    marked = shares > shares.max() / 2
+    is_enough = np.count_nonzero(marked) >= _FEWEST
+    return seeing_only(recording, window, marked) if is_enough else recording.setup
 
 
 def marked_region(recording: Recording) -> tuple[int, int, int, int] | None:

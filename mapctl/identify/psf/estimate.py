@@ -16,7 +16,7 @@ from mapctl.identify.blur_map import BlurMap, read_blur
 from mapctl.identify.psf.grey import SMALLEST, BlankError, GreySample, readings_of
 from mapctl.identify.psf.kernels import widths
 from mapctl.identify.scale import finer_scale, searching_scale
-from mapctl.inputs.only import seeing_only, shares_in
+from mapctl.inputs.only import marked_part
 from mapctl.inputs.picture import Picture
 from mapctl.inputs.recording import Recording
 from mapctl.inputs.setup import Setup
@@ -157,7 +157,7 @@ def with_estimated_psf(picture: Picture, setup: Setup) -> Setup:
     """The setup with its PSF filled in, and gentler if that is doubtful."""
     settings = setup.settings
     region = _widened(settings.region, picture.pixels.shape[:2], settings.model)
-    looking = setup if "only" not in setup.pictures else _on_marked_part(Recording(picture, setup))
+    looking = setup if "only" not in setup.pictures else marked_part(Recording(picture, setup))
     try:
         estimate = estimate_psf(
             [picture], replace(looking, settings=replace(settings, region=region))
@@ -178,15 +178,6 @@ def with_estimated_psf(picture: Picture, setup: Setup) -> Setup:
     setup, cells = replace(setup, settings=settings), estimate.on_grid
     is_one = (cells == cells[0, 0]).all()
     return replace(setup, psf=cells[0, 0]) if is_one else setup.with_cells(cells)
-
-
-def _on_marked_part(recording: Recording) -> Setup:
-    """With all but what `--only` marks left out, unless that is too little to estimate from."""
-    window = region_window(recording.shape, recording.setup.settings.region)
-    [shares] = shares_in(recording, window)
-    marked = shares > shares.max() / 2
-    is_enough = np.count_nonzero(marked) >= (2 * SMALLEST) ** 2
-    return seeing_only(recording, window, marked) if is_enough else recording.setup
 
 
 def _widened(

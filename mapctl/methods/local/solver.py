@@ -5,35 +5,49 @@ tasks together, gives the sharp picture, and the map says where it applies. The 
 holds the result to the input, through the map.
 """
 
+import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from mapctl.methods.interface import Estimates, Plan, Solution, Tile
-from mapctl.model.local import highest_within
+from mapctl.model.local import binned, highest_within
 from mapctl.model.operators.mapped import MappedBlur
+from mapctl.model.resampling import zoomed
 from mapctl.model.windows import moved, whole
 from mapctl.priors import local
 
-_VIEWS = {"fast": 1, "balanced": 2, "best": 8}
+_VIEWS = {"fast": (0,), "balanced": (0, 7), "best": range(8)}
+_VIEWS_IF_LARGE = {"fast": (0,), "balanced": (0,), "best": (0, 3, 5, 6)}
+_LARGE = 1e6  # pixels, at the working scale
+# The network also works on a copy of half the size, in which it reaches twice as far. These are the
+# shares of that result, at these deviations of the blur in pixels.
+_WIDTHS, _HALVED = (0.8, 2, 6), (0.1, 0.4, 0.7)
 _BYTES_PER_SAMPLE = 90  # besides the network's own
 
 
 def plan(estimates: Estimates) -> Plan:
     settings, level = estimates.settings, estimates.pixel_rule.clip_level
     [brightest] = estimates.response.inverse(np.array([level or estimates.peak])).tolist()
-    exposure = local.Exposure.of(estimates.least_light, brightest, is_clipped=level is not None)
-    views, gain = _VIEWS[settings.preset], 2 / (1 + settings.strength)
+    exposure = local.Exposure.of(
+        (estimates.least_light, brightest),
+        is_clipped=level is not None,
+        is_light=settings.response != "auto" or not estimates.response.is_linear,
+    )
+    is_large = math.prod(estimates.shape[1:]) > _LARGE
+    views = (_VIEWS_IF_LARGE if is_large else _VIEWS)[settings.preset]
+    gain = 2 / (1 + settings.strength)
     return Plan(
         partial(_solve, exposure, views, gain),
         reach=local.REACH,
         bytes_per_sample=_BYTES_PER_SAMPLE + local.BYTES_PER_PIXEL // estimates.shape[0],
-        parameters={"views": views},
-        grid=local.ALIGNMENT,
+        parameters={"views": len(views)},
+        grid=2 * local.ALIGNMENT,
     )
 
 
-def _solve(exposure: local.Exposure, views: int, gain: float, tile: Tile) -> Solution:
+def _solve(exposure: local.Exposure, views: Sequence[int], gain: float, tile: Tile) -> Solution:
     """`gain` is the share of the network's change that is made."""
     blur, light = tile.model.blur, tile.model.response.inverse(tile.recorded)
     assert isinstance(blur, MappedBlur)
@@ -44,5 +58,9 @@ def _solve(exposure: local.Exposure, views: int, gain: float, tile: Tile) -> Sol
     if not share.any():
         return Solution(light, "no blur", maps=maps, fitted=tile.recorded, is_input=True)
     shown = exposure.shown(light)
-    sharp = shown + gain * share * (local.sharpened(shown, views) - shown)
+    change = local.change_to(shown, views)
+    halved = local.change_to(binned(shown, 2), [7 - view for view in views])
+    widths = maps["blur"]
+    change += np.interp(widths, _WIDTHS, _HALVED) * (zoomed(halved, 2, whole(shown.shape)) - change)
+    sharp = shown + gain * share * change
     return Solution(light + (exposure.light(sharp) - exposure.light(shown)), maps=maps)

@@ -19,7 +19,7 @@ from tools.training.local.examples import SIDE, example
 from tools.training.local.network import BLOCK, Network
 
 SHIPPED = blur.SHIPPED.with_name("local.onnx")
-_BATCH = 6
+_BATCH = 12
 _KEPT = 1200  # examples. Each is learnt from twice: as it is, and later transposed.
 _RIM = 5  # pixels that depend too much on what is outside the picture
 _SLIGHT = 2e-4  # a mean squared error that is not worth lowering
@@ -115,13 +115,13 @@ def untrained() -> Network:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    blur.add_arguments(parser, steps=15000, output=SHIPPED)
+    blur.add_arguments(parser, steps=8000, output=SHIPPED)
     arguments = parser.parse_args()
     blur.prepare_torch(arguments.seed)
     network = loaded(arguments.start) if arguments.start else untrained()
     rng = np.random.default_rng(0)
     held_out = Scenes(arguments.photographs, rng, held_out=True, mode="RGB")
-    checks = [_batch(held_out, rng) for _ in range(25)]
+    checks = [_batch(held_out, rng) for _ in range(16)]
     rng = np.random.default_rng(arguments.seed)
     batches = _batches(Scenes(arguments.photographs, rng, held_out=False, mode="RGB"), rng)
     blur.fit(
