@@ -8,6 +8,9 @@ version: 1
 psf: widefield
 # voxel: [0.2, 0.08, 0.08]
 
+# Fit the spherical aberration and the effective NA to each stack.
+# refine: true
+
 # The camera's offset, gain and read noise are measured. If you know them, write
 # poisson:gain=,read=,offset= with your camera's figures.
 response: linear

@@ -13,7 +13,7 @@ from PIL import Image
 from scipy import ndimage
 
 from examples.walkthroughs import PAGE as WALKTHROUGHS
-from examples.walkthroughs import make_inputs
+from examples.walkthroughs import make_inputs, make_soft_subjects
 from tests.cli.harness import ROOT, mapctl, with_mapctl_on_path  # noqa: F401
 from tests.scenes import DISK, as_bytes, case
 
@@ -71,8 +71,17 @@ def write_stacks(folder):
     tifffile.imwrite(folder / "cells.ome.tif", cells, description=OME, metadata=None)
 
 
+def write_soft_subjects(folder):
+    make_soft_subjects(folder, side=64)
+    shutil.copytree(ROOT / "configs", folder / "configs")
+
+
 # These pages have only plain commands, which are quicker in this process than in a shell.
-IN_PROCESS = {"across-the-frame.md": write_photographs, "volumes.md": write_stacks}
+IN_PROCESS = {
+    "across-the-frame.md": write_photographs,
+    "volumes.md": write_stacks,
+    "missed-focus.md": write_soft_subjects,
+}
 IN_A_SHELL = [page for page in PAGES if blocks(page, "sh") and page.name not in IN_PROCESS]
 
 

@@ -14,7 +14,7 @@ from mapctl.model.windows import Placement
 
 # A misfit under this share of the span, and of the tile's own deviation, is what any real PSF
 # leaves, however little noise there is.
-_CLOSE, _CLOSE_BESIDE_CONTRAST = 0.01, 0.1
+_CLOSE, _CLOSE_BESIDE_CONTRAST = 0.01, 0.3
 
 
 def checked_stack(

@@ -38,14 +38,17 @@ def _steps_taken(tile: Tile, solution: Solution) -> Image:
     return np.full_like(tile.recorded[:1], len(solution.history))
 
 
+def _not_negative(deviation: Image, *_: object) -> Image:
+    """Enlarging it from the working scale can undershoot."""
+    return np.abs(deviation)
+
+
 MAPS = {
     "residual": Map(lambda tile, solution: fitted_to(tile, solution)[0], _residual, 0.5),
     "iterations": Map(_steps_taken, lambda counts, *_: counts),
-    "blur": Map(lambda tile, _: np.zeros_like(tile.recorded[:1]), lambda sigma, *_: sigma),
-    # The engine gives it, from `engine/uncertainty.py`. Enlarging it can undershoot.
-    "uncertainty": Map(
-        lambda _, solution: solution.maps["uncertainty"], lambda sigma, *_: abs(sigma)
-    ),
+    "blur": Map(lambda tile, _: np.zeros_like(tile.recorded[:1]), _not_negative),
+    # The engine gives it, from `engine/uncertainty.py`.
+    "uncertainty": Map(lambda _, solution: solution.maps["uncertainty"], _not_negative),
 }
 
 

@@ -42,6 +42,8 @@ def summarise(
         "method": dict(plan.parameters),
         "working_scale": scale,
     }
+    if estimates.has_depth:
+        outcome.estimated["haze"] = round(estimates.haze.share, 3) if estimates.haze else 0
     solutions = [report.solution for report in reports]
     outcome.history = _mean_history(solutions, abs(unit))
     outcome.stop = Counter(solution.stop for solution in solutions).most_common(1)[0][0]

@@ -62,7 +62,7 @@ def estimate_haze(frame: Frame, unit: float, noise: Noise) -> Haze | None:
     # Where more is taken off than was recorded, the result is black and faint spots go with it.
     haze += _OVERDRAWN * smoothed(np.minimum(residual, 0))
     haze = np.maximum(haze - _LEFT * np.sqrt(noise.variance(light + noise.offset)), -light / 2)
-    return Haze(haze, cell, float(haze[~missing].sum() / light.sum()))
+    return Haze(haze, cell, max(float(haze[~missing].sum() / light.sum()), 0))
 
 
 def _cell(shape: tuple[int, ...], support: tuple[int, ...]) -> tuple[int, ...]:

@@ -3,8 +3,8 @@
 Spherical aberration shows in the phase of the transfer function. An all-pass filter that undoes the
 right phase gathers each point's light most tightly, so the whitened stack is then most skewed
 (minimum entropy deconvolution: Wiggins, 1978). The aperture shows in the modulus, whose support
-is a torus with a cone missing. It is fitted to the stack's power spectrum, under a smooth spectrum for
-the specimen.
+is a torus with a cone missing. It is fitted to the stack's power spectrum, under a smooth spectrum
+for the specimen.
 """
 
 import math

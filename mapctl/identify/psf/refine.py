@@ -17,6 +17,7 @@ from mapctl.identify.psf.stated import best_shape, parameters_of, shape_like
 from mapctl.identify.psf.views import GreyPatch, best_tiles
 from mapctl.identify.psf.whittle import Spectrum
 from mapctl.identify.response import with_response
+from mapctl.inputs.only import marked_part
 from mapctl.inputs.picture import Picture
 from mapctl.inputs.recording import Recording
 from mapctl.inputs.setup import Setup
@@ -53,7 +54,8 @@ def with_refined_psf(picture: Picture, setup: Setup) -> Setup:
         pictures, texts = [picture], texts[min(picture.channel or 0, len(texts) - 1) :]
     else:
         pictures = [replace(picture, pixels=_Channel(picture.pixels, i)) for i in range(len(psf))]
-    whole = replace(setup, settings=replace(setup.settings, region=None))
+    looking = marked_part(Recording(picture, setup)) if "only" in setup.pictures else setup
+    whole = replace(looking, settings=replace(setup.settings, region=None))
     try:
         with progress.stage("refining the PSF", 0.5):
             found = [

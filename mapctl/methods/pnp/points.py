@@ -27,6 +27,7 @@ _MOST_LEAP = 0.5  # of the momentum, in the log of the light. Longer leaps overs
 _ROUND = 0.05  # less round peaks are filaments, which these steps would break into beads
 _LIFT = 0.3  # a higher floor leaves fewer pits in a nebula, and sharpens its dark lanes less
 _FAINTEST_SPAN = 20  # deviations of the noise. With less, the prior would smooth faint stars away.
+_FLATTENINGS = 4  # of a low-pass filter's band. More keep fluxes better, and mottle the sky.
 _UNEXPLAINED = 0.05  # the share of a point's light that its own layer may get wrong
 
 
@@ -122,9 +123,11 @@ class Points:
         if (left_out := either(tile.missing, tile.saturated)) is not None:
             residual[left_out] = 0
         sigma = np.sqrt(self.noise.variance(smoothed(tile.recorded, 3)))
-        passes = self.core.bit_length() + (0 if self.is_starry else 2)
-        shift = smoothed(residual, passes)
-        shift = (2 * shift - smoothed(shift, passes)).clip(-sigma, sigma)  # a flatter passband
+        passes = self.core.bit_length() + (1 if self.is_starry else 2)
+        shift = np.zeros_like(residual)
+        for _ in range(_FLATTENINGS):
+            shift += smoothed(residual - shift, passes)
+        shift = shift.clip(-sigma, sigma)
         return scene + tile.model.blur.extend(shift), fitted + shift
 
     def _background_under(self, rest: Image, brightness: Image, background: Image) -> Image:
