@@ -48,7 +48,12 @@ def restore(image: ArrayLike, psf: Psf, **options: Any) -> Array:
         return _combined(image, setup)
     given = _Given.of(image, setup, setup.has_depth)
     pixels, outputs = given.outputs(given.samples(setup))
-    pairs = zip(given.pictures, outputs, strict=True)
+    pictures = given.pictures
+    if setup.has_depth:
+        from mapctl.identify.noise.stacks import with_shared_cameras
+
+        pictures = with_shared_cameras(pictures, setup)
+    pairs = zip(pictures, outputs, strict=True)
     outcomes = [restoring.restore(picture, setup, output) for picture, output in pairs]
     _warn(merged_warnings(outcomes))
     return pixels

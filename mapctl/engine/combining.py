@@ -51,6 +51,7 @@ def combine(
     seconds = time.perf_counter() - started
     rounded = Output(_Rounding(output), output.samples)
     outcome = restore(picture, survey.setup, rounded, extras, resources)
+    outcome.estimated["psf"] |= survey.psf_found
     outcome.estimated["frames"] = survey.described(given, rejected)
     outcome.warnings[:0] = survey.warnings(given)
     outcome.timings["combine"] = seconds
@@ -60,7 +61,7 @@ def combine(
 def _coadded(
     survey: Survey, resources: Resources, allocate: Allocate
 ) -> tuple[Picture, list[float]]:
-    """In the first frame's stored units, unrounded; and the share of each frame that is left out."""
+    """In the first frame's stored units, unrounded; and the share of each frame's outliers."""
     exposures, grid = survey.exposures, survey.grid
     first, keys = exposures[0].recording, _keys(survey)
     channels, rows, columns = first.shape
@@ -75,11 +76,7 @@ def _coadded(
     pixels = max(math.prod(n + 4 * reach for n in place.shape) for place in places)
     resources.reserve(per_pixel * pixels)
     each = partial(_each, resources, _STREAMED_BYTES * channels * grid.factor**2 * pixels)
-    ceiling = max(
-        float(exposure.model.levelled(np.full((1, 1, 1), exposure.model.ceiling), 0, 0).max())
-        for exposure in exposures
-    )
-    ceiling, rejected = min(ceiling, survey.ceiling), np.zeros(len(exposures))
+    ceiling, rejected = exposures[0].model.ceiling, np.zeros(len(exposures))
     for place in places:
         with progress.part(1 / len(places)):
             found = coadd(exposures, keys, place.core, survey.psf, grid, each)
@@ -123,7 +120,7 @@ def _each(
 
 @dataclass(frozen=True)
 class _Rounding:
-    """The engine copies what it leaves alone, and a coadd has fractions that its type cannot hold."""
+    """The engine copies what it leaves alone, and a coadd has fractions that integers lack."""
 
     output: Output
 

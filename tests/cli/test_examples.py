@@ -16,14 +16,16 @@ from tests.cli.harness import BIN, ROOT, listing, scan, scans, shell, snapshot, 
 from tests.scenes import as_bytes, blurred, gain, noisy, photograph
 
 
-def stars():
+def stars(seed=None):
     rng, (rows, columns) = np.random.default_rng(0), np.mgrid[:128, :128]
     places = rng.uniform(-3, 3, (9, 2)) + [(y, x) for y in (24, 64, 104) for x in (24, 64, 104)]
     light = sum(9000 * np.exp(-((rows - y) ** 2 + (columns - x) ** 2) / 4.5) for y, x in places)
+    rng = rng if seed is None else np.random.default_rng(seed)
     return rng.poisson(200 + light).astype(np.uint16)
 
 
-FLAT = sorted(p for p in (ROOT / "configs").glob("*.yaml") if p.stem != "microscope-stack")
+OTHERS = ("microscope-stack", "night-of-exposures")
+FLAT = sorted(p for p in (ROOT / "configs").glob("*.yaml") if p.stem not in OTHERS)
 
 
 @pytest.mark.parametrize("config", FLAT, ids=lambda p: p.stem)
@@ -39,6 +41,19 @@ def test_each_ready_config_restores_an_image_of_its_kind(mapctl, config):
     before, after = (tifffile.imread(name).astype(float) for name in ("a.tif", "b.tif"))
     assert after.mean() == pytest.approx(before.mean(), rel=0.05)
     assert np.corrcoef(before.ravel(), after.ravel())[0, 1] > 0.5
+
+
+def test_the_config_for_a_night_narrows_the_stars_and_leaves_out_a_cosmic_ray(mapctl):
+    frames = np.array([np.roll(stars(seed), seed, 1) for seed in range(3)])
+    frames[0, 44, 44:46] = 9000
+    np.save("night.npy", frames)
+    config = ROOT / "configs" / "night-of-exposures.yaml"
+    ran = mapctl("restore", "night.npy", "-o", "out.npy", "-c", config, "--method", "rl")
+    assert ran.status == 0, ran.err
+    result = np.load("out.npy")
+    assert result.max() > 1.5 * frames.max()
+    assert result[44, 44:46].max() < 300
+    assert result.mean() == pytest.approx(frames[1].mean(), rel=0.01)
 
 
 def test_the_makefile_restores_each_scan_once(mapctl):

@@ -1,4 +1,4 @@
-"""Read a job's frames, each once and in order, into a scratch file that the engine reads tiles from.
+"""Read a job's frames, each once and in order, into a scratch file from which tiles are read.
 
 So no more than one file is open or decoded at a time, however many frames there are.
 """

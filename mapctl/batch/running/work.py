@@ -157,6 +157,10 @@ def _steps(task: Task, job: Job, share: Share, moves: list[str]) -> Generator[in
             if task.command == "restore" and not frames:
                 pictures, doubts = pictures_to_restore(image, task.setup)
                 cautions += doubts
+                if task.setup.has_depth:
+                    from mapctl.identify.noise.stacks import with_shared_cameras
+
+                    pictures = with_shared_cameras(pictures, task.setup)
             references = _references(task, job, image, stack)
             targets = Targets(task, job, image, stack)
             # The colours of a stack are written into the same planes, and frames share a file.

@@ -36,14 +36,14 @@ def frames_in(image: ImageFile, *, is_alone: bool) -> list[list[Page]]:
 
 
 def _frame_axis(series: Series, is_alone: bool) -> int | None:
-    """T, or else an only axis that has no name. Three planes in each of several files are colours,
-    and the planes of a picture of the sky are bands, unless nothing else can be the frames."""
+    """T, or else an only axis that has no name. In FITS, three planes are colours, and those of a
+    picture of the sky are bands, unless nothing else can be the frames."""
     long = {number: name for number, name in enumerate(series.axes) if series.shape[number] > 1}
     for number, name in long.items():
         if name == "T":
             return number
     unnamed = [number for number, name in long.items() if name == UNNAMED]
-    if len(unnamed) == 1 and (is_alone or series.shape[unnamed[0]] != 3):
+    if len(unnamed) == 1 and (is_alone or not series.is_guessed or series.shape[unnamed[0]] != 3):
         return unnamed[0]
     return (
         next(iter(long)) if is_alone and series.is_guessed and [*long.values()] == ["C"] else None
@@ -97,7 +97,7 @@ def _enlarged(page: Page, factor: int) -> Page:
     def sources(part: slice, length: int) -> Array:
         new = np.arange(part.start, part.stop)
         old = new // (cell * factor) * cell + new % cell
-        return np.where(old < length, old, old - cell)
+        return np.asarray(np.where(old < length, old, old - cell))
 
     def load(scratch: Scratch | None) -> Raster:
         stored = page.load(scratch)

@@ -9,6 +9,7 @@ from mapctl.arrays import Image, Mask, ranked, robust_sigma
 from mapctl.errors import ImageError
 from mapctl.identify.levels import measure_levels
 from mapctl.identify.noise.survey import noise_of
+from mapctl.identify.noise.variance import stated_variance
 from mapctl.identify.sampling import take_patches
 from mapctl.inputs.frames.exposure import Model, light_in
 from mapctl.inputs.recording import Recording
@@ -17,6 +18,7 @@ from mapctl.model.noise import Noise
 from mapctl.model.windows import strips, whole
 
 _PIXELS = 700**2  # at most. More would place a frame no better, and take longer.
+_SPIKY = 5  # a star that is 1.4 pixels wide rises by so many times what it lifts its neighbours
 _LEAST_SIGMA = 1e-4  # of the span. It keeps the weight of a frame with no noise finite.
 
 
@@ -48,9 +50,11 @@ class Overview:
 
 
 def _without_spikes(light: Image) -> Image:
-    """A star lifts its neighbours, and a hot pixel or a cosmic ray does not."""
-    highest, lowest = of_neighbours(light, np.maximum), of_neighbours(light, np.minimum)
-    return np.where(light - highest > 2 * (highest - lowest), highest, light)
+    """A star lifts its neighbours both ways, and hot pixels or a cosmic ray do not."""
+    padded = np.pad(light, ((0, 0), (1, 1), (1, 1)), "reflect")
+    down = np.maximum(padded[:, :-2, 1:-1], padded[:, 2:, 1:-1])
+    lift = np.minimum(down, np.maximum(padded[:, 1:-1, :-2], padded[:, 1:-1, 2:]))
+    return np.where(light - lift > _SPIKY * (lift - of_neighbours(light, np.minimum)), lift, light)
 
 
 def bands(grey: Image) -> Image:
@@ -82,7 +86,9 @@ class Sensor:
         if levels.low == levels.high:
             raise BlankFrame
         patches, span = take_patches(recording, area, levels)
-        noise = noise_of(recording, levels, patches, span)
+        noise, _ = stated_variance(
+            recording, patches, noise_of(recording, levels, patches, span), span
+        )
         usual = ranked(np.concatenate([patch.values[:, ::3, ::3].ravel() for patch in patches]))
         ends = response.inverse(np.array([levels.low, levels.high]))
         unit = unit or float(np.ptp(ends))

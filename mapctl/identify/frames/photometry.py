@@ -74,4 +74,5 @@ def relevelled(model: Model, gain: Image, ground: Array) -> Model:
         floor=(model.floor + model.slope * float(ground[:, 0].mean())) / mean**2,
         slope=model.slope / mean,
         variance=model.variance / mean**2,
+        misfit=model.misfit / mean**2,
     )

@@ -125,7 +125,7 @@ def _without_common_flow(frames: list[Placed]) -> list[Placed]:
     flowing = [warp for warp in warps if warp.flow is not None]
     if len(flowing) < max(_ENOUGH_FLOWS, len(frames) / 2):
         return frames
-    mean = sum(np.asarray(warp.flow) for warp in flowing) / len(frames)
+    mean = np.asarray(sum(np.asarray(warp.flow) for warp in flowing)) / len(frames)
     moved = (
         replace(warp, flow=(0 if warp.flow is None else warp.flow) - mean, cell=flowing[0].cell)
         for warp in warps

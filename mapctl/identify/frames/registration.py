@@ -24,10 +24,11 @@ _STEPS, _SETTLED = 5, 0.02  # at most, at each level; and the pixels of a step t
 _BLOCKS = 6  # each way. Their errors are independent, as those of the cells are not.
 _SIGNIFICANT = 5  # Fisher's F for further parameters
 _UNLIKE = 0.85  # frames with a lower correlation have their blurs matched
+_SHAKEN, _IF_SHAKEN = 0.75, 5  # under this one at half the size, F must be so many times as high
 _LAGS = 12  # a frame is so many times as wide as the filter that matches them
-_FLOW_WIDTH = 2  # cells, as the deviation of a Gaussian. Less follows finer ripples, and noise.
+_FLOW_WIDTHS = (1, 2, 4)  # cells, as the deviation of a Gaussian
 _FLOW_PRIOR = 0.2  # holds the flow to about a pixel where there is no detail
-_FLOW_AGREEMENT, _LEAST_FLOW = 0.5, 0.1  # the halves' correlation; and pixels, root mean square
+_FLOW_AGREEMENT, _LEAST_FLOW = 0.7, 0.15  # the halves' correlation; and pixels, root mean square
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +55,11 @@ class _Cells:
         tensor = np.stack([dd, da, da, aa], -1).reshape(*dd.shape, 2, 2)
         return cls(tensor * weight[..., None, None], np.stack([db, ab], -1) * weight[..., None])
 
-    def flow(self, present: Array, chosen: Array | float = 1) -> Array:
+    def flow(self, present: Array, width: float, chosen: Array | float = 1) -> Array:
         """The smooth flow that the chosen cells ask for, if they were measured under this one."""
         pull = self.pull + np.einsum("...ij,j...->...i", self.tensor, present)
         tensor, pull = (
-            ndimage.gaussian_filter((x.T * np.transpose(chosen)).T, _FLOW_WIDTH, axes=(0, 1))
+            ndimage.gaussian_filter((x.T * np.transpose(chosen)).T, width, axes=(0, 1))
             for x in (self.tensor, pull)
         )
         flow = np.linalg.solve(tensor + _FLOW_PRIOR * np.eye(2), pull[..., None])
@@ -74,27 +75,31 @@ def registered(first: Sequence[Level], second: Sequence[Level], start: Warp) -> 
 
     stages = [(depth, False) for depth in reversed(range(max(len(first) - 1, 1)))]
     filters, moved = None, second[0]
+    # Long shakes move each edge in their own way, which would pass for any motion of the camera.
+    coarse = min(1, len(first) - 1)
+    is_alike = True
     for depth, is_matched in [*stages, (0, True)]:
         ours = first[depth]
         if is_matched:
             if correlation(ours, moved) > _UNLIKE:
                 break
+            is_alike = correlation(first[coarse], second[coarse].warped(warp_at(coarse))) > _SHAKEN
             filters = _matching(ours, moved)
             ours = _filtered(ours, filters[0])
         for _ in range(_STEPS):
             moved = second[depth].warped(warp_at(depth), 1 if depth else 3)
             cells = _Cells.of(ours, _filtered(moved, filters[1]) if filters else moved)
             basis = _basis(cells.pull.shape[:2], shape, 2**depth)
-            before, (parameters, count) = parameters, _fitted(cells, basis, parameters)
+            before, (parameters, count) = parameters, _fitted(cells, basis, parameters, is_alike)
             if np.abs(basis @ (parameters - before)).mean() < _SETTLED:
                 break
     warp, is_turned = warp_at(0), not np.allclose(start.matrix[:2, :2], np.eye(2))
-    if not _seethes(cells):
+    if not is_alike or (width := _flow_width(cells)) is None:
         return warp, MOTIONS[max(count, 4 * is_turned)]
     flow = np.zeros((2, *cells.pull.shape[:2]))
     for _ in range(_STEPS - 1):
         moved = second[0].warped(replace(warp, flow=flow, cell=_CELL), 3)
-        flow = _Cells.of(ours, _filtered(moved, filters[1]) if filters else moved).flow(flow)
+        flow = _Cells.of(ours, _filtered(moved, filters[1]) if filters else moved).flow(flow, width)
     return replace(warp, flow=flow.astype(np.float32), cell=_CELL), "local"
 
 
@@ -105,7 +110,7 @@ def _basis(cells: tuple[int, ...], shape: tuple[int, ...], factor: int) -> Array
     (y, x), one = places / radius, np.ones(cells)
     down = one, 0 * one, -x, y, y, x, -y * y, -x * y
     across = 0 * one, one, y, x, -x, y, -x * y, -x * x
-    return np.stack([np.stack(down, -1), np.stack(across, -1)], -2) * radius / factor
+    return np.asarray(np.stack([np.stack(down, -1), np.stack(across, -1)], -2) * radius / factor)
 
 
 def _matrix(parameters: Array, shape: tuple[int, ...]) -> Array:
@@ -114,10 +119,10 @@ def _matrix(parameters: Array, shape: tuple[int, ...]) -> Array:
     change = [[zoom + stretch, shear - turn, down], [shear + turn, zoom - stretch, across]]
     frame = np.diag([max(shape) / 2] * 2 + [1])
     frame[:2, 2] = np.subtract(shape, 1) / 2
-    return np.asarray(frame @ (np.eye(3) + [*change, [tilt, pan, 0]]) @ np.linalg.inv(frame))
+    return np.asarray(frame @ np.add(np.eye(3), [*change, [tilt, pan, 0]]) @ np.linalg.inv(frame))
 
 
-def _fitted(cells: _Cells, basis: Array, present: Array) -> tuple[Array, int]:
+def _fitted(cells: _Cells, basis: Array, present: Array, is_alike: bool) -> tuple[Array, int]:
     """The parameters of the simplest motion that fits, and how many of them it uses."""
     weighted = cells.tensor @ basis
     normal = basis.reshape(-1, 8).T @ weighted.reshape(-1, 8)
@@ -131,6 +136,7 @@ def _fitted(cells: _Cells, basis: Array, present: Array) -> tuple[Array, int]:
     blocks = size.sum() ** 2 / np.square(size).sum()
     scatter = np.average(np.sum(left * steps[..., 0], 1), weights=size) / 2
     scatter *= blocks / max(blocks - 4, 0.5)  # the fit has taken up eight of their freedoms
+    scatter *= 1 if is_alike else _IF_SHAKEN
     count = max(MOTIONS, key=lambda n: float(fits[n] @ pull) - _SIGNIFICANT * n * scatter)
     return fits[count], count
 
@@ -142,16 +148,26 @@ def _in_blocks(values: Array) -> Array:
     return values.reshape(-1, *values.shape[2:])
 
 
-def _seethes(cells: _Cells) -> bool:
-    """Whether two sets of cells, like the squares of a chessboard, show the same flow."""
+def _flow_width(cells: _Cells) -> float | None:
+    """The cells are parted like a chessboard's. This is the smoothing with which each half best
+    foretells the other, or None if they do not show the same flow."""
     shape = cells.pull.shape[:2]
-    black = (np.indices(shape) // 2).sum(0) % 2
-    one, other = (cells.flow(np.zeros((2, *shape)), 2 * half) for half in (black, 1 - black))
-    weight = np.trace(cells.tensor, axis1=2, axis2=3) + 1e-12
+    black, still = np.indices(shape).sum(0) % 2, np.zeros((2, *shape))
+
+    def halves(width: float) -> list[Array]:
+        return [cells.flow(still, width, 2 * half) for half in (black, 1 - black)]
+
+    def gain(width: float) -> float:
+        flow = np.moveaxis(np.where(black, *halves(width)[::-1]), 0, -1)
+        return float(np.vdot(flow, 2 * cells.pull - (cells.tensor @ flow[..., None])[..., 0]))
+
+    one, other = halves(width := max(_FLOW_WIDTHS, key=gain))
     shared, power = (
-        np.average(x.sum(0), weights=weight) for x in (one * other, (one**2 + other**2) / 2)
+        np.einsum("i...,...ij,j...->...", x, cells.tensor, y).sum()
+        for x, y in ((one, other), (one + other, one + other))
     )
-    return bool(shared > max(_FLOW_AGREEMENT * power, _LEAST_FLOW**2))
+    least = _LEAST_FLOW**2 * np.trace(cells.tensor, axis1=2, axis2=3).sum() / 2
+    return width if shared > max(_FLOW_AGREEMENT * power / 4, least) else None
 
 
 def _matching(first: Level, second: Level) -> tuple[Array, Array]:

@@ -19,9 +19,9 @@ _SMALLEST = 24  # along the shorter side of any level
 _SURE = 0.5  # a correlation that needs no search among the turns
 _TURN_STEP = 3  # degrees. It moves the rim of the smallest copy by about the width of its detail.
 _BETTER = 1.15  # times the correlation that a turn must give, since one of many may win by chance
-# Unrelated pictures correlate by about 5/√pixels, and the best of all shifts by five times that.
-_BY_CHANCE = 25
-_LIKENESS = (0.25, 0.6)  # the least and the most that is asked of a correlation
+# Unrelated pictures correlate by about 8/√pixels, and at the best of all warps by five times that.
+_BY_CHANCE = 40
+_LIKENESS = (0.28, 0.6)  # the least and the most that is asked of a correlation
 
 
 class Level(NamedTuple):

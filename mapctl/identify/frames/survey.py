@@ -13,7 +13,7 @@ from mapctl.arrays import Image, Raster
 from mapctl.identify.frames.blurs import blurs_of
 from mapctl.identify.frames.overview import Sensor
 from mapctl.identify.frames.placing import OTHER_SCENE, Placed, placed
-from mapctl.identify.frames.starlight import star_psf
+from mapctl.identify.frames.starlight import down_to_points
 from mapctl.identify.response import with_response
 from mapctl.inputs.frames.coadd import Each
 from mapctl.inputs.frames.exposure import Exposure, Given
@@ -25,6 +25,7 @@ from mapctl.inputs.setup import Setup
 from mapctl.model.noise import NoiseRequest
 from mapctl.model.psf import as_text, centroid
 
+_SHARP = 1.5  # pixels: the width of a PSF that hardly shows
 _MOST_NAMED = 20  # frames that get a warning each. The sidecar lists them all.
 
 
@@ -35,16 +36,12 @@ class Survey:
     grid: Grid
     psf: Image  # of the coadd, on the grid
     setup: Setup  # to restore the coadd with
+    psf_found: dict[str, Any]  # for the sidecar, if it was estimated
     notes: list[str]
 
     @property
     def exposures(self) -> list[Exposure]:
         return [frame.exposure for frame in self.frames]
-
-    @property
-    def ceiling(self) -> float:
-        """The light at which the first frame is saturated."""
-        return self.exposures[0].model.ceiling
 
     @cached_property
     def weights(self) -> list[float]:
@@ -53,10 +50,15 @@ class Survey:
         return [float(share) for share in shares / np.sum(shares)]
 
     def picture(self, pixels: Raster) -> Picture:
+        """The coadd, whose response is settled: it is the first frame's."""
         first = self.exposures[0].recording.picture
-        acquisition = on_finer_pixels(first.acquisition, self.grid.factor)
         return Picture(
-            pixels, first.samples, first.response, first.channel, acquisition=acquisition
+            pixels,
+            first.samples,
+            first.response,
+            first.channel,
+            is_untagged=first.is_untagged and bool(self.setup.settings.scan),
+            acquisition=on_finer_pixels(first.acquisition, self.grid.factor),
         )
 
     def warnings(self, given: Sequence[Given]) -> list[str]:
@@ -103,27 +105,29 @@ def surveyed(given: Sequence[Given], setup: Setup, each: Each) -> Survey:
     models = [frame.exposure.model for frame in frames]
     is_common = kernels is not None and all(model.kernel is kernels[0] for model in models)
     psf = grid.kernel(models[0].kernel) if is_common else coadd_psf([*map(grid.model, models)])
+    described: dict[str, Any] = {}
     if not (is_common and grid.factor == 1):
-        found = _with_psf(found, psf)
+        found, described = _with_psf(found, psf, len(models))
     variance = grid.factor**2 / sum(1 / model.variance for model in models)
     pictures = {n: one for n, one in setup.pictures.items() if n not in ("mask", "variance")}
     noise = _noise(placing.sensor, first, variance)
-    return Survey(frames, faults, grid, psf, replace(found, noise=noise, pictures=pictures), notes)
+    found = replace(found, noise=noise, pictures=pictures)
+    return Survey(frames, faults, grid, psf, found, described, notes)
 
 
-def _with_psf(setup: Setup, psf: Image) -> Setup:
-    """The coadd's PSF is no longer one that a user could type, so the check tries no others."""
+def _with_psf(setup: Setup, psf: Image, count: int) -> tuple[Setup, dict[str, Any]]:
+    """Also returns what the sidecar says of it. No user typed the coadd's PSF, so the check tries
+    no others. Several frames cannot all fit a wrong one, so it is checked as a stated one is."""
     found = setup.psf_found
     if found and setup.settings.grid not in (None, "1x1"):  # the coadd shows how the blur changes
-        return replace(setup, psf=None, psf_scale=1)
+        return replace(setup, psf=None, psf_scale=1), {}
     if found.get("model") == "stars":
-        psf = star_psf(psf[0])[None]
-    if found:
-        is_point = psf.max() == 1
-        model = found["model"] if found["model"] == "stars" or is_point else "free"
+        psf = down_to_points(psf)
+    if found and psf.max() < 1:
+        model = "stars" if found["model"] == "stars" else "free"
         found = found | {"model": model, "psf": as_text(psf.mean(0)), "parameters": {}}
-        found |= {} if is_point else {"verdict": "blurred"}
-    return replace(setup.fitted(found), psf=psf, psf_scale=1)
+        found |= {"verdict": "blurred"} if full_width(psf) > _SHARP else {}
+    return replace(setup.fitted(found if count == 1 else {}), psf=psf, psf_scale=1), found
 
 
 def _noise(sensor: Sensor, first: Recording, variance: float) -> NoiseRequest:

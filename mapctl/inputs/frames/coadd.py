@@ -81,15 +81,13 @@ def coadd(
     psf: Image,
     grid: Grid,
     each: Each = map,
-    *,
-    is_grey: bool = False,
 ) -> Coadded:
     """A part of the picture, blurred by `psf`, which should be nearly P. `core` is in the first
     frame's pixels, and `psf` and the result are in the grid's."""
     reach = max(exposure.model.reach for exposure in exposures) + 2
     window = canvas_for(core, exposures[0].recording.shape, reach)
     cuts = [exposures[index].cut(window) for index in keys]
-    views = [view.grey() if is_grey else view for view in each(Cut.view, cuts)]
+    views = list(each(Cut.view, cuts))
     reference, kept, terms = _fitted(cuts, views, reach, grid)
     scene = reference.scene if reference.fine_scene is None else reference.fine_scene
     part, rejected = within(core, window), [0] * len(exposures)

@@ -34,6 +34,7 @@ class Model:
     slope: float
     variance: float  # at the usual brightness, with the model's own error
     ceiling: float = math.inf  # the light, before that division, at which it is saturated
+    misfit: float = 0  # the part of `variance` that is the model's error, and so is not white
     warp: Warp = field(default_factory=Warp)
     gain: Image = field(default_factory=lambda: np.ones((1, 1, 1)))  # for each channel
     # For each channel: at the first frame's corner, and its rise with each row and each column.
@@ -44,7 +45,7 @@ class Model:
     @property
     def reach(self) -> int:
         """How far it spreads light."""
-        return max(self.kernel.shape[1:]) // 2 + math.ceil(np.abs(self.offset).max())
+        return int(max(self.kernel.shape[1:]) // 2 + np.ceil(np.abs(self.offset).max()))
 
     def transfer(self, shape: tuple[int, ...]) -> Array:
         transfer = fourier.transfer_function(self.kernel, shape)

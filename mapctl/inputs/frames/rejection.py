@@ -46,6 +46,7 @@ def outliers(
     """`spread` is the frames' disagreement. `expected` may be wrong by `doubt` times its own local
     range. The deviation is also tested smoothed, to find what is faint and wide."""
     noise = np.maximum(model.floor + model.slope * expected, model.variance)
+    spread = np.maximum(spread, np.float32(model.misfit))
     leeway = doubt * (highest_within(expected, 5) + highest_within(-expected, 5))
     sharp = np.abs(deviation) > _DEVIATIONS * np.sqrt(np.maximum(noise, spread)) + leeway
     rest = np.abs(smoothed(np.where(sharp, 0, deviation), 2))

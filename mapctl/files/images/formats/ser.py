@@ -53,7 +53,7 @@ def read(source: Source) -> Document:
 
 
 def _byte_order(source: Source, size: int, channels: int) -> str:
-    """Programs disagree on what the header's flag means. The true order gives a smoother picture."""
+    """Programs disagree on what the header's flag means. The true order is the smoother."""
     middle = _HEADER_BYTES + size // 4 * 2
     data = source.read(middle, min(size // 4 * 2, 1 << 16))
 

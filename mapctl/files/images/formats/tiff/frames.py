@@ -44,7 +44,8 @@ def _denser(old: Directory, factor: int) -> Directory:
     tags = {code: tag for code, tag in old.items() if code not in SIDES or factor == 1}
     for code in DENSITIES:
         if isinstance(tag := tags.get(code), Tag) and tag.values.size == 2:
-            tags[code] = Tag.of(RATIONAL, denser(*tag.values.ravel().tolist(), factor))
+            top, bottom = tag.values.ravel().tolist()
+            tags[code] = Tag.of(RATIONAL, denser(top, bottom, factor))
     if isinstance(inner := tags.get(EXIF), dict):
         tags[EXIF] = _denser(inner, factor)
     return tags
