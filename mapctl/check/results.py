@@ -16,6 +16,7 @@ from mapctl.inputs.recording import Recording
 from mapctl.methods.interface import Estimates, Solution, Tile
 from mapctl.model.holes import either
 from mapctl.model.local import binned, highest_within, smoothed
+from mapctl.model.operators.mapped import MappedBlur
 from mapctl.model.spectra import GRID
 from mapctl.model.windows import Placement, size_of, whole
 
@@ -28,9 +29,6 @@ _UNSEEN = 0.008  # of the picture's span, or of 8 bits' full scale: fainter mark
 _MOST_ERASED, _MOST_RINGS = 0.02, 0.2
 # Of the detail. With the right model, a filter loses less of a picture's and of a stack's.
 _FILTERED_AWAY = {2: 0.2, 3: 0.1}
-# Times the input's own misfit under --psf local. With less, the check undoes sound work at the
-# outline of a subject, where two layers mix and no map is right.
-_OF_THE_INPUT = 2.5
 _NOTABLE_MISFIT = (
     0.0075  # of the picture's span. Less would suspect more PSFs that are good enough.
 )
@@ -116,8 +114,10 @@ def checked(
     tolerance = replace(tolerance, roughness=roughness, is_lenient=is_fitted or shares is not None)
     recorded, restored = tile.recorded, tile.model.response(solution.scene)
     fitted, unseen = fitted_to(tile, solution)
-    if recording.setup.covariances is not None:
-        tolerance = replace(tolerance, residual=tolerance.residual + _misfit_of_input(tile))
+    if isinstance(blur := tile.model.blur, MappedBlur):
+        # Both the critic and the test for rings know only the faults of deconvolution.
+        residual, has_critic = tolerance.residual + _misfit_of_input(tile, blur), False
+        tolerance = replace(tolerance, residual=residual, roughness=None)
     faults = faults_in(tile, restored, fitted, unseen, estimates, tolerance)
     lost, frame = faults.given_up, recorded.shape[1:]
     kept = (1 - lost) * (1 if shares is None else shares.mean())
@@ -144,11 +144,13 @@ def checked(
     return replace(solution, scene=gentler, undone=undone), findings
 
 
-def _misfit_of_input(tile: Tile) -> Image:
-    """A map is too rough for any scene to fit to within the noise. So a result is held to explain
-    the input, through the map, about as well as the input itself does."""
-    light = tile.model.response.inverse(tile.recorded)
-    return _OF_THE_INPUT * np.square(residual_of(tile.model, tile.recorded, light)[0])
+def _misfit_of_input(tile: Tile, blur: MappedBlur) -> Image:
+    """A map is too rough for any scene to fit to within the noise, most of all at the outline of a
+    subject. So a result may misfit as much as the input does under the widest blur nearby."""
+    widest = MappedBlur(blur.covariances.widened(), blur.origin, blur.frame_shape, blur.edges)
+    model = replace(tile.model, blur=widest)
+    misfit, _ = residual_of(model, tile.recorded, model.response.inverse(tile.recorded))
+    return _MARGIN * np.square(misfit)
 
 
 def given_up(tile: Tile, place: Placement, erased: float) -> tuple[Solution, Findings]:

@@ -41,6 +41,8 @@ class Writer:
     def write(self, place: Placement, tile: Tile, solution: Solution) -> Clipping:
         response, scene = self.estimates.response, _without_inventions(tile, solution.scene)
         maps, clipping = maps_over(tile, solution, self.maps), Clipping()
+        if "blur" in maps:  # a length, in the pixels of the scene
+            maps["blur"] = maps["blur"] * self.problem.scale
         is_copy = solution.is_input and tile.missing is None
         enlarged = None
         if self.enlarger:

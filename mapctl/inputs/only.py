@@ -82,7 +82,7 @@ def marked_region(recording: Recording) -> tuple[int, int, int, int] | None:
     assert only is not None
     *_, rows, columns = region_window(recording.shape, recording.setup.settings.region)
     marked = only.read((*whole(only.shape)[:-2], rows, columns)) > 0
-    marked = marked.reshape(-1, *marked.shape[-2:]).any(0)
+    marked = np.asarray(marked.reshape(-1, *marked.shape[-2:]).any(0))
     if not marked.any():
         return None
     down, across = (np.flatnonzero(marked.any(axis)).tolist() for axis in (1, 0))

@@ -45,7 +45,7 @@ class Exposure:
 
 
 def _run(shown: Image) -> tuple[Image, Image]:
-    """The change that makes it sharp, and the three numbers of each block. Any but RGB is taken as grey."""
+    """The change that makes it sharp, and the map. Any picture but RGB is taken as grey."""
     rows, columns = shown.shape[1:]
     colours = shown if len(shown) == 3 else shown.mean(0, keepdims=True).repeat(3, 0)
     rims = [(BLOCK, BLOCK + -length % ALIGNMENT) for length in (rows, columns)]

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from mapctl.methods.interface import Estimates, Plan, Solution, Tile
-from mapctl.model.local import binned, highest_within
+from mapctl.model.local import binned
 from mapctl.model.operators.mapped import MappedBlur
 from mapctl.model.resampling import zoomed
 from mapctl.model.windows import moved, whole
@@ -23,7 +23,7 @@ _VIEWS_IF_LARGE = {"fast": (0,), "balanced": (0,), "best": (0, 3, 5, 6)}
 _LARGE = 1e6  # pixels, at the working scale
 # The network also works on a copy of half the size, in which it reaches twice as far. These are the
 # shares of that result, at these deviations of the blur in pixels.
-_WIDTHS, _HALVED = (0.8, 2, 6), (0.1, 0.4, 0.7)
+_WIDTHS, _HALVED = (1, 2.5, 7), (0.2, 0.45, 0.85)
 _BYTES_PER_SAMPLE = 90  # besides the network's own
 
 
@@ -54,7 +54,7 @@ def _solve(exposure: local.Exposure, views: Sequence[int], gain: float, tile: Ti
     covariances, window = blur.covariances, moved(whole(light.shape), tile.origin)
     maps = {"blur": covariances.over(covariances.widths, window)[None]}
     # A blurred thing spills over its outline, onto blocks that are sharp.
-    share = covariances.over(highest_within(covariances.softness, 3), window)
+    share = covariances.over(covariances.widened().softness, window)
     if not share.any():
         return Solution(light, "no blur", maps=maps, fitted=tile.recorded, is_input=True)
     shown = exposure.shown(light)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mapctl.arrays import Array, Image, Window
+from mapctl.model.local import highest_within
 from mapctl.model.resampling import along, tent
 
 # Standard deviations in a block's eighths: up to the first a place is sharp, and from the second
@@ -23,6 +24,11 @@ class Covariances:
         """On pixels that are so many times as wide."""
         return Covariances(self.values / factor**2, max(self.block // factor, 1))
 
+    def widened(self) -> "Covariances":
+        """Round, and in each block as wide as in any that it touches."""
+        variances = highest_within(self.widths, 3) ** 2
+        return Covariances(np.stack([variances, 0 * variances, variances]), self.block)
+
     @cached_property
     def widths(self) -> Image:
         """The standard deviation along the blur's longest axis, in each block."""
@@ -38,10 +44,10 @@ class Covariances:
     def over(self, blocks: Image, window: Window) -> Image:
         """A value for each pixel of a window, interpolated between those of the blocks."""
         matrices, near = list[Array](), []
-        for part, count in zip(window, blocks.shape[-2:], strict=True):
+        for part, count in zip(window, blocks.shape, strict=True):
             places = ((np.arange(part.start, part.stop) + 0.5) / self.block - 0.5).clip(
                 0, count - 1
             )
             near.append(slice(int(places[0]), min(int(places[-1]) + 2, count)))
             matrices.append(tent(places[:, None] - np.arange(count)[near[-1]]))
-        return along(blocks[..., *near], matrices)
+        return along(blocks[near[0], near[1]], matrices)

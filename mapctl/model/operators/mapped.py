@@ -62,7 +62,7 @@ class Mapped(Convolution):
 
     @cached_property
     def extent(self) -> int:
-        return self.support[0]
+        return int(self.support[0])
 
 
 @cache
@@ -109,7 +109,8 @@ class MappedBlur(Operator):
 
         def filtered(scene: Image) -> Image:
             canvas = self._placed(scene, self._scenes)
-            return (self._spread(canvas, gain) + self._gathered(canvas, gain))[self.scene] / 2
+            both = self._spread(canvas, gain) + self._gathered(canvas, gain)
+            return np.asarray(both[self.scene] / 2)
 
         return filtered
 
@@ -169,7 +170,7 @@ def _products(side: int) -> Array:
 
 def _transfer(covariance: Array, side: int) -> Image:
     steps = np.sqrt(np.abs(_products(side) @ covariance.astype(np.float32)))
-    return _profile().take(steps.astype(int), mode="clip")
+    return np.asarray(_profile().take(steps.astype(int), mode="clip"))
 
 
 def _filtered(square: Image, gain: Image) -> Image:
