@@ -20,6 +20,7 @@ from mapctl.identify.frames.survey import Survey, surveyed
 from mapctl.inputs.frames.coadd import coadd
 from mapctl.inputs.frames.exposure import Given
 from mapctl.inputs.picture import Output, Picture, Resources
+from mapctl.inputs.recording import put
 from mapctl.inputs.setup import Setup
 from mapctl.model.samples import Samples
 from mapctl.model.windows import whole
@@ -31,6 +32,7 @@ _KEYS = 7  # frames that are held together. Their median stands three outliers i
 _KEYS_A_PIXEL = 4  # and at least so many for each of the output's pixels in one of a frame's
 _BYTES, _KEY_BYTES, _FINE_KEY_BYTES = 90, 44, 16  # measured, for each sample of a tile
 _STREAMED_BYTES = 150  # for each sample of a tile, in each thread
+_WELL_SEEN = 0.6  # of the frames' weight. Where a pixel has less, its greater noise is stated.
 _LEAST_CORE = 64
 
 
@@ -68,6 +70,7 @@ def _coadded(
     shape = grid.factor * rows, grid.factor * columns, *first.picture.pixels.shape[2:]
     dtype = np.result_type(first.picture.pixels.dtype, np.float32)
     target = Output(allocate(shape, dtype), Samples.of(dtype))
+    variance, is_even = Output(allocate(shape, np.dtype(float)), Samples.of(float)), True
     per_key = _KEY_BYTES + _FINE_KEY_BYTES * grid.factor**2 * (grid.factor > 1)
     per_pixel = channels * (_BYTES * grid.factor**2 + per_key * len(keys))
     reach = max(exposure.model.reach for exposure in exposures)
@@ -85,8 +88,13 @@ def _coadded(
             light = np.where(found.blown, ceiling, light.clip(max=ceiling))
         recorded: Image = first.response(light * np.float32(exposures[0].unit))
         first.write(target, grid.window(place.core), np.where(found.seen, recorded, np.nan))
+        seen = np.where(found.seen > _WELL_SEEN, 1, found.seen.clip(1 / len(exposures) ** 2))
+        put(variance, grid.window(place.core), survey.variance(recorded) / seen, variance.samples)
+        is_even &= bool(seen.min() == 1)
         rejected += found.rejected
-    return survey.picture(target.pixels), (rejected / (rows * columns)).tolist()
+    return survey.picture(target.pixels, None if is_even else variance.pixels), (
+        rejected / (rows * columns)
+    ).tolist()
 
 
 def _keys(survey: Survey) -> list[int]:

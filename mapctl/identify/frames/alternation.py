@@ -88,11 +88,11 @@ def _clean(views: Sequence[View], model: Model) -> Image:
 
 def _reduced(view: View, model: Model, scale: int) -> Exposure:
     """A view as a frame of its own, which needs no more warping."""
-    light, area = binned(np.where(view.known, view.values, np.nan), scale), scale**2
+    light = binned(np.where(view.known, view.values, np.nan), scale)
     clipped = view.values[:, view.saturated]
     ceiling = float(np.median(clipped)) if clipped.size else np.inf
-    plain = Model(model.floor / area, model.slope / area, model.variance / area, ceiling)
-    return Exposure(_recording(light, _LINEAR), 1, replace(plain, kernel=model.kernel))
+    plain = replace(model.reduced(scale), ceiling=ceiling, kernel=model.kernel)
+    return Exposure(_recording(light, _LINEAR), 1, plain)
 
 
 def _recording(

@@ -6,6 +6,7 @@ frequency at which the gradients are strongest, W keeps them at that strength.
 """
 
 import numpy as np
+from scipy import ndimage
 
 from mapctl.arrays import Array, Image, Mask
 from mapctl.identify.blind.kernel_step import least_positive
@@ -14,6 +15,7 @@ from mapctl.model.holes import bridge
 
 _STEPS = 50
 _BANDS = 3  # in each octave, in which the scene's power is averaged
+_PATH = 2  # a kernel is expected to light so many pixels for each along its side
 _SEAM = 16  # pixels, over which opposite sides of the scene fade into one another
 
 
@@ -37,26 +39,39 @@ class KernelFitter:
         """W·g."""
         return self._cropped(self._transformed(frame) * self._filter)
 
-    def fitted(self, filtered: Image, known: Mask, start: Image, rounds: int) -> Image:
+    def fitted(
+        self, filtered: Image, known: Mask, start: Image, rounds: int, noise: float = 0
+    ) -> Image:
         """A square like `start`, not scaled. `known` must leave out a rim of half its side.
 
         Each round solves the problem with a Hessian that is a convolution, and goes as far toward
-        that solution as lowers the true error.
+        that solution as lowers the true error. ‖∇h‖² is penalised in step with the variance of the
+        `noise`, which would otherwise break the kernel into specks.
         """
         seen = fourier.forward(self._detail * known, self._shape)
         if not seen.any():
             return start
-        correlation = fourier.inverse(seen * seen.conj(), self._shape)
+        penalty = np.float32(noise * (_PATH * len(start)) ** 2)
+        power = seen * seen.conj() + penalty * fourier.roughness(self._shape)
+        correlation = fourier.inverse(power, self._shape)
+
+        def bent(values: Image) -> Image:
+            return np.asarray(-penalty * ndimage.laplace(values, mode="constant"))
+
         kernel, lags = start, np.arange(len(start)) - len(start) // 2
         left = ((self._blurred(kernel) if kernel.any() else 0) - filtered) * known
         for _ in range(rounds):
             slope = fourier.forward(left, self._shape) * self._scene.conj()
-            slope = fourier.inverse(slope, self._shape)[np.ix_(lags, lags)]
+            slope = fourier.inverse(slope, self._shape)[np.ix_(lags, lags)] + bent(kernel)
             step = least_positive(kernel, slope, correlation, _STEPS) - kernel
             change = self._blurred(step) * known
-            length = np.clip(-np.vdot(left, change) / (np.vdot(change, change) + 1e-30), 0, 1)
+            curvature = np.vdot(change, change) + np.vdot(step, bent(step)) + 1e-30
+            length = np.clip(-np.vdot(slope, step) / curvature, 0, 1)
             kernel, left = (kernel + length * step).astype(np.float32), left + length * change
         return kernel
+
+    def error(self, filtered: Image, known: Mask, kernel: Image) -> float:
+        return float(np.square((self._blurred(kernel) - filtered)[known]).sum())
 
     def _blurred(self, kernel: Image) -> Image:
         return self._cropped(self._scene * fourier.transfer_function(kernel, self._shape))

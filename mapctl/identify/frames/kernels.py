@@ -26,8 +26,10 @@ _WIDEST = 3  # the sample is at least so many times as wide as a kernel
 _COARSE_SIDE = 55  # of the kernel on reduced pixels that shows how wide the true one is
 _LEAST_EXPLAINED = 0.3  # a frame of another scene has far less
 _MOST_GAIN = 2  # by which a first measure of brightness can be wrong. More is a failed fit.
+_USUAL = 4  # deviations. Greater errors, as under bright stars, say nothing of the frame at large.
 _LEAST_ERROR = 0.7  # of the median frame's. The scene has taken up some of the best frames' noise.
 _USUAL_EXCESS = 3  # times the median frame's misfit to a stated PSF, from which one is spoilt
+_SIZES, _PLAINLY_BETTER = 4, 0.85  # it is tried at so many sizes; the share of the error left
 _FAINT = 0.02  # of a kernel's usual brightness. What is fainter and stands apart is noise.
 
 
@@ -86,7 +88,11 @@ class Scene:
         unexplained = max(unexplained - SMOOTHED_NOISE * model.variance, 0)
         return Fit(
             relevelled(model, gain, ground),
-            float(np.square(left[:, kept]).mean()),
+            float(
+                np.square(
+                    np.abs(left[:, kept]).clip(0, _USUAL * robust_sigma(left[:, kept]))
+                ).mean()
+            ),
             float(excess),
             detail / (detail + unexplained + 1e-30) * float(kept.sum() / inner.sum()),
         )
@@ -112,7 +118,8 @@ class Scene:
         (coarse, factor), most = self._coarse, min(known.shape) // _WIDEST | 1
         frame = np.where(known, view.values[0], self.light)
         small, share = (binned(x.astype(np.float32), factor) for x in (frame, known))
-        rough, kept = coarse._robust_kernel(small, share == 1, most // factor | 1, model)
+        side = coarse._needed_side(small, share == 1, most // factor | 1)
+        rough, kept = coarse._robust_kernel(small, share == 1, side, model.reduced(factor))
         lit = np.argwhere(_core(rough)) - len(rough) // 2
         middle = factor * (lit.min(0) + lit.max(0)) // 2
         side = min(factor * (int(np.ptp(lit, axis=0).max()) + 4) + 6, most) | 1
@@ -126,17 +133,31 @@ class Scene:
         kernel = trimmed(framed(kernel, 2 * len(kernel) + 1))
         return replace(model, kernel=kernel[None], offset=offset)
 
+    def _needed_side(self, frame: Image, known: Mask, most: int) -> int:
+        """A kernel gets more room only if that fits plainly better. Otherwise it would spread along
+        the scene's edges, which say nothing against it, and further in each round."""
+        fitter, best = self._fitter, np.zeros((1, 1), np.float32)
+        filtered, known = fitter.filtered(frame), shrunk(known)
+        for side in sorted({max(most >> n | 1, 3) for n in range(_SIZES)}):
+            inner = _inner(known, side // 2)
+            kernel = fitter.fitted(filtered, inner, np.pad(best, (side - len(best)) // 2), 2)
+            before, after = (fitter.error(filtered, inner, one) for one in (best, kernel))
+            best = kernel if after < _PLAINLY_BETTER * before or len(best) == 1 else best
+        return len(best)
+
     def _robust_kernel(
         self, frame: Image, known: Mask, side: int, model: Model
     ) -> tuple[Image, Mask]:
         """Fitted twice, the second time without the outliers. Also returns the pixels kept."""
         fitter, inner = self._fitter, _inner(shrunk(known), side // 2)
-        kernel = fitter.fitted(fitter.filtered(frame), inner, np.zeros((side, side), np.float32), 2)
+        kernel = fitter.fitted(
+            fitter.filtered(frame), inner, np.zeros((side, side), np.float32), 2, model.variance
+        )
         if kernel.any():
             expected = self.blurred(replace(model, kernel=_core(kernel)[None], offset=np.zeros(2)))
             known = _kept(frame[None], expected, known, model)
             frame = np.where(known, frame, expected[0])
-            kernel = fitter.fitted(fitter.filtered(frame), inner & known, kernel, 3)
+            kernel = fitter.fitted(fitter.filtered(frame), inner & known, kernel, 3, model.variance)
         return kernel if kernel.any() else np.ones((1, 1)), known
 
 

@@ -25,6 +25,7 @@ _BLOCKS = 6  # each way. Their errors are independent, as those of the cells are
 _SIGNIFICANT = 5  # Fisher's F for further parameters
 _UNLIKE = 0.85  # frames with a lower correlation have their blurs matched
 _SHAKEN, _IF_SHAKEN = 0.75, 5  # under this one at half the size, F must be so many times as high
+_ALIKE = 0.9  # and under this one no flow is believed
 _LAGS = 12  # a frame is so many times as wide as the filter that matches them
 _FLOW_WIDTHS = (1, 2, 4)  # cells, as the deviation of a Gaussian
 _FLOW_PRIOR = 0.2  # holds the flow to about a pixel where there is no detail
@@ -77,24 +78,28 @@ def registered(first: Sequence[Level], second: Sequence[Level], start: Warp) -> 
     filters, moved = None, second[0]
     # Long shakes move each edge in their own way, which would pass for any motion of the camera.
     coarse = min(1, len(first) - 1)
-    is_alike = True
+    likeness = 1.0
     for depth, is_matched in [*stages, (0, True)]:
         ours = first[depth]
         if is_matched:
-            if correlation(ours, moved) > _UNLIKE:
+            # Unlike blurs move edges too, so a flow must outlast their matching.
+            if correlation(ours, moved) > _UNLIKE and not _flow_width(_Cells.of(ours, moved)):
                 break
-            is_alike = correlation(first[coarse], second[coarse].warped(warp_at(coarse))) > _SHAKEN
+            likeness = correlation(first[coarse], second[coarse].warped(warp_at(coarse)))
             filters = _matching(ours, moved)
             ours = _filtered(ours, filters[0])
         for _ in range(_STEPS):
             moved = second[depth].warped(warp_at(depth), 1 if depth else 3)
             cells = _Cells.of(ours, _filtered(moved, filters[1]) if filters else moved)
             basis = _basis(cells.pull.shape[:2], shape, 2**depth)
-            before, (parameters, count) = parameters, _fitted(cells, basis, parameters, is_alike)
+            before, (parameters, count) = (
+                parameters,
+                _fitted(cells, basis, parameters, likeness > _SHAKEN),
+            )
             if np.abs(basis @ (parameters - before)).mean() < _SETTLED:
                 break
     warp, is_turned = warp_at(0), not np.allclose(start.matrix[:2, :2], np.eye(2))
-    if not is_alike or (width := _flow_width(cells)) is None:
+    if not filters or likeness < _ALIKE or (width := _flow_width(cells)) is None:
         return warp, MOTIONS[max(count, 4 * is_turned)]
     flow = np.zeros((2, *cells.pull.shape[:2]))
     for _ in range(_STEPS - 1):
@@ -149,10 +154,10 @@ def _in_blocks(values: Array) -> Array:
 
 
 def _flow_width(cells: _Cells) -> float | None:
-    """The cells are parted like a chessboard's. This is the smoothing with which each half best
+    """Squares of four cells are parted like a chessboard's. This is the smoothing with which each half best
     foretells the other, or None if they do not show the same flow."""
     shape = cells.pull.shape[:2]
-    black, still = np.indices(shape).sum(0) % 2, np.zeros((2, *shape))
+    black, still = (np.indices(shape) // 2).sum(0) % 2, np.zeros((2, *shape))
 
     def halves(width: float) -> list[Array]:
         return [cells.flow(still, width, 2 * half) for half in (black, 1 - black)]

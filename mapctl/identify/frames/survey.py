@@ -17,12 +17,12 @@ from mapctl.identify.frames.starlight import down_to_points
 from mapctl.identify.response import with_response
 from mapctl.inputs.frames.coadd import Each
 from mapctl.inputs.frames.exposure import Exposure, Given
-from mapctl.inputs.frames.psfs import Grid, coadd_psf, full_width, on_finer_pixels
+from mapctl.inputs.frames.psfs import Grid, are_diverse, coadd_psf, full_width, on_finer_pixels
 from mapctl.inputs.frames.stated import stated_kernels
 from mapctl.inputs.picture import Picture
 from mapctl.inputs.recording import Recording
 from mapctl.inputs.setup import Setup
-from mapctl.model.noise import NoiseRequest
+from mapctl.model.noise import Noise, NoiseRequest
 from mapctl.model.psf import as_text, centroid
 
 _SHARP = 1.5  # pixels: the width of a PSF that hardly shows
@@ -35,6 +35,7 @@ class Survey:
     faults: dict[int, str]  # why each of the others is not
     grid: Grid
     psf: Image  # of the coadd, on the grid
+    noise: Noise  # of the same, in the file's units
     setup: Setup  # to restore the coadd with
     psf_found: dict[str, Any]  # for the sidecar, if it was estimated
     notes: list[str]
@@ -49,7 +50,7 @@ class Survey:
         shares = [np.square(e.model.kernel).sum() / e.model.variance for e in self.exposures]
         return [float(share) for share in shares / np.sum(shares)]
 
-    def picture(self, pixels: Raster) -> Picture:
+    def picture(self, pixels: Raster, variance: Raster | None) -> Picture:
         """The coadd, whose response is settled: it is the first frame's."""
         first = self.exposures[0].recording.picture
         return Picture(
@@ -59,7 +60,13 @@ class Survey:
             first.channel,
             is_untagged=first.is_untagged and bool(self.setup.settings.scan),
             acquisition=on_finer_pixels(first.acquisition, self.grid.factor),
+            variance=variance,
         )
+
+    def variance(self, recorded: Image) -> Image:
+        """Of the coadd's noise where it has all the frames, in the file's units."""
+        stored = recorded.astype(float) * self.exposures[0].recording.unit
+        return np.broadcast_to(self.noise.variance(stored), stored.shape)
 
     def warnings(self, given: Sequence[Given]) -> list[str]:
         lines = [f"{given[n].name} was left out: {why}." for n, why in sorted(self.faults.items())]
@@ -107,17 +114,17 @@ def surveyed(given: Sequence[Given], setup: Setup, each: Each) -> Survey:
     psf = grid.kernel(models[0].kernel) if is_common else coadd_psf([*map(grid.model, models)])
     described: dict[str, Any] = {}
     if not (is_common and grid.factor == 1):
-        found, described = _with_psf(found, psf, len(models))
+        found, described = _with_psf(found, psf, are_diverse(models))
     variance = grid.factor**2 / sum(1 / model.variance for model in models)
     pictures = {n: one for n, one in setup.pictures.items() if n not in ("mask", "variance")}
     noise = _noise(placing.sensor, first, variance)
-    found = replace(found, noise=noise, pictures=pictures)
-    return Survey(frames, faults, grid, psf, found, described, notes)
+    found = replace(found, noise=_request(noise, first), pictures=pictures)
+    return Survey(frames, faults, grid, psf, noise, found, described, notes)
 
 
-def _with_psf(setup: Setup, psf: Image, count: int) -> tuple[Setup, dict[str, Any]]:
+def _with_psf(setup: Setup, psf: Image, is_sure: bool) -> tuple[Setup, dict[str, Any]]:
     """Also returns what the sidecar says of it. No user typed the coadd's PSF, so the check tries
-    no others. Several frames cannot all fit a wrong one, so it is checked as a stated one is."""
+    no others. If it `is_sure`, it is checked as a stated one is, and not as an estimate."""
     found = setup.psf_found
     if found and setup.settings.grid not in (None, "1x1"):  # the coadd shows how the blur changes
         return replace(setup, psf=None, psf_scale=1), {}
@@ -127,23 +134,29 @@ def _with_psf(setup: Setup, psf: Image, count: int) -> tuple[Setup, dict[str, An
         model = "stars" if found["model"] == "stars" else "free"
         found = found | {"model": model, "psf": as_text(psf.mean(0)), "parameters": {}}
         found |= {"verdict": "blurred"} if full_width(psf) > _SHARP else {}
-    return replace(setup.fitted(found if count == 1 else {}), psf=psf, psf_scale=1), found
+    return replace(setup.fitted({} if is_sure else found), psf=psf, psf_scale=1), found
 
 
-def _noise(sensor: Sensor, first: Recording, variance: float) -> NoiseRequest:
-    """The first frame's law, scaled to this variance of the light at its usual brightness."""
-    stored, kind = first.unit * sensor.span, first.setup.noise.kind
+def _noise(sensor: Sensor, first: Recording, variance: float) -> Noise:
+    """In the file's units: the first frame's law, scaled to this variance of the light at its usual
+    brightness."""
     noise = sensor.noise.times(variance / sensor.model.variance)
-    floor, gain = float(noise.floor.mean()), float(noise.gain.mean())
-    if kind == "grain" and gain:
-        p = noise.exponent / 2
-        return NoiseRequest(kind, k=math.sqrt(gain) * sensor.span ** (1 - p), p=p)
-    if gain:
-        read, offset = math.sqrt(floor) * stored, noise.offset * stored
-        return NoiseRequest("poisson", gain=gain * stored, read=read, offset=offset)
+    if not noise.is_white:
+        floor, gain = (part.mean(keepdims=True) for part in (noise.floor, noise.gain))
+        return replace(noise, floor=floor, gain=gain).in_units_of(1 / (first.unit * sensor.span))
     light = first.response.inverse(np.array([sensor.usual * sensor.span]))
     slope = abs(float(first.response.slope(light)[0]))
-    return NoiseRequest("white", math.sqrt(variance) * sensor.unit * slope * first.unit)
+    return Noise.white(math.sqrt(variance) * sensor.unit * slope * first.unit)
+
+
+def _request(noise: Noise, first: Recording) -> NoiseRequest:
+    floor, gain = float(noise.floor.item()), float(noise.gain.item())
+    if not gain:
+        return NoiseRequest("white", math.sqrt(floor))
+    if first.setup.noise.kind == "grain":
+        p = noise.exponent / 2
+        return NoiseRequest("grain", k=math.sqrt(gain) * first.unit ** (p - 1), p=p)
+    return NoiseRequest("poisson", gain=gain, read=math.sqrt(floor), offset=noise.offset)
 
 
 def _described(frame: Placed, first: Placed) -> dict[str, Any]:

@@ -9,7 +9,7 @@ ever held together. Where no sample is lacking, f drops out of R.
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,14 +31,18 @@ Each = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 # only the frames' median, and when it is the scene under the frame's own PSF.
 DOUBTS = (1.0, 0.25)
 _STEPS, _FINE_STEPS = 5, 20  # of the fit. A finer grid needs more, to part the aliases.
+# The weight with which the median stands in for a pixel that a frame lacks. With none, stars would
+# ring where only a soft frame lies.
+_STAND_IN = 0.02
+_LEAST_GAIN = 0.003  # of P. The frames show nothing where it is lower, and it is not known so well.
 _STEEPER = 4  # the scene is taken to have so many times the squared gradient of the frames
 _LEAST_MARGIN = 16  # pixels of data round a tile, past which its edge is not felt
 
 
 class Coadded(NamedTuple):
     light: Image
-    seen: Mask  # by any key frame
-    blown: Mask  # saturated in all of those
+    seen: Image  # the share of the frames' weight that each pixel has, or 0 if no key frame has it
+    blown: Mask  # saturated in every key frame
     rejected: list[int]  # the count of each frame's pixels
 
 
@@ -49,6 +53,7 @@ class _Share(NamedTuple):
     plain: Array  # Σ w·(G − Hf)
     power: Image  # Σ w·|H|²
     weight: float
+    seen: Image  # Σ w, where the frame lies
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,13 +96,11 @@ def coadd(
     reference, kept, terms = _fitted(cuts, views, reach, grid)
     scene = reference.scene if reference.fine_scene is None else reference.fine_scene
     part, rejected = within(core, window), [0] * len(exposures)
-    seen = np.any([view.known for view in views], 0)[part]
+    is_seen = np.any([view.known for view in views], 0)[part]
     for index, view, mask in zip(keys, views, kept, strict=True):
         rejected[index] = int(np.count_nonzero((view.known & ~view.saturated & ~mask)[part]))
-    total = _share(terms.pop(), scene)
-    while terms:
-        total = _added(total, _share(terms.pop(), scene))
-    del cuts, views
+    total = reduce(_added, (_share(t, scene, v) for t, v in zip(terms, views, strict=True)))
+    del cuts, views, terms
 
     others = [index for index in range(len(exposures)) if index not in keys]
     shares = each(partial(_streamed, reference, part), (exposures[n].cut(window) for n in others))
@@ -107,9 +110,10 @@ def coadd(
     shape = tuple(grid.factor * length for length in size_of(window))
     wanted, power = fourier.transfer_function(psf, shape), total.power / total.weight
     # Where the frames show next to nothing, the plain mean keeps their noise as it is.
-    least = np.square(np.abs(wanted) - np.sqrt(power)) + np.float32(1e-8)
+    least = np.square(np.abs(wanted) - np.sqrt(power)) + np.float32(_LEAST_GAIN**2)
     change = (wanted * total.matched + least * total.plain) / (total.weight * (power + least))
     light = fourier.inverse(wanted * scene + change, shape)[:, *grid.window(part)]
+    seen = total.seen[part] / total.weight * is_seen
     return Coadded(light, grid.repeated(seen), grid.repeated(reference.blown[part]), rejected)
 
 
@@ -128,6 +132,8 @@ def _fitted(
     steep = _STEEPER * float(steepness(middle).mean()) + min(m.variance for m in models) / 100
     scene, expected = fourier.forward(middle, shape), [middle] * len(views)
     transfers = [model.transfer(shape) for model in models]
+    anywhere = np.any(known, 0)
+    weights = [np.where(seen, np.float32(1), np.float32(_STAND_IN)) * anywhere for seen in known]
     for doubt in DOUBTS:
         left = [view.values - light for view, light in zip(views, expected, strict=True)]
         usual = median(left, known)
@@ -141,9 +147,16 @@ def _fitted(
         for mask, seen in zip(kept, known, strict=True):
             mask |= none & seen
             none &= ~seen
+        # What is expected takes the place of what is rejected. A hole in the sharpest frame would
+        # take up all the errors of the others round it.
         terms = [
-            Term.of(view.values, mask, transfer, 1 / model.variance)
-            for view, mask, transfer, model in zip(views, kept, transfers, models, strict=True)
+            Term.of(
+                np.where(kept[n], view.values, np.where(known[n], expected[n] + usual, middle)),
+                weights[n],
+                transfers[n],
+                1 / models[n].variance,
+            )
+            for n, view in enumerate(views)
         ]
         scene = improved(scene, terms, steep, _STEPS)
         expected = [term.blurred(scene) for term in terms] if doubt == DOUBTS[0] else []
@@ -178,20 +191,21 @@ def _streamed(reference: _Reference, part: Window, cut: Cut) -> tuple[_Share, in
     kept = known & ~outliers(left, expected, model, reference.spread, DOUBTS[-1])
     count = int(np.count_nonzero((known & ~kept)[part]))
     if reference.fine_scene is not None:
-        return _share(_fine_term(cut, kept, reference.grid), reference.fine_scene), count
+        return _share(_fine_term(cut, kept, reference.grid), reference.fine_scene, view), count
     weight = 1 / model.variance
     residual = fourier.forward(left * kept * np.float32(weight), known.shape)
-    return _share_of(residual, transfer, weight), count
+    return _share_of(residual, transfer, weight, view), count
 
 
-def _share(term: Term, scene: Array) -> _Share:
-    return _share_of(term.residual(scene), term.transfer, term.weight)
+def _share(term: Term, scene: Array, view: View) -> _Share:
+    return _share_of(term.residual(scene), term.transfer, term.weight, view)
 
 
-def _share_of(residual: Array, transfer: Array, weight: float) -> _Share:
-    return _Share(transfer.conj() * residual, residual, weight * fourier.power(transfer), weight)
+def _share_of(residual: Array, transfer: Array, weight: float, view: View) -> _Share:
+    power, seen = weight * fourier.power(transfer), np.float32(weight) * view.known
+    return _Share(transfer.conj() * residual, residual, power, weight, seen)
 
 
 def _added(first: _Share, second: _Share) -> _Share:
-    sums: list[Any] = [np.add(one, other) for one, other in zip(first[:3], second[:3], strict=True)]
-    return _Share(sums[0], sums[1], sums[2], first.weight + second.weight)
+    pairs: Iterable[tuple[Any, Any]] = zip(first, second, strict=True)
+    return _Share(*(one + other for one, other in pairs))

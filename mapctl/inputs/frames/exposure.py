@@ -16,6 +16,8 @@ from mapctl.model import fourier
 from mapctl.model.holes import filled, grown
 from mapctl.model.warps import Warp, covered, marked_at, resampled
 
+_LOBES = 4
+
 
 class Given(NamedTuple):
     """A frame as its file has it."""
@@ -47,11 +49,19 @@ class Model:
         """How far it spreads light."""
         return int(max(self.kernel.shape[1:]) // 2 + np.ceil(np.abs(self.offset).max()))
 
+    def reduced(self, factor: int) -> "Model":
+        """Its noise alone, in the means of squares of this side."""
+        return Model(*(np.array([self.floor, self.slope, self.variance]) / factor**2).tolist())
+
     def transfer(self, shape: tuple[int, ...]) -> Array:
+        """It is moved by Lanczos's filter, since an exact shift would ring far from a star."""
         transfer = fourier.transfer_function(self.kernel, shape)
         for cycles, offset in zip(fourier.frequencies(shape), self.offset, strict=True):
             if offset:
-                transfer = transfer * np.exp(-2j * np.pi * offset * cycles).astype(np.complex64)
+                taps = np.arange(1 - _LOBES, _LOBES + 1) + math.floor(offset)
+                shares = np.sinc(taps - offset) * np.sinc((taps - offset) / _LOBES)
+                waves = np.exp(-2j * np.pi * cycles[..., None] * taps) @ (shares / shares.sum())
+                transfer = transfer * waves.astype(np.complex64)
         return transfer
 
     def levelled(self, light: Image, rows: Array | float, columns: Array | float) -> Image:

@@ -10,10 +10,12 @@ from mapctl.arrays import Array, Image, Window
 from mapctl.inputs.frames.exposure import Model
 from mapctl.model import fourier
 from mapctl.model.kernels.acquisition import Acquisition
-from mapctl.model.psf import trimmed
+from mapctl.model.local import smoothed
+from mapctl.model.psf import stacked, trimmed
 from mapctl.model.resampling import scaled
 
 _RESOLVED = 0.6  # a kernel with a higher peak than this is too narrow to be interpolated
+_COMPARED, _DIVERSE = 16, 2  # kernels; and the power of each, over that of their mean
 _FAINTEST = 1e-4  # of the peak of the coadd's PSF. Fainter values only make it wider.
 
 
@@ -72,6 +74,15 @@ def coadd_psf(models: Sequence[Model]) -> Image:
     psf = fourier.inverse(np.sqrt(power), shape)[:, lags[:, None], lags]
     psf *= psf > _FAINTEST * psf.max()
     return trimmed(psf / psf.sum((1, 2), keepdims=True))
+
+
+def are_diverse(models: Sequence[Model]) -> bool:
+    """Whether the kernels have little in common. The frames hold their estimates to one another, so
+    only what they have in common can be far wrong."""
+    soft = smoothed(
+        np.pad(stacked([m.kernel.mean(0) for m in models[:_COMPARED]]), ((0, 0), (8, 8), (8, 8))), 2
+    )
+    return bool(np.square(soft).mean() > _DIVERSE * np.square(soft.mean(0)).mean())
 
 
 def full_width(kernel: Image) -> float:

@@ -27,8 +27,8 @@ class Term:
     weight: float
 
     @classmethod
-    def of(cls, values: Image, kept: Mask, transfer: Array, weight: float) -> "Term":
-        """For a frame that is resampled to the canvas's pixels."""
+    def of(cls, values: Image, kept: Image, transfer: Array, weight: float) -> "Term":
+        """For a frame that is resampled to the canvas's pixels. `kept` is their weight, up to 1."""
         return cls(values * kept, lambda image: image * kept, transfer, weight)
 
     def blurred(self, scene: Array) -> Image:
