@@ -225,7 +225,7 @@ def _as_light(tile: Tile, rule: PixelRule) -> tuple[Patch, Image]:
     holes = tile.missing
     if holes is not None and tile.outliers is not None:
         holes = holes & ~tile.outliers
-    return Patch(light - tile.haze, rule.gaps(tile.recorded, holes)), variance
+    return Patch(light, rule.gaps(tile.recorded, holes)), variance
 
 
 def _steepness(samples: Sequence[Tile], response: Response) -> Image:

@@ -18,7 +18,7 @@ from mapctl.methods.rl.offsets import Offsets
 from mapctl.methods.shared.lucy import Lucy
 from mapctl.model import fourier
 from mapctl.model.haze import Haze
-from mapctl.model.local import binned, smoothed
+from mapctl.model.local import binned
 from mapctl.model.noise import Noise
 from mapctl.model.operators.blur import Blur
 from mapctl.model.resampling import scaled, tent
@@ -26,11 +26,10 @@ from mapctl.model.windows import whole
 
 _CELLS_IN_A_KERNEL = 8  # along each axis. F has no detail that is finer.
 _MOST_CELLS = 40_000  # larger stacks get larger cells
-_STEPS = 60
+_STEPS = 90
 # Of the stack's contrast. If F adds a larger misfit, the stack lacks the haze that F predicts: it
 # was simulated, or its background was taken off. Real optics that are a little wrong add half this.
 _MOST_MISFIT = 0.1
-_OVERDRAWN, _LEFT = 1.0, 1.0
 
 
 def estimate_haze(frame: Frame, unit: float, noise: Noise) -> Haze | None:
@@ -59,10 +58,8 @@ def estimate_haze(frame: Frame, unit: float, noise: Noise) -> Haze | None:
         misfit -= np.mean(_restored(light, missing, near, 0 * far, margins, pedestal)[1] ** 2)
     if misfit > most:
         return None
-    # Where more is taken off than was recorded, the result is black and faint spots go with it.
-    haze += _OVERDRAWN * smoothed(np.minimum(residual, 0))
-    haze = np.maximum(haze - _LEFT * np.sqrt(noise.variance(light + noise.offset)), -light / 2)
-    return Haze(haze, cell, max(float(haze[~missing].sum() / light.sum()), 0))
+    haze = haze.clip(0)
+    return Haze(haze, cell, float(haze[~missing].sum() / light.sum()))
 
 
 def _cell(shape: tuple[int, ...], support: tuple[int, ...]) -> tuple[int, ...]:

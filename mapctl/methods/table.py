@@ -1,10 +1,12 @@
 """The table of methods. Each module has `plan(estimates) -> Plan`, and is imported when used."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 
 from mapctl.errors import UsageError
+from mapctl.methods.haze import hazy_plan
 from mapctl.methods.interface import Estimates, Plan, Solution, Tile
 from mapctl.settings.spec import MICROSCOPES, name_of
 from mapctl.settings.table import Settings, key_of
@@ -76,8 +78,10 @@ def plan_for(estimates: Estimates) -> Plan:
     method = method_of(estimates.settings, estimates.has_depth)
     if estimates.needs_nothing and method.falls_back:
         return Plan(partial(_unchanged, "no blur"), 0, 64)
-    plan: Plan = import_module(f"mapctl.methods.{method.module}").plan(estimates)
-    return plan
+    plan: Callable[[Estimates], Plan] = import_module(f"mapctl.methods.{method.module}").plan
+    if estimates.haze:
+        return hazy_plan(plan, estimates, method.is_linear and not estimates.settings.positive)
+    return plan(estimates)
 
 
 def _unchanged(why: str, tile: Tile) -> Solution:

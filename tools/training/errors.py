@@ -52,8 +52,7 @@ def _stacks(count: int, rng: np.random.Generator) -> Iterator[Posed]:
     for _ in range(count):
         posed = problem(rng, (24, 48, 48))
         noise = f"poisson:gain=1,read={posed.noise.floor.item() ** 0.5},offset=0"
-        if np.ndim(posed.haze) == 0:
-            yield posed.recorded[0], posed.truth, posed.psf, {"noise": noise}
+        yield posed.recorded[0], posed.truth, posed.psf, {"noise": noise}
 
 
 def _examples(posed: Posed, rng: np.random.Generator) -> np.ndarray:

@@ -27,7 +27,6 @@ _MOST_LEAP = 0.5  # of the momentum, in the log of the light. Longer leaps overs
 _ROUND = 0.05  # less round peaks are filaments, which these steps would break into beads
 _LIFT = 0.3  # a higher floor leaves fewer pits in a nebula, and sharpens its dark lanes less
 _FAINTEST_SPAN = 20  # deviations of the noise. With less, the prior would smooth faint stars away.
-_FLATTENINGS = 4  # of a low-pass filter's band. More keep fluxes better, and mottle the sky.
 _UNEXPLAINED = 0.05  # the share of a point's light that its own layer may get wrong
 
 
@@ -114,19 +113,19 @@ class Points:
         sky = np.maximum(sky, lowest)
         return tile.model.blur.extend(sky - np.sqrt(self.noise.variance(sky)))
 
-    def with_flux_kept(self, tile: Tile, scene: Image) -> tuple[Image, Image]:
+    def with_flux_kept(self, tile: Tile, rest: Image, points: Image) -> tuple[Image, Image]:
         """The scene and Hf, with the sky moved by up to the noise so that an aperture holds the
         light that it held. The prior smooths the faintest stars away, and the split gives others
         some of the noise round them."""
-        fitted = tile.model.blur(scene)
+        fitted = tile.model.blur(scene := rest + points)
         residual = tile.recorded - fitted
         if (left_out := either(tile.missing, tile.saturated)) is not None:
             residual[left_out] = 0
         sigma = np.sqrt(self.noise.variance(smoothed(tile.recorded, 3)))
-        passes = self.core.bit_length() + (1 if self.is_starry else 2)
-        shift = np.zeros_like(residual)
-        for _ in range(_FLATTENINGS):
-            shift += smoothed(residual - shift, passes)
+        passes, is_near = self.core.bit_length(), grown(tile.model.blur.crop(points) > 0, self.core)
+        shift = smoothed(residual, passes + (1 if self.is_starry else 2))
+        for _ in range(2):  # a finer one, which would mottle the empty sky
+            shift += smoothed((residual - shift) * is_near, passes)
         shift = shift.clip(-sigma, sigma)
         return scene + tile.model.blur.extend(shift), fitted + shift
 

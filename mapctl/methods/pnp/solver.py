@@ -114,7 +114,7 @@ def _solve(recipe: _Recipe, weigh: DataWeights, tile: Tile) -> Solution:
                     scene += mean / views
                     fitted -= misfit / views
     if weigh.points and data.points is not None:
-        scene, fitted = weigh.points.with_flux_kept(tile, scene + data.points)
+        scene, fitted = weigh.points.with_flux_kept(tile, scene, data.points)
         return Solution(blur.crop(scene), "rounds", history, fitted=fitted)
     scene = without_dark_lines(blur.crop(scene), tile, weigh.estimates)
     return Solution(scene, "rounds", history, fitted=fitted)

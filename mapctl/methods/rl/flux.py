@@ -59,12 +59,10 @@ class _Cells:
 
     @classmethod
     def of(cls, lucy: Lucy, scene: Image, noise: Noise) -> "_Cells":
-        framed, blurred = lucy.blur.crop(scene)[0], lucy.blur(scene)
+        framed, blurred = lucy.blur.crop(scene)[0], lucy.blur(scene)[0]
         means = _for_axes(_means, framed)
-        variance = along(noise.variance(np.abs(blurred) + lucy.haze)[0], means) / np.float32(
-            np.prod(CELL)
-        )
-        residual, usable = (lucy.light - blurred)[0], np.ones_like(variance)
+        variance = along(noise.variance(np.abs(blurred)), means) / np.float32(np.prod(CELL))
+        residual, usable = lucy.light[0] - blurred, np.ones_like(variance)
         if lucy.unusable is not None:
             residual[lucy.unusable[0]] = 0
             usable -= along(lucy.unusable[0].astype(np.float32), means)

@@ -1,7 +1,11 @@
 """The default in three dimensions: rounds of Richardson-Lucy steps, each ended by a network.
 
 The steps put back what the data hold. The network takes out the noise that came with it, and adds
-what such volumes usually have. Last, each object is given the flux that the data show.
+what such volumes usually have. Last, each object is given the flux that the data show, and faint
+spots are put back.
+
+A widefield stack with haze gets total variation instead. Its thick, bright bodies are blurred by
+optics that are never quite as stated, and the network draws sheets and holes in that error.
 """
 
 from functools import partial
@@ -11,9 +15,11 @@ import numpy as np
 from mapctl import progress
 from mapctl.arrays import Array
 from mapctl.methods.interface import Estimates, Plan, Solution, Tile
+from mapctl.methods.rl import tv
 from mapctl.methods.rl.flux import CELL, correct_flux
 from mapctl.methods.rl.offsets import Offsets, photon_noise
 from mapctl.methods.rl.rounds import advanced, put_back
+from mapctl.methods.rl.spots import put_back_spots
 from mapctl.methods.shared.observation import Observation
 from mapctl.methods.shared.reach import stack_reach
 from mapctl.methods.shared.stabilising import Stabiliser
@@ -28,6 +34,8 @@ _BYTES_PER_SAMPLE = 76
 
 
 def plan(estimates: Estimates) -> Plan:
+    if estimates.haze:
+        return tv.plan(estimates)
     settings, convolution = estimates.settings, estimates.convolution
     count = min(_ROUNDS[settings.preset], settings.iterations or _ROUNDS["best"])
     told = [volume.conditions(convolution, index) for index in range(count)]
@@ -46,9 +54,7 @@ def _solve(
         if index == len(told) - 1 >= _SETTLED:
             earlier = lucy.blur.crop(scene).copy()
         scene, path = advanced(lucy, scene, assumed, index)
-        blurred = assumed.inverse(path.blurred[None]) - lucy.haze
-        history.append(observation.progress(blurred, offsets.lift))
-        del blurred
+        history.append(observation.progress(assumed.inverse(path.blurred)[None], offsets.lift))
         put_back(lucy, scene, assumed, volume.cleaned(path, told[index], _FLIPS[index]))
         del path
     if earlier is not None:
@@ -56,4 +62,5 @@ def _solve(
         np.divide(earlier, 2, out=lucy.blur.crop(scene))
         del earlier
     correct_flux(lucy, scene, photon_noise(noise))
+    put_back_spots(lucy, scene, photon_noise(noise, strength))
     return offsets.solution(lucy, scene, "rounds", history)

@@ -56,14 +56,7 @@ class Offsets:
         clipped = None if tile.saturated is None else shrunk(tile.saturated)
         blacked = None if self.black is None else tile.recorded <= self.black + _DARKEST
         return Lucy(
-            tile.model.blur,
-            light,
-            self.pedestal,
-            tile.missing,
-            clipped,
-            tile.haze,
-            tile.weights,
-            blacked,
+            tile.model.blur, light, self.pedestal, tile.missing, clipped, tile.weights, blacked
         )
 
     def start(self, lucy: Lucy) -> Image:
@@ -83,12 +76,10 @@ class Offsets:
         solution = Solution(lucy.blur.crop(scene) - self.lift, stop, history)
         if self.level is None:
             return solution
-        fitted = lucy.blur(scene) + (lucy.haze - self.lift)
+        fitted = lucy.blur(scene) - self.lift
         if self.black is not None:
-            solution, fitted = (
-                replace(solution, scene=solution.scene.clip(self.black)),
-                fitted.clip(self.black),
-            )
+            solution = replace(solution, scene=solution.scene.clip(self.black))
+            fitted = fitted.clip(self.black)
         return replace(solution, fitted=fitted, is_settled=len(history) >= _SETTLED)
 
 

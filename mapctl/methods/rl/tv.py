@@ -43,9 +43,9 @@ def _solve(offsets: Offsets, noise: Noise, weight: float, count: int, tile: Tile
     dual, steps = np.zeros((3, *lucy.blur.frame_shape), np.float32), offsets.steps(lucy)
     for _, (scene, blurred) in zip(progress.counted(range(count)), steps, strict=False):
         history.append(observation.progress(blurred, offsets.lift))
-        level = np.abs(blurred)
-        bound = weight * np.sqrt(noise.variance(level + lucy.haze)) / (level + lucy.pedestal)
-        smooth(lucy.blur.crop(scene)[0], dual, np.minimum(bound[0], _MOST_BOUND))
+        level = np.abs(blurred[0])
+        bound = weight * np.sqrt(noise.variance(level)) / (level + lucy.pedestal)
+        smooth(lucy.blur.crop(scene)[0], dual, np.minimum(bound, _MOST_BOUND))
     correct_flux(lucy, scene, noise)
     return offsets.solution(lucy, scene, "iterations", history)
 

@@ -29,8 +29,7 @@ class Step(NamedTuple):
 
 
 class Lucy:
-    """The steps for one tile. `light` is g less any `haze`, whose noise it still has, and is zero
-    where there is no light."""
+    """The steps for one tile. `light` is g, and is zero where there is no light."""
 
     def __init__(
         self,
@@ -39,11 +38,10 @@ class Lucy:
         pedestal: Image | float,
         missing: Mask | None = None,
         saturated: Mask | None = None,
-        haze: Image | float = 0,
         weights: Image | None = None,
         blacked: Mask | None = None,
     ) -> None:
-        self.blur, self.light, self.pedestal, self.haze = blur, light, pedestal + haze, haze
+        self.blur, self.light, self.pedestal = blur, light, pedestal
         self._known: Image | Mask | None = weights
         if missing is not None:
             self._known = ~missing if weights is None else weights * ~missing

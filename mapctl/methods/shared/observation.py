@@ -32,7 +32,6 @@ class Observation:
     @classmethod
     def of(cls, tile: Tile, *, through_eye: bool = False) -> "Observation":
         light = tile.model.response.inverse(tile.recorded)
-        light = light - tile.haze if np.ndim(tile.haze) else light
         return cls(tile, np.arcsinh(light / _EYE_KNEE) if through_eye else light, through_eye)
 
     def as_light(self, values: Image) -> Image:
@@ -45,7 +44,6 @@ class Observation:
         tile, planes = self.tile, [slice(None, None, 4)] * (blurred.ndim - 3)
         rows = slice(None), *planes, slice(None, None, blurred.shape[-2] // _SAMPLED_ROWS + 1)
         misfit = tile.recorded[rows] - tile.model.response(self.as_light(blurred[rows] - lift))
-        misfit -= np.broadcast_to(tile.haze, tile.recorded.shape)[rows]
         if tile.missing is not None:
             misfit = misfit[~tile.missing[rows]]
         return {"residual": float(np.sqrt(np.square(misfit).sum() / max(misfit.size, 1)))}

@@ -36,7 +36,7 @@ def test_a_galaxy_stays_smooth_beside_stars():
     scene = 900 * np.exp(-np.hypot(y / 2, x / 3.5))
     scene[[15, 15, 80], [15, 80, 50]] = 1e5, 3e4, 6e4
     galaxy = quietly(exposed(scene), SEEING, noise="poisson")[33:64, 33:64] - 1000
-    peaks = (galaxy == ndimage.maximum_filter(galaxy, 3)) & (galaxy > 1.5 * 1000**0.5)
+    peaks = (galaxy == ndimage.maximum_filter(galaxy, 3)) & (galaxy > 0.05 * galaxy.max())
     assert peaks.sum() == 1
     assert galaxy.max() == pytest.approx(900, rel=0.5)
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from mapctl.identify.noise.law import Law
 from mapctl.model.kernels.microscope import Microscope
@@ -19,19 +18,17 @@ _MEDIA = ((1.0, 0.5, 0.92), (1.333, 0.7, 1.25), (1.515, 1.2, 1.45), (1.515, 1.2,
 class Problem:
     """In photons, above the camera's offset."""
 
-    truth: np.ndarray  # with the haze
+    truth: np.ndarray
     recorded: np.ndarray
     psf: np.ndarray  # as the solver is told it, which may be a little wrong
     noise: Noise  # the same
-    haze: np.ndarray | float
 
 
 def problem(rng: np.random.Generator, frame: tuple[int, ...] = FRAME) -> Problem:
     psf, told, aspect = _psfs(rng)
     blur = Blur(psf[None].astype(np.float32), frame)
-    specimen = Specimen(rng, blur.scene_shape, aspect)
     while True:
-        scene = specimen.drawn()[None]
+        scene = Specimen(rng, blur.scene_shape, aspect).drawn()[None]
         if blur.crop(scene).max() > 0.1 * scene.max() > 0:
             break
     blurred = blur(scene).clip(0)
@@ -39,28 +36,10 @@ def problem(rng: np.random.Generator, frame: tuple[int, ...] = FRAME) -> Problem
     scale = photons / blurred.max()
     background = photons * (between(rng, 0.003, 0.3) if rng.random() < 0.85 else 0)
     read = between(rng, 0.5, 3) if rng.random() < 0.85 else between(rng, 0.1, 1) * photons**0.5
-    scene, blurred, haze = scale * scene + background, scale * blurred + background, 0.0
-    if rng.random() < 0.35:
-        smooth = ndimage.gaussian_filter(blurred, (0, 5, 12, 12))
-        haze = between(rng, 0.3, 3) * (smooth + rng.random() * smooth.mean())
-    if rng.random() < 0.45:
-        scene += _faint_spots(specimen, blur, np.sqrt(blurred + haze + read**2))
-        blurred = blur(scene).clip(0)
-    recorded = rng.normal(rng.poisson(blurred + haze), read).astype(np.float32)
-    truth = (blur.crop(scene) + haze)[0].astype(np.float32)
-    noise = Law(read**2, 1, 1, 0).noise(1).times(between(rng, 0.93, 1.07) ** 2)
-    return Problem(truth, recorded, told, noise, haze)
-
-
-def _faint_spots(specimen: Specimen, blur: Blur, sigma: np.ndarray) -> np.ndarray:
-    """Points whose blurred peaks stand a few deviations above the noise, wherever they lie."""
-    rng = specimen.rng
-    count = int(np.prod(specimen.shape) / between(rng, 1200, 12000))
-    heights = np.exp(rng.uniform(np.log(2.5), np.log(25), count))
-    points = specimen.deposited(rng.uniform(0, specimen.size, (count, 3)), heights)
-    points = ndimage.gaussian_filter(points, between(rng, 0.3, 0.7))
-    peak = ndimage.gaussian_filter(blur.psf[0], 0.5).max()
-    return (points * blur.extend(sigma) / peak).astype(np.float32)
+    recorded = rng.normal(rng.poisson(scale * blurred + background), read).astype(np.float32)
+    truth = (scale * blur.crop(scene)[0] + background).astype(np.float32)
+    noise = Law(read**2, 1, 1, 0).noise(1)
+    return Problem(truth, recorded, told, noise.times(between(rng, 0.93, 1.07) ** 2))
 
 
 def _psfs(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, float]:
@@ -77,9 +56,8 @@ def _psfs(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, float]:
     else:
         halves = (11, *[rng.choice([17, 20, 26], p=[0.3, 0.55, 0.15])] * 2)
     axial, lateral = scope.widths
-    is_coarse = rng.random() < 0.25
-    pixel = lateral / (between(rng, 0.4, 1.4) if is_coarse else between(rng, 1.3, 4.5))
-    voxel = (axial / (between(rng, 0.8, 2) if is_coarse else between(rng, 1.4, 5.5)), pixel, pixel)
+    pixel = lateral / between(rng, 1.3, 4.5)
+    voxel = (axial / between(rng, 1.4, 5.5), pixel, pixel)
     aspect = float(np.clip(voxel[0] / pixel * rng.uniform(0.6, 1.1), 1, 4))
     if kind < 0.06:
         sigmas = between(rng, 0.8, 2.8), *[between(rng, 0.8, 2.6)] * 2
@@ -87,9 +65,9 @@ def _psfs(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, float]:
         bell = np.exp(-0.5 * sum(grid**2 for grid in grids))
         return bell / bell.sum(), bell / bell.sum(), aspect
     psf = told = _cropped(scope.psf(voxel), halves)
-    if rng.random() < 0.4:  # a real objective seldom fills its aperture, and has aberrations
-        real = replace(scope, na=scope.na * rng.uniform(0.8, 1.01), spherical=rng.normal(0, 0.45))
-        psf = _cropped(real.psf(voxel), halves)
+    if rng.random() < 0.2:
+        other = replace(scope, wavelength=0.52 * rng.uniform(0.92, 1.06), depth=scope.depth / 2)
+        told = _cropped(other.psf(voxel), halves)
     return psf, told, aspect
 
 

@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import onnx
 import torch
 from torch import Tensor
 
@@ -64,10 +63,8 @@ def _corrected(network: Network, paths: list[volume.Path], conditions: list[np.n
 
 def _states(network: Network, rng: np.random.Generator, rounds: int) -> Iterator[State]:
     posed = problem(rng)
-    light = posed.recorded - posed.haze
-    offsets = Offsets.of_camera(posed.noise, float(light.mean()))
-    blur = Blur(posed.psf[None].astype(np.float32), FRAME)
-    lucy = Lucy(blur, light, offsets.pedestal, haze=posed.haze)
+    offsets = Offsets.of_camera(posed.noise, float(posed.recorded.mean()))
+    lucy = Lucy(Blur(posed.psf[None].astype(np.float32), FRAME), posed.recorded, offsets.pedestal)
     noise, scene = photon_noise(posed.noise), offsets.start(lucy)
     stabiliser = Stabiliser.of_photons(noise)
     for index in range(rounds):
@@ -103,17 +100,9 @@ def _loss(network: Network, batch: list[State]) -> Tensor:
     return torch.stack(losses).mean()
 
 
-def _load(network: Network, path: Path) -> None:
-    """The weights that `export` wrote."""
-    tensors = onnx.load(path).graph.initializer
-    network.load_state_dict({t.name: torch.tensor(onnx.numpy_helper.to_array(t)) for t in tensors})
-
-
-def train(steps: int, seed: int, start: Path | None = None) -> Network:
+def train(steps: int, seed: int) -> Network:
     torch.manual_seed(seed)
     rng, network = np.random.default_rng(seed), Network().to(memory_format=torch.channels_last_3d)
-    if start:
-        _load(network, start)
     wide = {name: p for name, p in network.named_parameters() if p.ndim == 5 and len(p) > 4}
     rest = [p for name, p in network.named_parameters() if name not in wide]
     muon, adam = Muon(wide.values(), _RATE), torch.optim.Adam(rest, betas=(0.9, 0.98))
@@ -123,7 +112,7 @@ def train(steps: int, seed: int, start: Path | None = None) -> Network:
     for step in range(steps):
         while made < 40 + step / _STEPS_PER_STATE:
             if len(solving) < _SOLVING:  # later rounds wait until the first is worth going on from
-                most = rng.choice([2, 4, 5]) if start or step >= 700 else 1 + (step >= 300)
+                most = 1 if step < 300 else 2 if step < 700 else rng.choice([2, 4, 5])
                 solving.appendleft(_states(network, rng, most))
             if state := next(solving[0], None):
                 last = Stabiliser.of_photons(state.noise).inverse(state.path.last)
@@ -134,9 +123,7 @@ def train(steps: int, seed: int, start: Path | None = None) -> Network:
                 made += 1
             else:
                 solving.popleft()
-        rate = (_RATE / 2 if start else _RATE) * min(
-            (step + 1) / 30, 1, 1.4 * (1 - step / steps) + 0.01
-        )
+        rate = _RATE * min((step + 1) / 30, 1, 1.4 * (1 - step / steps) + 0.01)
         muon.param_groups[0]["lr"], adam.param_groups[0]["lr"] = 0.7 * rate, rate / 2
         network.zero_grad()
         _loss(
@@ -171,12 +158,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=4000)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--start", type=Path, help="go on from these exported weights")
     parser.add_argument("--output", type=Path, default=Path(volume.__file__).with_suffix(".onnx"))
     arguments = parser.parse_args()
     torch.set_num_threads(1)  # the crops are too small to share
     torch.set_flush_denormal(True)
-    export(train(arguments.steps, arguments.seed, arguments.start), arguments.output)
+    export(train(arguments.steps, arguments.seed), arguments.output)
 
 
 if __name__ == "__main__":

@@ -64,8 +64,7 @@ def completed_plan(
         gap[blur.frame] = False if missing is None else missing
         stop = _complete(canvas, gap, blur, ratio / (blur.gain + ratio), effort)
         scene = blur.filter(canvas, blur.conjugate * weights) + mean
-        fitted = blur(scene) + observation.tile.haze
-        return Solution(blur.crop(scene), stop, fitted=fitted, is_settled=True)
+        return Solution(blur.crop(scene), stop, fitted=blur(scene).copy(), is_settled=True)
 
     reach = stack_reach(estimates.convolution)
     return linear_plan(
