@@ -43,6 +43,7 @@ def with_blur_map(picture: Picture, setup: Setup) -> tuple[Picture, Setup]:
         setup = replace(setup, settings=replace(setup.settings, response="linear"))
     with progress.stage("mapping the blur", 0.3):
         covariances, detail, scale = map_blur(Recording(picture, setup))
+    covariances = _without_guesses(covariances, detail)
     is_soft = covariances.widths > SOFT * scale
     share = float((detail * is_soft).sum() / max(detail.sum(), 1))
     verdict = "blurred" if share >= _LEAST_SOFT else "sharp" if detail.any() else "unknown"
@@ -81,6 +82,15 @@ def map_blur(recording: Recording) -> Mapping:
         for _ in zip(progress.counted(cores), pool.map(read, cores), strict=True):
             pass
     return Mapping(Covariances(blocks[:3] * scale**2, BLOCK * scale), blocks[3], scale)
+
+
+def _without_guesses(covariances: Covariances, detail: Image) -> Covariances:
+    """A plain block shows nothing, so it gets no more blur than the detailed blocks round it."""
+    widths = covariances.widths
+    shown = filled(widths, detail == 0)
+    return replace(
+        covariances, values=covariances.values * (shown / (widths + 1e-6)).clip(0, 1) ** 2
+    )
 
 
 def _exposure(recording: Recording) -> local.Exposure:

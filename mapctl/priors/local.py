@@ -14,11 +14,14 @@ from mapctl.model.responses.response import Linear, Response, Srgb
 from mapctl.priors.runtime import session
 
 ALIGNMENT = 16  # pixels. The result depends a little on where its coarsest blocks lie.
-REACH = 80  # pixels, past which a tile's edge hardly matters
-BYTES_PER_PIXEL = 480
+REACH = 96  # pixels, past which a tile's edge hardly matters
+BYTES_PER_PIXEL = 280  # the peak of a run
 _FLOOR = 0.5  # pixels, as in training: the map is ½·log(Σ + FLOOR²·I)
 _WIDEST = 12.0  # pixels. It was taught no greater deviation.
 _HEADROOM = 1.3  # over the brightest light, unless that was clipped: sharper highlights are higher
+# A third of a grey level. The network takes a ground with no grain at all, such as clipped paper,
+# for a wide blur.
+_GRAIN = np.random.default_rng(0).normal(0, 0.0013, (32, 32)).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -50,8 +53,11 @@ def _run(shown: Image) -> tuple[Image, Image]:
     colours = shown if len(shown) == 3 else shown.mean(0, keepdims=True).repeat(3, 0)
     rims = [(BLOCK, BLOCK + -length % ALIGNMENT) for length in (rows, columns)]
     padded = np.pad(colours.astype(np.float32), [(0, 0), *rims], "symmetric")
+    padded += np.pad(_GRAIN, [(0, n) for n in padded.shape[1:]], "wrap")[
+        len(_GRAIN) :, len(_GRAIN) :
+    ]
     [sharp], [logs] = session("local.onnx", is_float=True).run(None, {"picture": padded[None]})
-    change = sharp[:, BLOCK : BLOCK + rows, BLOCK : BLOCK + columns] - colours
+    change = (sharp - padded)[:, BLOCK : BLOCK + rows, BLOCK : BLOCK + columns]
     change = change if len(shown) == 3 else change.mean(0, keepdims=True)
     return change, logs[:, 1 : 1 - (-rows // BLOCK), 1 : 1 - (-columns // BLOCK)]
 

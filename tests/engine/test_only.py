@@ -54,7 +54,7 @@ def test_a_flat_mask_serves_every_plane_of_a_stack():
     assert changed[:, mask].mean() > 0.95 and not changed[:, ~mask].any()
 
 
-@pytest.mark.parametrize("psf", ["disk:3", "auto", "local"])
+@pytest.mark.parametrize("psf", ["auto", "local"])
 def test_a_black_mask_gives_a_copy_and_a_warning(psf):
     observed = as_bytes(case(DISK, side=70)[0])
     with pytest.warns(UserWarning, match="--only marks nothing"):

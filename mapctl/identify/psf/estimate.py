@@ -93,6 +93,7 @@ def estimate_psf(pictures: Sequence[Picture], setup: Setup) -> PsfEstimate:
             choice, cells = with_field(recordings, maps, choice, warnings)
     candidate, confidence = choice.candidate, round(choice.confidence, 2)
     advice = "Try another --model, a --region with strong edges, or a known --psf."
+    advice += " If only part of it is soft, restore with --psf local." * blur.is_soft_in_part
     if choice.verdict == "unknown":
         warnings.append(f"no blur was found, though the picture does not look sharp. {advice}")
     elif confidence < DOUBTFUL:

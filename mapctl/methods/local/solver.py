@@ -24,7 +24,7 @@ _LARGE = 1e6  # pixels, at the working scale
 # The network also works on a copy of half the size, in which it reaches twice as far. These are the
 # shares of that result, at these deviations of the blur in pixels.
 _WIDTHS, _HALVED = (1, 2.5, 7), (0.2, 0.45, 0.85)
-_BYTES_PER_SAMPLE = 90  # besides the network's own
+_BYTES_PER_SAMPLE = 40  # besides the network's own
 
 
 def plan(estimates: Estimates) -> Plan:

@@ -9,9 +9,9 @@ from mapctl.arrays import Array, Image, Window
 from mapctl.model.local import highest_within
 from mapctl.model.resampling import along, tent
 
-# Standard deviations in a block's eighths: up to the first a place is sharp, and from the second
+# Deviations, in the pixels that were read: up to the first a place is sharp, and from the second
 # it is blurred. Lower ones would also sharpen what a good lens has drawn.
-_SHARP, _BLURRED = 0.55, 1.0
+_SHARP, _BLURRED = 0.7, 1.15
 BLOCK = 8  # pixels each way, on the scale at which a blur is read
 
 
