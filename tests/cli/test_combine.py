@@ -1,3 +1,4 @@
+import contextlib
 import struct
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from astropy.io import fits
 from astropy.wcs import WCS
 from PIL import Image
 
+from mapctl.files.images.formats import video
 from tests.cli.harness import FAST, assert_refused, listing, statuses, validated
 from tests.frames import drifting
 from tests.scenes import as_bytes, rms
@@ -135,6 +137,25 @@ def test_a_mosaic_is_combined_colour_by_colour_and_stays_one(mapctl):
     assert mapctl("restore", "in", "-o", "out.fits", *COMBINE).status == 0
     assert fits.getheader("out.fits")["BAYERPAT"] == "RGGB"
     assert rms(fits.getdata("out.fits") / colours, truth) < rms(frames[0], truth)
+
+
+def test_a_video_is_read_through_imageio_or_refused_with_what_to_install(mapctl, monkeypatch):
+    class Clip(contextlib.nullcontext):
+        def __enter__(self):
+            return self
+
+        def iter(self):
+            yield from (np.dstack([as_bytes(one)] * 3) for one in FRAMES[:2])
+
+    Path("clips").mkdir()
+    Path("clips/moon.avi").write_bytes(b"RIFF")
+    assert statuses(mapctl, "clips", "-o", "out/", *FAST) == {}
+    monkeypatch.setattr(video, "find_spec", lambda _: None)
+    assert_refused(mapctl("restore", "clips", "-o", "a.png", *COMBINE), "imageio[pyav]", status=1)
+    monkeypatch.setattr(video, "find_spec", lambda _: True)
+    monkeypatch.setattr(video.imageio.v3, "imopen", lambda *_, **__: Clip())
+    assert statuses(mapctl, "clips", "-o", "out/", *COMBINE) == {"clips/moon.avi": "done"}
+    assert rms(tifffile.imread("out/moon.tif")[..., 1], TRUTH) < rms(FRAMES[0], TRUTH)
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,9 @@ from mapctl.model.windows import Placement, whole
 from mapctl.settings.table import Settings
 
 SHAKES = ("free", "motion")  # the models of a PSF that one frame shows worst
+# In place of a model, for frames in moving air. They differ too little to correct one another, so
+# each kernel is only the blur that a frame has beyond the best ones', and the coadd shows the rest.
+AIR = "air"
 _FIRST_ROUNDS = 5  # for a shake, at the coarsest scale. Finer ones have two, and the last has one.
 _LEAST_EXTENT, _LEAST_SIDE = 10, 160  # pixels that a shake and the sample keep when reduced
 _LINEAR = Settings(method="fastwiener", boundary="unknown", keep_outliers=True)
@@ -47,9 +50,10 @@ def sharp_scene(cuts: Sequence[Cut], kind: str | None, each: Each) -> Scene:
     # Only sharp edges tell a kernel from a wider one, unless it is stated or stars show it.
     restored = partial(_restored, _LINEAR if kind in (None, "stars") else _LEARNED)
     scales, psf, seen = [1], models[0].kernel, np.any([view.known for view in views], 0)
-    if kind is None and all(np.array_equal(model.kernel, psf) for model in models):
+    if kind == AIR or (kind is None and all(np.array_equal(m.kernel, psf) for m in models)):
         middle = median([view.values for view in views], [view.known for view in views])
-        return Scene(restored(filled(middle, ~seen[None]), psf, None), seen, kind)
+        middle = filled(middle, ~seen[None])
+        return Scene(middle[0] if kind == AIR else restored(middle, psf, None), seen, kind)
     if kind in SHAKES:
         most = min(extent(psf) // _LEAST_EXTENT, min(views[0].known.shape) // _LEAST_SIDE)
         scales = [2**n for n in reversed(range(max(most, 1).bit_length()))]

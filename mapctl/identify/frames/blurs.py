@@ -12,7 +12,7 @@ import numpy as np
 
 from mapctl import progress
 from mapctl.arrays import Array, Image, Window
-from mapctl.identify.frames.alternation import SHAKES, sharp_scene
+from mapctl.identify.frames.alternation import AIR, SHAKES, sharp_scene
 from mapctl.identify.frames.kernels import Fit, weighted
 from mapctl.identify.frames.photometry import relevelled
 from mapctl.identify.frames.placing import Placing
@@ -35,20 +35,25 @@ _LEAST_TURN = 0.02  # radians. Less moves no part of a kernel by much.
 
 class Blurs(NamedTuple):
     fits: list[Fit]  # for each frame that was placed
-    setup: Setup  # with what was found of the sharpest frame's PSF, if none was stated
+    setup: Setup  # with what was found of the sharpest frame's PSF, if that was estimated
 
 
 def blurs_of(placing: Placing, kernels: Sequence[Image] | None, setup: Setup, each: Each) -> Blurs:
     """`kernels` are those that were stated, for each frame given, on its own pixels."""
     order = sorted(range(len(placing.frames)), key=lambda n: -placing.frames[n].sharpness)
     exposures, best = [frame.exposure for frame in placing.frames], order[0]
-    if kernels is None:
+    if kernels is not None:
+        kind, own = None, {n: kernels[frame.number] for n, frame in enumerate(placing.frames)}
+    elif placing.frames[0].motion == "local" and setup.settings.model != "stars":
+        kind, own = AIR, {best: np.ones((1, 1, 1))}
+    else:
         with progress.stage("finding the blur", 0.4):
             setup = _with_blind_psf(exposures[best].recording, setup)
-        own = {best: setup.psf_for(exposures[best].recording.picture)}
-    else:
-        own = {n: kernels[frame.number] for n, frame in enumerate(placing.frames)}
-    if (kind := setup.psf_found.get("model")) == "stars":
+        kind, own = (
+            setup.psf_found["model"],
+            {best: setup.psf_for(exposures[best].recording.picture)},
+        )
+    if kind == "stars":
         own[best] = with_wings(own[best][0])[None]
     for n, kernel in own.items():
         exposures[n] = exposures[n].with_model(kernel=_turned(kernel, exposures[n].model.warp))

@@ -12,7 +12,7 @@ from scipy import ndimage
 from mapctl.arrays import Array, Image, Mask, robust_sigma
 from mapctl.identify.frames.kernel_fitting import KernelFitter
 from mapctl.identify.frames.photometry import compared, relevelled
-from mapctl.identify.frames.starlight import star_kernel
+from mapctl.identify.frames.starlight import star_kernel, with_wings
 from mapctl.identify.psf.kernels import framed, without_specks
 from mapctl.inputs.frames.coadd import DOUBTS
 from mapctl.inputs.frames.exposure import Cut, Model, View
@@ -131,6 +131,7 @@ class Scene:
         )
         offset = middle + np.array([round(along) for along in centroid(kernel)], float)
         kernel = trimmed(framed(kernel, 2 * len(kernel) + 1))
+        kernel = with_wings(kernel) if self.kind == "stars" else kernel
         return replace(model, kernel=kernel[None], offset=offset)
 
     def _needed_side(self, frame: Image, known: Mask, most: int) -> int:

@@ -154,8 +154,8 @@ def _in_blocks(values: Array) -> Array:
 
 
 def _flow_width(cells: _Cells) -> float | None:
-    """Squares of four cells are parted like a chessboard's. This is the smoothing with which each half best
-    foretells the other, or None if they do not show the same flow."""
+    """Squares of four cells are parted like a chessboard's. This is the smoothing with which each
+    half best foretells the other, or None if they do not show the same flow."""
     shape = cells.pull.shape[:2]
     black, still = (np.indices(shape) // 2).sum(0) % 2, np.zeros((2, *shape))
 

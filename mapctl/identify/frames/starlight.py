@@ -24,6 +24,7 @@ _NOISIEST = 0.3  # of a kernel's norm
 _NARROWEST = 1.2  # pixels wide. A narrower star shows no profile.
 _WINGS = 4  # full widths at half maximum, out to which they are continued
 _MEASURED = (0.01, 0.05)  # of the peak: between these, the measured values take over from the fit
+_FAINT = 0.04  # of the transfer function
 _BETAS = (2.0, 4.8)  # of Moffat's profile. The air alone gives the last, and scattering less.
 _POINT = 0.5  # pixels: the deviation of the narrowest Gaussian whose place pixels can show
 _MOST_OF_A_STAR = 0.45  # of a star's own deviation
@@ -46,8 +47,11 @@ def with_wings(kernel: Image) -> Image:
     fitted, soft = _moffat(kernel, width), smoothed(kernel)
     level = np.where(soft > _MEASURED[1], soft, fitted)  # a trail has no such profile
     trust = np.interp(np.log(level), np.log(_MEASURED), (0, 1))
-    fitted *= np.hypot(*np.indices(kernel.shape) - reach) < _WINGS * width
-    kernel = trust * kernel + (1 - trust) * fitted
+    # At frequencies where the profile has next to nothing, what was measured is only noise.
+    gain = fourier.power(fourier.forward(fitted / fitted.sum(), kernel.shape))
+    rest = fourier.forward(trust * (kernel - fitted), kernel.shape) * gain / (gain + _FAINT**2)
+    kernel = (fitted + fourier.inverse(rest, kernel.shape)).clip(0)
+    kernel *= np.hypot(*np.indices(kernel.shape) - reach) < _WINGS * width
     return trimmed(kernel / kernel.sum())
 
 

@@ -118,7 +118,10 @@ def surveyed(given: Sequence[Given], setup: Setup, each: Each) -> Survey:
     variance = grid.factor**2 / sum(1 / model.variance for model in models)
     pictures = {n: one for n, one in setup.pictures.items() if n not in ("mask", "variance")}
     noise = _noise(placing.sensor, first, variance)
-    found = replace(found, noise=_request(noise, first), pictures=pictures)
+    # If the PSF is still to be estimated, so is the noise, which then allows for the PSF's error.
+    is_open = found.psf is None and setup.noise.is_estimated
+    request = setup.noise if is_open else _request(noise, first)
+    found = replace(found, noise=request, pictures=pictures)
     return Survey(frames, faults, grid, psf, noise, found, described, notes)
 
 
@@ -126,7 +129,7 @@ def _with_psf(setup: Setup, psf: Image, is_sure: bool) -> tuple[Setup, dict[str,
     """Also returns what the sidecar says of it. No user typed the coadd's PSF, so the check tries
     no others. If it `is_sure`, it is checked as a stated one is, and not as an estimate."""
     found = setup.psf_found
-    if found and setup.settings.grid not in (None, "1x1"):  # the coadd shows how the blur changes
+    if setup.psf is None or (found and setup.settings.grid not in (None, "1x1")):  # from the coadd
         return replace(setup, psf=None, psf_scale=1), {}
     if found.get("model") == "stars":
         psf = down_to_points(psf)

@@ -24,6 +24,7 @@ from tests.cli.harness import (
     statuses,
     wait_for,
 )
+from tests.frames import drifting
 from tests.volumes import case, write_stack
 
 distributed = pytest.importorskip("distributed")
@@ -85,6 +86,17 @@ def test_a_cluster_equals_a_local_run_and_outlives_a_worker_but_not_its_schedule
             assert mapctl("restore", *tiled, "-o", "there.tif", "--scheduler", address).status == 0
     assert Path("there.tif").read_bytes() == Path("here.tif").read_bytes()
     assert sum("solved" in task["key"] for task in stream.data) == 4
+
+    np.save("frames.npy", drifting(2, 48)[0])
+    combining = ("restore", "frames.npy", *FAST, "--combine")
+    assert mapctl(*combining, "-o", "here.npy").status == 0
+    with (
+        distributed.Client(address, set_as_default=False) as watcher,
+        distributed.get_task_stream(watcher) as stream,
+    ):
+        assert mapctl(*combining, "-o", "there.npy", "--scheduler", address).status == 0
+    assert Path("there.npy").read_bytes() == Path("here.npy").read_bytes()
+    assert sum("solved" in task["key"] for task in stream.data) > 4
 
     paused = stalled.with_name("paused")
     command = [*MAPCTL, "restore", "in/0.tif", "-o", "paused.tif", *flags, "--scheduler", address]
