@@ -38,11 +38,11 @@ def test_shakes_that_cross_are_found_with_no_psf_and_fill_in_one_anothers_zeros(
 
 def test_a_passer_by_is_left_out_a_spoilt_frame_counts_little_and_threads_change_nothing():
     frames, truth = drifting(8)
-    clean = quietly(frames[0], BELL, method="fastwiener")
+    clean, _ = combined(frames)
     frames[0][20:40, 25:35] = 250
     frames[7] = frame(photograph(96), SHIFTS[1], analytic_psf("motion:length=13,angle=40"))
     result, outcome = combined(frames)
-    assert rms(result, truth) < 0.8 * rms(clean, truth)
+    assert rms(result, truth) < 1.1 * rms(clean, truth)
     listed = outcome.estimated["frames"]
     assert listed[7]["weight"] < 0.2 * listed[1]["weight"]
     assert (listed[1]["y"], listed[1]["x"]) == pytest.approx(SHIFTS[1], abs=0.1)

@@ -57,6 +57,8 @@ def blurs_of(placing: Placing, kernels: Sequence[Image] | None, setup: Setup, ea
         own[best] = with_wings(own[best][0])[None]
     for n, kernel in own.items():
         exposures[n] = exposures[n].with_model(kernel=_turned(kernel, exposures[n].model.warp))
+    if len(exposures) == 1:
+        return Blurs([Fit(exposures[0].model, 0, 0, 1)], setup)
     sample = _sample(placing, extent(own[best]))
     with progress.stage("fitting the frames", 0.5):
         scene = sharp_scene([exposures[n].cut(sample) for n in order[:_TOGETHER]], kind, each)

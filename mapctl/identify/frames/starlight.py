@@ -68,7 +68,7 @@ def _moffat(kernel: Image, width: float) -> Image:
     from scipy.optimize import least_squares
 
     places, soft = np.indices(kernel.shape) - len(kernel) // 2, smoothed(kernel)
-    core = grown(soft > _MEASURED[0], 1)
+    core = grown(soft > _MEASURED[0], 1) & (kernel > 0)  # the rest was cut off, and not measured
 
     def profile(values: Array, at: Array) -> Image:
         peak, down, across, tall, wide, slant, beta = values

@@ -110,7 +110,7 @@ def surveyed(given: Sequence[Given], setup: Setup, each: Each) -> Survey:
             faults[frame.number] = OTHER_SCENE
     grid = Grid(setup.settings.upsample or 1, picture.site)
     models = [frame.exposure.model for frame in frames]
-    is_common = kernels is not None and all(model.kernel is kernels[0] for model in models)
+    is_common = kernels is not None and all(np.array_equal(m.kernel, kernels[0]) for m in models)
     psf = grid.kernel(models[0].kernel) if is_common else coadd_psf([*map(grid.model, models)])
     described: dict[str, Any] = {}
     if not (is_common and grid.factor == 1):
@@ -119,7 +119,8 @@ def surveyed(given: Sequence[Given], setup: Setup, each: Each) -> Survey:
     pictures = {n: one for n, one in setup.pictures.items() if n not in ("mask", "variance")}
     noise = _noise(placing.sensor, first, variance)
     # If the PSF is still to be estimated, so is the noise, which then allows for the PSF's error.
-    is_open = found.psf is None and setup.noise.is_estimated
+    # On a finer grid it is too far from white to be measured.
+    is_open = found.psf is None and grid.factor == 1 and setup.noise.is_estimated
     request = setup.noise if is_open else _request(noise, first)
     found = replace(found, noise=request, pictures=pictures)
     return Survey(frames, faults, grid, psf, noise, found, described, notes)
@@ -131,6 +132,9 @@ def _with_psf(setup: Setup, psf: Image, is_sure: bool) -> tuple[Setup, dict[str,
     found = setup.psf_found
     if setup.psf is None or (found and setup.settings.grid not in (None, "1x1")):  # from the coadd
         return replace(setup, psf=None, psf_scale=1), {}
+    if found.get("model") == "none" and (setup.settings.upsample or 1) > 1:
+        # Frames that look sharp hide their lens's blur within a pixel. The finer coadd shows it.
+        return replace(setup, psf=None, settings=replace(setup.settings, model="gaussian")), {}
     if found.get("model") == "stars":
         psf = down_to_points(psf)
     if found and psf.max() < 1:
