@@ -67,7 +67,7 @@ def main(folder: Path) -> None:
     commands = re.findall(r"^\$ (mapctl .*)", walk_through, re.M)
     subprocess.run(["sh", "-exc", "\n".join(commands)], cwd=folder, check=True)
     stars = {
-        name: stretched(fits.getdata(folder / name))
+        name: stretched(fits.getdata(folder / name).astype(float))
         for name in ("nights/03-01/01.fits", "stacked/03-01.fits")
     }
     save_panels(folder / "walkthrough-night.jpg", stars)

@@ -60,6 +60,7 @@ class Survey:
             first.channel,
             is_untagged=first.is_untagged and bool(self.setup.settings.scan),
             acquisition=on_finer_pixels(first.acquisition, self.grid.factor),
+            quantisation=first.quantisation / math.sqrt(len(self.frames)),
             variance=variance,
         )
 
