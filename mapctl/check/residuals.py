@@ -106,8 +106,9 @@ def sample_of(tile: Tile, solution: Solution, place: Placement, estimates: Estim
 
 
 def _cut(tile: Tile, part: Sequence[slice]) -> Tile:
-    missing, saturated = (None if m is None else m[*part] for m in (tile.missing, tile.saturated))
-    return Tile(tile.recorded[*part], missing, tile.model, saturated=saturated)
+    planes = tile.missing, tile.saturated, tile.weights
+    missing, saturated, weights = (None if plane is None else plane[*part] for plane in planes)
+    return Tile(tile.recorded[*part], missing, tile.model, saturated=saturated, weights=weights)
 
 
 def sums_in(sample: Sample, estimates: Estimates, part: tuple[slice, ...] = ()) -> Sums:
@@ -116,6 +117,7 @@ def sums_in(sample: Sample, estimates: Estimates, part: tuple[slice, ...] = ()) 
     unusable = estimates.pixel_rule.unusable(tile.recorded, tile.missing, _RIM)
     counted = counted if unusable is None else counted & ~unusable
     variance = estimates.measured_noise.variance(tile.recorded[part])
+    variance = variance if tile.weights is None else variance / tile.weights[part]
     return sums_of(residual[part], variance * estimates.noise_spectrum.mean(), counted[part])
 
 
