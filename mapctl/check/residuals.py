@@ -111,13 +111,21 @@ def _cut(tile: Tile, part: Sequence[slice]) -> Tile:
     return Tile(tile.recorded[*part], missing, tile.model, saturated=saturated, weights=weights)
 
 
+def stated_excess(tile: Tile, estimates: Estimates, part: tuple[slice, ...] = ()) -> Image | float:
+    """How far each sample's `--variance` exceeds the usual, which its weight tells."""
+    if tile.weights is None:
+        return 0
+    assumed = estimates.noise.variance(tile.recorded[part])
+    return np.asarray(assumed * (1 / np.maximum(tile.weights[part], 1e-12) - 1))
+
+
 def sums_in(sample: Sample, estimates: Estimates, part: tuple[slice, ...] = ()) -> Sums:
     """Over the counted pixels of a part of the sample that are neither missing nor clipped."""
     tile, residual, counted = sample
     unusable = estimates.pixel_rule.unusable(tile.recorded, tile.missing, _RIM)
     counted = counted if unusable is None else counted & ~unusable
     variance = estimates.measured_noise.variance(tile.recorded[part])
-    variance = variance if tile.weights is None else variance / tile.weights[part]
+    variance = variance + stated_excess(tile, estimates, part)
     return sums_of(residual[part], variance * estimates.noise_spectrum.mean(), counted[part])
 
 

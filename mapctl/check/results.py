@@ -10,7 +10,7 @@ from mapctl.arrays import Array, Image, Mask
 from mapctl.check.blend import blended
 from mapctl.check.critic import criticised
 from mapctl.check.faults import CELL, Faults, Tolerance, find_faults, roughness_gain, spread
-from mapctl.check.residuals import Sample, fitted_to, residual_of
+from mapctl.check.residuals import Sample, fitted_to, residual_of, stated_excess
 from mapctl.check.verdict import Verdict
 from mapctl.inputs.recording import Recording
 from mapctl.methods.interface import Estimates, Solution, Tile
@@ -62,7 +62,7 @@ def has_notable_misfit(estimates: Estimates, *, is_jpeg: bool = False) -> bool:
 def tolerance_for(tile: Tile, estimates: Estimates, recording: Recording) -> Tolerance:
     variance, spectrum = estimates.measured_noise.variance(tile.recorded), estimates.noise_spectrum
     variance = variance * max(estimates.noise_shortfall, 1) ** 2
-    variance = variance if tile.weights is None else variance / tile.weights
+    variance = variance + stated_excess(tile, estimates)
     scale = 1 / abs(estimates.units.recorded) if recording.unit == 255 else 1
     unseen = 0 if estimates.is_peaky else (_UNSEEN * scale) ** 2
     smoothing = max(estimates.settings.strength, 1) ** 2  # the user asked for it
