@@ -36,6 +36,7 @@ _LEAST_OF_A_JPEG, _LEAST_OF_OTHERS = 450, 800
 # Under --psf local: the deviations that its network undoes well, the pixels each way from which a
 # picture is always halved once more, and the share of it that must be soft to have a say.
 _MAPPED_WIDTHS, _MOST_MAPPED, _LEAST_SOFT = (1.6, 4.5), 1500, 0.03
+_MILDEST = 0.2  # the share of the soft parts that may be too slight for the scale
 
 
 def working_scale(frame: Frame) -> int:
@@ -111,8 +112,10 @@ def mapping_scale(recording: Recording) -> int:
     soft = replace(blur, weights=blur.weights * (blur.widths > SOFT / blur.scale))
     if soft.known_share <= _LEAST_SOFT * blur.known_share:
         return usual
-    least, most = (round(soft.usual / width) for width in _MAPPED_WIDTHS[::-1])
-    return max(min(usual, most), min(least, coarsest), side // _MOST_MAPPED, 1)
+    # A slightly soft face must still show its blur, however soft the background is.
+    most = round(soft.quantile(soft.widths, _MILDEST) / _MAPPED_WIDTHS[0])
+    wanted = max(usual, min(round(soft.usual / _MAPPED_WIDTHS[1]), coarsest))
+    return max(min(wanted, most), side // _MOST_MAPPED, 1)
 
 
 def finer_scale(scale: int, width: float, blur: BlurMap) -> int | None:

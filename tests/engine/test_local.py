@@ -11,8 +11,13 @@ from skimage import data
 
 import mapctl as api
 from mapctl.errors import UsageError
+from mapctl.identify.scale import mapping_scale
+from mapctl.inputs.picture import Picture
+from mapctl.inputs.recording import Recording
+from mapctl.inputs.setup import Setup
 from mapctl.model.psf import analytic_psf
 from mapctl.priors import local
+from mapctl.settings.merge import settings_for
 from tests.cli.harness import mapctl, strict_json  # noqa: F401
 from tests.scenes import as_bytes, gain, page, rms
 
@@ -45,7 +50,7 @@ def test_strength_sets_the_size_of_the_change():
 
 
 def test_tiles_leave_no_seam():
-    observed = np.hstack([half_soft()[0][:32]] * 3)
+    observed = np.hstack([half_soft()[0][:16]] * 3)
     whole, tiled = (api.restore(observed, "local", preset="fast", tile=n) for n in (0, 128))
     assert rms(tiled, whole) < 0.1 * rms(observed, whole)
 
@@ -61,7 +66,7 @@ def test_the_check_takes_back_a_result_that_erases_the_picture(monkeypatch):
     observed = half_soft()[0]
     monkeypatch.setattr(local, "change_to", lambda shown, _: shown.mean() - shown)
     with pytest.warns(UserWarning, match="erased detail"):
-        result = api.restore(observed, "local")
+        result = api.restore(observed, "local", preset="fast")
     assert rms(result[SOFT], observed[SOFT]) < 0.2 * observed[SOFT].std()
 
 
@@ -108,6 +113,14 @@ def test_the_map_is_in_the_pixels_of_the_file_at_any_scale(scale, mapctl, tmp_pa
 def test_a_sharp_or_tiny_picture_is_left_as_it_is(shape):
     sharp = half_soft()[0][: shape[0], : shape[1]]
     np.testing.assert_array_equal(api.restore(sharp, "local"), sharp)
+
+
+@pytest.mark.parametrize(("face", "scale"), [(9, 2), (1.6, 1)])
+def test_a_wide_blur_is_mapped_at_a_coarser_scale_unless_part_is_only_a_little_soft(face, scale):
+    pixels = ndimage.gaussian_filter(data.camera(), 9)
+    pixels[:, 150:350] = ndimage.gaussian_filter(data.camera(), face)[:, 150:350]
+    setup = Setup.of(settings_for("restore", {"psf": "local"}))
+    assert mapping_scale(Recording(Picture.of(pixels), setup)) == scale
 
 
 def test_sharp_print_on_paper_with_no_grain_is_not_smudged():

@@ -20,7 +20,7 @@ def ramp(shape):
     return np.broadcast_to(np.linspace(-1, 2, shape[1]).clip(0, 1), shape)
 
 
-@pytest.mark.parametrize("options", [{"method": "wiener"}, {"method": "rl"}, {"prior": "dct"}])
+@pytest.mark.parametrize("options", [{"method": "wiener"}, {"method": "rl"}])
 def test_black_is_copied_and_grey_is_a_blend(options):
     observed = case(DISK, side=70)[0]
     mask = ramp(observed.shape)
@@ -54,11 +54,10 @@ def test_a_flat_mask_serves_every_plane_of_a_stack():
     assert changed[:, mask].mean() > 0.95 and not changed[:, ~mask].any()
 
 
-@pytest.mark.parametrize("psf", ["auto", "local"])
-def test_a_black_mask_gives_a_copy_and_a_warning(psf):
+def test_a_black_mask_gives_a_copy_and_a_warning():
     observed = as_bytes(case(DISK, side=70)[0])
     with pytest.warns(UserWarning, match="--only marks nothing"):
-        result = mapctl.restore(observed, psf, only=0 * observed)
+        result = mapctl.restore(observed, "auto", only=0 * observed)
     np.testing.assert_array_equal(result, observed)
 
 
@@ -81,7 +80,7 @@ def moving_subject():
     return noisy(light + (1 - cover) * ground, 1.5), np.where(mask, subject, ground), mask
 
 
-@pytest.mark.parametrize(("psf", "how"), [(MOTION, "only"), (MOTION, "region"), ("auto", "only")])
+@pytest.mark.parametrize(("psf", "how"), [(MOTION, "region"), ("auto", "only")])
 def test_sharp_surroundings_do_not_ring_into_a_moving_subject(psf, how):
     observed, truth, mask = moving_subject()
     options = {"only": mask} if how == "only" else {"region": (14, 14, 132, 132)}

@@ -115,7 +115,8 @@ def untrained() -> Network:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    blur.add_arguments(parser, steps=8000, output=SHIPPED)
+    blur.add_arguments(parser, steps=7000, output=SHIPPED)
+    parser.set_defaults(rate=8e-4)
     arguments = parser.parse_args()
     blur.prepare_torch(arguments.seed)
     network = loaded(arguments.start) if arguments.start else untrained()
