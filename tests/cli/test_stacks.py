@@ -27,9 +27,10 @@ def stack(mapctl):
 def test_each_channel_and_time_point_is_one_volume_with_its_own_record(mapctl, stack):
     volumes = np.array([[case()[0], case(seed=1)[0]], [case(seed=2)[0], case()[0]]])
     write_stack("b.tif", volumes.swapaxes(1, 2), "TZCYX")
-    extras = ("--residual", "r.tif", "--iteration-map", "i.tif")
+    extras = ("--residual", "r.tif", "--iteration-map", "i.tif", "--noise", CAMERA)
     assert mapctl("restore", "b.tif", "-o", "c.tif", *RL, *extras).status == 0
-    expected = restore(volumes[1, 0], np.float32(WIDEFIELD), method="rl", iterations=4)
+    options = {"method": "rl", "iterations": 4, "noise": CAMERA}  # or the times share a camera
+    expected = restore(volumes[1, 0], np.float32(WIDEFIELD), **options)
     np.testing.assert_allclose(tifffile.imread("c.tif")[1, :, 0], expected, rtol=1e-5)
     records = validated("sidecar", Path("c.tif.json").read_text())["planes"]
     assert [record["estimated"]["psf"]["depth"] for record in records] == [11] * 4

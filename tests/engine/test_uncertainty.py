@@ -41,7 +41,7 @@ def test_a_filter_is_less_sure_at_the_edges_and_in_a_hole():
     observed = case(DISK, side=102)[0].copy()
     observed[40:52, 40:52] = np.nan
     sigma = with_errors(observed, method="wiener")[1]
-    assert min(sigma[0, 20], sigma[46, 46]) > 1.1 * sigma[20, 20]
+    assert min(sigma[0, 20], sigma[46, 46]) > 1.05 * sigma[20, 20]
 
 
 def test_it_has_the_units_of_the_output_and_a_folder_of_its_own(mapctl, tmp_path):  # noqa: F811

@@ -22,6 +22,7 @@ FIGURES = {
     "verdicts": ("SHAKEN",),
     "stacks": ("STACKS",),
     "flux": (),
+    "errors": (),
     "speed": ("SET12", "LEVIN", "KODAK"),
     "memory": (),
     "papers": (),

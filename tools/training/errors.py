@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from scipy import ndimage
 
 from mapctl.engine import uncertainty
 from mapctl.engine.restore import prepare
@@ -28,8 +29,10 @@ from tools.benchmark.inputs import make
 from tools.benchmark.scenes.catalogue import SCENES, Scene
 from tools.benchmark.scenes.photographs import Photograph
 from tools.training.volumes.problems import problem
+from tools.training.volumes.specimens import between
 
 _SAMPLES, _HIDDEN, _STEPS = 2500, 16, 2500
+_COVERED = 0.965  # by twice the figure, on these problems. New ones are covered a little less.
 _METHODS = {
     2: [{}] * 8 + [{"prior": "tv"}, {"method": "rl"}, {"prior": "gaussian"}, {"method": "wiener"}],
     3: [{}] * 4 + [{"prior": "tv"}, {"method": "rl"}],
@@ -38,11 +41,23 @@ _METHODS = {
 Posed = tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]  # g, f, the PSF and the options
 
 
+def _grainy(scene: Scene) -> Scene:
+    """Drawn and reduced scenes are cleaner than real ones, whose grain any blur hides."""
+
+    def draw(rng: np.random.Generator, side: int) -> np.ndarray:
+        light, grain = scene.draw(rng, side), between(rng, 0.004, 0.04)
+        ripple = ndimage.gaussian_filter(rng.standard_normal((side, side)), rng.uniform(0, 0.6))
+        ripple = ripple.reshape(side, side, *[1] * (light.ndim - 2)) / ripple.std()
+        return (light + grain * np.sqrt(light.clip(0)) * ripple).clip(0)
+
+    return scene if scene.kind == "stars" else replace(scene, draw=draw)
+
+
 def _pictures(scenes: list[Scene], count: int, rng: np.random.Generator) -> Iterator[Posed]:
     for number in range(count):
         scene, blur = scenes[number % len(scenes)], rng.choice(["mild", "long"])
         noise = rng.choice(["white", "white", "photon", "coarse"], p=[0.3, 0.3, 0.3, 0.1])
-        trial = make(Case(scene, blur, noise, "plain", "told", 160, -number))
+        trial = make(Case(_grainy(scene), blur, noise, "plain", "told", 160, -number))
         flags = trial.recording.flags
         options = {name[2:]: value for name, value in zip(flags[::2], flags[1::2], strict=True)}
         yield trial.recording.samples, trial.recording.truth, trial.kernel, options
@@ -52,7 +67,10 @@ def _stacks(count: int, rng: np.random.Generator) -> Iterator[Posed]:
     for _ in range(count):
         posed = problem(rng, (24, 48, 48))
         noise = f"poisson:gain=1,read={posed.noise.floor.item() ** 0.5},offset=0"
-        yield posed.recorded[0], posed.truth, posed.psf, {"noise": noise}
+        white = rng.standard_normal(posed.truth.shape)  # too fine for a microscope to record
+        grain = between(rng, 0.02, 0.3) * (white - ndimage.gaussian_filter(white, 0.8))
+        truth = posed.truth + (posed.truth - posed.truth.min()) * grain
+        yield posed.recorded[0], truth, posed.psf, {"noise": noise}
 
 
 def _examples(posed: Posed, rng: np.random.Generator) -> np.ndarray:
@@ -94,6 +112,9 @@ def fitted(rows: np.ndarray) -> list[np.ndarray]:
         adam.step()
         schedule.step()
     inner, bias, outer, beside, offset = (values.detach().numpy() for values in weights)
+    standard = given.numpy()
+    logs = np.tanh(standard @ inner + bias) @ outer + standard @ beside + offset
+    offset = offset + np.log(np.quantile(rows[:, -1] / np.exp(logs), _COVERED) / 4)
     inner, beside = inner / spread[:, None], beside / spread
     return [inner, bias - mean @ inner, outer, beside, offset - mean @ beside]
 

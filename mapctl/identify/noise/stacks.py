@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mapctl.arrays import ranked
 from mapctl.errors import ImageError
 from mapctl.identify.border import with_border
 from mapctl.identify.levels import measure_levels
@@ -15,7 +14,6 @@ from mapctl.identify.sampling import some_planes, take_patches
 from mapctl.inputs.picture import Picture
 from mapctl.inputs.recording import Recording
 from mapctl.inputs.setup import Setup
-from mapctl.model.holes import grown
 from mapctl.model.noise import Noise
 from mapctl.model.patch import Patch
 from mapctl.model.windows import whole
@@ -34,8 +32,8 @@ def with_clipped_black(
 ) -> tuple[Noise, float | None]:
     """The noise, and the level under which the detector recorded nothing, if it is over the offset.
 
-    Blurred light falls by about its own height from one voxel to the next at the edge of the black,
-    so the offset is taken to lie that far under it.
+    Nothing shows how far under it the offset lies, and too low a guess does little harm. It is put
+    as far under as the mean light is above.
     """
     values = np.concatenate(
         [p.values[~p.missing] if p.missing is not None else p.values.ravel() for p in planes]
@@ -46,10 +44,7 @@ def with_clipped_black(
     if not lit.size or np.mean(lit == lit.min()) > _SINGLES:
         return noise, None
     if not is_offset_stated:
-        rims = [p.values[grown(p.values == level, 1) & (p.values > level)] for p in planes]
-        noise = replace(
-            noise, offset=float(level - ranked(np.concatenate([*rims, lit[:1]]) - level))
-        )
+        noise = replace(noise, offset=float(2 * level - lit.mean()))
     return noise, float(level) if noise.offset < level else None
 
 

@@ -86,7 +86,8 @@ def _searched(evidence: Evidence, stated: Microscope, least_gain: float) -> Micr
     def cost(scope: Microscope) -> float:
         progress.step(usual=30)
         changed = sum(getattr(scope, key) != getattr(stated, key) for key in _parameters(scope))
-        return evidence.cost(scope) + _PENALTY * changed
+        is_other_lens = scope.immersion != stated.immersion
+        return evidence.cost(scope) + _PENALTY * changed + _GROSS / 2 * is_other_lens
 
     for halving in range(_HALVINGS):
         while True:

@@ -33,12 +33,15 @@ def plan(estimates: Estimates) -> Plan:
     most = min(_STEPS[settings.preset], settings.iterations or _STEPS["best"])
     count = min(math.ceil(_LONGER * validated_count(estimates, most)), most)
     weight = _WEIGHT * settings.strength * estimates.convolution.norm
-    solve = partial(_solve, Offsets.of(estimates), photon_noise(estimates.noise), weight, count)
+    offsets, stop = Offsets.of(estimates), "noise level" if count < most else "iterations"
+    solve = partial(_solve, offsets, photon_noise(estimates.noise), weight, count, stop)
     reach, chosen = stack_reach(estimates.convolution), {"iterations": count, "weight": weight}
     return Plan(solve, reach, _BYTES_PER_SAMPLE, chosen, grid=max(CELL))
 
 
-def _solve(offsets: Offsets, noise: Noise, weight: float, count: int, tile: Tile) -> Solution:
+def _solve(
+    offsets: Offsets, noise: Noise, weight: float, count: int, stop: str, tile: Tile
+) -> Solution:
     observation, lucy, history = Observation.of(tile), offsets.lucy(tile), []
     dual, steps = np.zeros((3, *lucy.blur.frame_shape), np.float32), offsets.steps(lucy)
     for _, (scene, blurred) in zip(progress.counted(range(count)), steps, strict=False):
@@ -47,7 +50,7 @@ def _solve(offsets: Offsets, noise: Noise, weight: float, count: int, tile: Tile
         bound = weight * np.sqrt(noise.variance(level)) / (level + lucy.pedestal)
         smooth(lucy.blur.crop(scene)[0], dual, np.minimum(bound, _MOST_BOUND))
     correct_flux(lucy, scene, noise)
-    return offsets.solution(lucy, scene, "iterations", history)
+    return offsets.solution(lucy, scene, stop, history)
 
 
 def smooth(scene: Image, dual: Image, bound: Image) -> None:
