@@ -16,7 +16,7 @@ import numpy as np
 
 from mapctl.arrays import Array, Image, Mask, Window
 from mapctl.inputs.frames.exposure import Cut, Exposure, View
-from mapctl.inputs.frames.psfs import Grid
+from mapctl.inputs.frames.psfs import Grid, are_diverse
 from mapctl.inputs.frames.rejection import disagreement, median, outliers
 from mapctl.inputs.frames.terms import Term, improved, sampled_term
 from mapctl.model import fourier
@@ -132,8 +132,9 @@ def _fitted(
     steep = _STEEPER * float(steepness(middle).mean()) + min(m.variance for m in models) / 100
     scene, expected = fourier.forward(middle, shape), [middle] * len(views)
     transfers = [model.transfer(shape) for model in models]
-    anywhere = np.any(known, 0)
-    weights = [np.where(seen, np.float32(1), np.float32(_STAND_IN)) * anywhere for seen in known]
+    # Under unlike blurs the median is like no frame, and cannot stand in for one.
+    is_like, anywhere = not are_diverse(models), np.any(known, 0)
+    weights = [np.where(seen, np.float32(1), _STAND_IN * is_like) * anywhere for seen in known]
     for doubt in DOUBTS:
         left = [view.values - light for view, light in zip(views, expected, strict=True)]
         usual = median(left, known)
@@ -152,7 +153,7 @@ def _fitted(
         terms = [
             Term.of(
                 np.where(kept[n], view.values, np.where(known[n], expected[n] + usual, middle)),
-                weights[n],
+                weights[n] if is_like or doubt != DOUBTS[0] else kept[n].astype(np.float32),
                 transfers[n],
                 1 / models[n].variance,
             )
