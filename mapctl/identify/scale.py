@@ -4,6 +4,7 @@ The learned prior knows blurs of up to about 33 pixels, and a camera's finest de
 grain. So a wide blur is both found and undone better on fewer pixels, and much sooner.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -33,9 +34,9 @@ _MOST_SEARCHED = 1100  # pixels each way. No camera has detail on more, once it 
 # Pixels that the picture keeps meanwhile. A JPEG's finest octave is mostly its blocks, so even a
 # small one is halved.
 _LEAST_OF_A_JPEG, _LEAST_OF_OTHERS = 450, 800
-# Under --psf local: the deviations that its network undoes well, the pixels each way from which a
-# picture is always halved once more, and the share of it that must be soft to have a say.
-_MAPPED_WIDTHS, _MOST_MAPPED, _LEAST_SOFT = (1.6, 4.5), 1500, 0.03
+# Under --psf local: the deviations that its network undoes well, the most pixels that it is given,
+# which bounds the time, and the share of it that must be soft to have a say.
+_MAPPED_WIDTHS, _MOST_MAPPED, _LEAST_SOFT = (1.6, 4.5), 4.2e6, 0.03
 _MILDEST = 0.2  # the share of the soft parts that may be too slight for the scale
 
 
@@ -105,7 +106,8 @@ def mapping_scale(recording: Recording) -> int:
     side = min(recording.shape[1:])
     if stated := _stated(recording, side):
         return stated
-    usual, coarsest = max(side // _MOST_SEARCHED, 1), min(side // (2 * _LEAST_SIDE), _COARSEST)
+    finest = min(math.ceil(math.sqrt(math.prod(recording.shape[1:]) / _MOST_MAPPED)), _COARSEST)
+    usual, coarsest = max(side // _MOST_SEARCHED, finest), min(side // (2 * _LEAST_SIDE), _COARSEST)
     if coarsest <= 1:
         return 1
     blur = read_blur(recording)
@@ -115,7 +117,7 @@ def mapping_scale(recording: Recording) -> int:
     # A slightly soft face must still show its blur, however soft the background is.
     most = round(soft.quantile(soft.widths, _MILDEST) / _MAPPED_WIDTHS[0])
     wanted = max(usual, min(round(soft.usual / _MAPPED_WIDTHS[1]), coarsest))
-    return max(min(wanted, most), side // _MOST_MAPPED, 1)
+    return max(min(wanted, most), finest)
 
 
 def finer_scale(scale: int, width: float, blur: BlurMap) -> int | None:

@@ -36,6 +36,7 @@ _SIZEABLE = 0.4  # of the detailed blocks round it, or of all. Fewer sharp ones 
 _SHARP_IN_A_MASK, _SHARP_IN_A_BOX = 0.7, 0.2
 _FEATHER = 0.25  # of that share, over which the result fades into the input
 _FEWEST_PIXELS = 24**2  # of a subject, to measure its noise in
+_TOWERING = 2  # times the usual range of a picture, by which its brightest star exceeds it
 _SAMPLED = 384  # the side of the part that is searched for stars
 _MOST_PIXELS = 2.5e7  # of a marked area. A larger one is no subject, and would take much memory.
 
@@ -73,7 +74,7 @@ def _isolated(recording: Recording, stated: Array | None) -> Setup:
     if math.prod(size_of(window)) > _MOST_PIXELS:
         return setup
     [middle] = spread_windows(window, _SAMPLED, 1)
-    if is_skewed([Patch(filled(*recording.read(middle)).mean(0))]):  # the map misreads stars
+    if _is_starry(filled(*recording.read(middle)).mean(0)):  # which the map misreads
         return setup
     mapping, [shares] = map_blur(recording), shares_in(recording, window)
     is_sharp = _sharp_blocks(mapping, _in_blocks(shares, window, mapping), stated)
@@ -87,6 +88,12 @@ def _isolated(recording: Recording, stated: Array | None) -> Setup:
     setup = seeing_only(recording, window, seen)
     shares = shares * (0.5 + (limit - sharp) / _FEATHER).clip(0, 1)
     return restoring_only(Recording(recording.picture, setup), window, shares)
+
+
+def _is_starry(grey: Image) -> bool:
+    """Thin bright lines, as of mortar, are peaks too, but do not tower over the picture."""
+    low, high = ranked(grey, 0.02), ranked(grey, 0.9)
+    return bool(grey.max() - high > _TOWERING * (high - low)) and is_skewed([Patch(grey)])
 
 
 def _sharp_blocks(mapping: Mapping, is_marked: Mask, stated: Array | None) -> Mask | None:
