@@ -59,7 +59,7 @@ def hypotheses(recording: Recording, estimates: Estimates, search: bool) -> Iter
     """`search` includes those that are slow to find."""
     setup, stated = recording.setup, estimates.convolution
     if estimates.has_depth:
-        yield from _other_optics(recording, estimates)
+        yield from _other_optics(recording, estimates, search)
         return
     psf, scale = stated.kernels, recording.picture.scale
     measuring = Recording(recording.picture, replace(setup, noise=NoiseRequest("auto")))
@@ -93,13 +93,13 @@ def hypotheses(recording: Recording, estimates: Estimates, search: bool) -> Iter
             yield Hypothesis({"response": name}, Frame(other, stated))
 
 
-def _other_optics(recording: Recording, estimates: Estimates) -> Iterator[Hypothesis]:
+def _other_optics(recording: Recording, estimates: Estimates, search: bool) -> Iterator[Hypothesis]:
     setup, picture = recording.setup, recording.picture
-    if not setup.microscope or setup.is_psf_fitted or setup.method.is_hurried:
+    if not setup.microscope or setup.is_psf_fitted or (setup.method.is_hurried and not search):
         return
     from mapctl.identify.psf.optics import better_optics
 
-    if text := better_optics(estimates.samples[0].recorded, recording):
+    if text := better_optics(estimates.samples[0].recorded, recording, is_doubted=search):
         other = setup.with_optics(text, picture)
         frame = Frame(Recording(picture, other), other.convolution_for(picture))
         yield Hypothesis({"psf": text}, frame, math.inf)

@@ -58,8 +58,10 @@ def find_rival(
         options, its = other.options, estimate(other.frame)
         trial = _tried(other.frame.recording, its, plan_for(its), place)
         distance = trial.distance_of(stated.restored) / (trial.distance_of(stated.recorded) + 1e-30)
-        is_bell = its.has_depth or not all(has_zeros(e.convolution) for e in (estimates, its))
-        is_better = trial.beats(stated, other.evidence, is_bell=is_bell and "psf" in options)
+        is_better = True  # other optics are proposed only if the stack speaks plainly for them
+        if not its.has_depth:
+            is_bell = not (has_zeros(estimates.convolution) and has_zeros(its.convolution))
+            is_better = trial.beats(stated, other.evidence, is_bell=is_bell and "psf" in options)
         # Fine texture passes for noise, so a stated level is only doubted if it does harm.
         if is_better and distance > (1 if "noise" in options else _FAR):
             shares = best_shares(stated.recorded, stated.restored, trial.restored)

@@ -103,8 +103,8 @@ def planned(problem: Problem) -> Prepared:
         plan = plan_for(estimates)
     has_rivals = not estimates.is_constant
     is_stated = has_rivals and seen.operator.is_invariant and not first.setup.is_psf_fitted
-    is_stated &= not estimates.has_depth  # whose optics are searched whenever they are doubted
-    searches = is_stated and is_worth_a_search(estimates)
+    is_stated &= not estimates.has_depth or first.setup.microscope is not None
+    searches = is_stated and not estimates.has_depth and is_worth_a_search(estimates)
     with progress.stage("testing the PSF", 0.15 * has_rivals):
         rival = find_rival(seen.recording, estimates, plan, searches) if has_rivals else None
     psf = first.setup.psf_for(first.picture)

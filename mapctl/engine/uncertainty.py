@@ -62,7 +62,7 @@ def as_written(
         recording.as_written((result + step) * estimates.units.recorded, samples)
         for step in (-sigma, sigma)
     )
-    return np.sqrt(((high - low) / 2) ** 2 + samples.is_integer / 12).astype(np.float32)
+    return np.asarray(np.sqrt(((high - low) / 2) ** 2 + samples.is_integer / 12), np.float32)
 
 
 def features_of(
@@ -72,7 +72,7 @@ def features_of(
     blur, response = tile.model.blur, estimates.response
     restored, fitted = response(solution.scene), response(blur(blur.extend(solution.scene)))
     fitted += tile.haze
-    noise = estimates.noise.plus_photons().variance(fitted) + np.float32(_LEAST_VARIANCE)
+    noise: Image = estimates.noise.plus_photons().variance(fitted) + np.float32(_LEAST_VARIANCE)
     noise = noise if tile.weights is None else noise / tile.weights
     rng = np.random.default_rng([abs(start) for start in tile.origin])
     again = fitted + np.sqrt(noise) * rng.standard_normal(fitted.shape, np.float32)
@@ -96,7 +96,7 @@ def features_of(
     has_prior = estimates.settings.chosen[-1] in DENOISING_PRIORS
     facts = np.log(estimates.convolution.norm), 4 * estimates.has_depth, 4 * has_prior
     constants = (np.full(1, fact, np.float32) for fact in facts)
-    return np.broadcast_arrays(*features, np.log(noise) + 9, *constants), noise
+    return list(np.broadcast_arrays(*features, np.log(noise) + 9, *constants)), noise
 
 
 def _nearby(values: Image, passes: int) -> Image:
@@ -110,7 +110,7 @@ def _nearby(values: Image, passes: int) -> Image:
 def _regressed(features: list[Image]) -> Image:
     """The log of the error's variance over the noise's, by a perceptron with one hidden layer."""
     inner, bias, outer, beside, offset = _weights()
-    logs = np.empty(features[0].shape, np.float32)
+    logs: Image = np.empty(features[0].shape, np.float32)
     step = max(_AT_ONCE // logs.shape[-1], 1)
     for plane in np.ndindex(logs.shape[:-2]):
         for top in range(0, logs.shape[-2], step):

@@ -97,8 +97,8 @@ def _restored(
     unseen = np.pad(missing, widths, constant_values=True)[None]
     blur = Blur(kernel[None] / kernel.sum(), shape, "periodic")
     scene = np.zeros((1, *shape), np.float32)
-    scene[0, *(slice(length + 2 * margin) for length, margin, _ in spans)] = light.mean()
+    scene[0][tuple(slice(length + 2 * margin) for length, margin, _ in spans)] = light.mean()
     lucy = Lucy(blur, np.pad(light, widths)[None], max(pedestal, 1e-3 * light.mean()), unseen)
     [step] = islice(lucy.steps(scene, 0), _STEPS - 1, _STEPS)
-    haze = Blur(far[None] / kernel.sum(), shape, "periodic")(step.scene)[0, *frame]
-    return haze, np.where(missing, 0, light - step.blurred[0, *frame])
+    haze = Blur(far[None] / kernel.sum(), shape, "periodic")(step.scene)[0][frame]
+    return haze, np.where(missing, 0, light - step.blurred[0][frame])

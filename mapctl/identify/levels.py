@@ -63,8 +63,8 @@ def _known(recording: Recording, strip: Window) -> Array:
     """The stored samples that are not missing. Neighbours stay neighbours along the first axis."""
     values = recording.picture.pixels[strip]
     picture = recording.picture
-    is_marked = recording.mask is not None or picture.nodata is not None or picture.border
-    is_marked = is_marked or recording.variance is not None
+    marks = recording.mask, recording.variance, picture.nodata, picture.border
+    is_marked = any(mark is not None for mark in marks)
     if is_marked or (values.dtype.kind == "f" and not np.isfinite(values).all()):
         missing = recording.read(strip)[1]
         if missing is not None:

@@ -35,7 +35,7 @@ def frame_of(picture: Picture, setup: Setup) -> Frame:
         from mapctl.identify.psf.optics import with_refined_optics
 
         setup = with_refined_optics(picture, setup)
-    elif setup.settings.refine and setup.psf[0].size > 1:
+    elif setup.settings.refine and setup.psf is not None and setup.psf[0].size > 1:
         from mapctl.identify.psf.refine import with_refined_psf
 
         setup = with_refined_psf(picture, setup)

@@ -17,9 +17,9 @@ LAMPS_GAIN = 1.5  # Lai et al. brightened their scenes with lamps by about this,
 Score = Callable[[np.ndarray], float]
 
 
-def outcome(image: Path | np.ndarray, score: Score, flags: str = "") -> Outcome:
+def outcome(image: Path | np.ndarray, score: Score, flags: str = "", psf: str = "auto") -> Outcome:
     name, recorded = (image.name, pixels(image)) if isinstance(image, Path) else ("picture", image)
-    result, has_warning = restore(image, "auto", flags)
+    result, has_warning = restore(image, psf, flags)
     found = Outcome(score(recorded), score(result), has_warning)
     note(f"{name}: {found.before:.2f} to {found.after:.2f}{', warned' * has_warning}")
     return found

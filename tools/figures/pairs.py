@@ -1,4 +1,4 @@
-"""`--psf auto --grid auto` on real pairs whose blur is not smooth across the frame."""
+"""`--psf local` on real pairs whose blur is not smooth across the frame."""
 
 import statistics
 from collections.abc import Iterator
@@ -15,13 +15,13 @@ from tools.figures.scoring import Outcome, psnr
 def outcomes(folder: Path) -> Iterator[Outcome]:
     for sharp in files(folder, "*_sharp.png"):
         [blurred] = files(folder, sharp.name.replace("_sharp", ""))
-        yield outcome(blurred, partial(psnr, truth=pixels(sharp)), "--grid auto")
+        yield outcome(blurred, partial(psnr, truth=pixels(sharp)), psf="local")
 
 
 def table(request: Request) -> Table:
     sets = zip(("DPDD, missed focus", "GOPRO, moving subjects"), request.folders, strict=True)
-    rows = [["Set", "Pictures", "Mean gain"]]
+    rows = [["Set", "Pictures", "Mean gain", "Worst"]]
     for name, folder in sets:
         gains = [found.after - found.before for found in request.some(outcomes(folder))]
-        rows.append([name, len(gains), f"{statistics.mean(gains):+.1f}"])
+        rows.append([name, len(gains), f"{statistics.mean(gains):+.2f}", f"{min(gains):+.2f}"])
     return rows

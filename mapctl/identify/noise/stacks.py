@@ -75,4 +75,4 @@ def _camera_of(pictures: Sequence[Picture], setup: Setup) -> Noise | None:
             unit = unit or span
             law = law or camera_law(recording, levels, unit)
             planes += [replace(p, values=p.values * (span / unit)).channel(0) for p in patches]
-    return law and fit_camera(planes, law).in_units_of(1 / unit)
+    return fit_camera(planes, law).in_units_of(1 / unit) if law else None

@@ -52,15 +52,16 @@ def with_refined_optics(picture: Picture, setup: Setup) -> Setup:
     return refined.fitted(described, refined.psf_warnings)
 
 
-def better_optics(volume: Image, recording: Recording) -> str | None:
-    """A value for `--psf`, if there is one that is far better than the stated one."""
+def better_optics(volume: Image, recording: Recording, *, is_doubted: bool) -> str | None:
+    """A value for `--psf` that is far better than the stated one, or if that `is_doubted` already,
+    any better one."""
     stated = recording.setup.microscope
     if stated is None or not _is_enough(volume):
         return None
-    evidence = _evidence(volume, recording)
-    scope = _searched(evidence, stated, _GROSS / 2)
-    is_gross = evidence.cost(stated) - evidence.cost(scope) > _GROSS
-    return _as_text(scope, recording.setup) if is_gross else None
+    evidence, needed = _evidence(volume, recording), 0 if is_doubted else _GROSS
+    scope = _searched(evidence, stated, needed / 2)
+    is_better = evidence.cost(stated) - evidence.cost(scope) > needed
+    return _as_text(scope, recording.setup) if is_better else None
 
 
 def _evidence(volume: Image, recording: Recording) -> Evidence:

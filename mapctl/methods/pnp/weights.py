@@ -73,7 +73,7 @@ class DataWeights:
             has_saturation = tile.saturated is not None and bool(
                 shrunk(shrunk(tile.saturated)).any()
             )
-        weights = None if left_out is None else (~left_out).astype(np.float32)
+        weights: Image | None = None if left_out is None else (~left_out).astype(np.float32)
         if tile.weights is not None:
             weights = tile.weights * (1 if weights is None else weights)
         if self.usual_edges is not None:
