@@ -8,7 +8,7 @@ from importlib import import_module
 from mapctl.errors import UsageError
 from mapctl.methods.haze import hazy_plan
 from mapctl.methods.interface import Estimates, Plan, Solution, Tile
-from mapctl.settings.spec import MICROSCOPES, name_of
+from mapctl.settings.spec import MICROSCOPES
 from mapctl.settings.table import Settings, key_of
 
 
@@ -63,7 +63,7 @@ def method_of(settings: Settings, has_depth: bool) -> Method:
     """The first of the method, the solver and the prior that has a module of its own."""
     if has_depth:
         return _WITH_DEPTH[settings.chosen[-1]]
-    if settings.psf == ("local",):
+    if settings.psf_names == {"local"}:
         return Method("local.solver", falls_back=True)
     if settings.section:
         return Method("gaussian.sectioned")
@@ -102,7 +102,7 @@ def check_for_volumes(settings: Settings) -> None:
             raise UsageError(
                 f"--{key_of(option)} cannot use a PSF with depth. Remove it, {way_out}"
             )
-    if settings.refine and any(name_of(psf) not in (*MICROSCOPES, "none") for psf in settings.psf):
+    if settings.refine and not settings.psf_names <= {*MICROSCOPES, "none"}:
         raise UsageError(
             "--refine cannot use a PSF with depth but widefield, confocal or lightsheet, whose "
             f"optics it fits. Give one of those, remove it, {way_out}"

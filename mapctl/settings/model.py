@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from mapctl.settings.option import Option, option
+from mapctl.settings.spec import name_of
 from mapctl.settings.values import GRID, REGION, SWITCH, choice, integer, number, text, texts
 
 FORWARD = ("degrade", "restore", "residual")
@@ -224,6 +225,11 @@ class ModelSettings:
             ("degrade", "restore"),
         ),
     )
+
+    @property
+    def psf_names(self) -> set[str]:
+        """The values of `--psf` without their parameters."""
+        return set(map(name_of, self.psf))
 
     @property
     def grid_shape(self) -> tuple[int, int] | None:

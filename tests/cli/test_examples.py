@@ -32,7 +32,8 @@ FLAT = sorted(p for p in (ROOT / "configs").glob("*.yaml") if p.stem not in OTHE
 def test_each_ready_config_restores_an_image_of_its_kind(mapctl, config):
     scene = data.camera()[100:196, 180:276] * np.uint16(200) + 5000
     tifffile.imwrite("f.tif", scene / np.float32(3e4) if config.stem == "film-density" else scene)
-    blur = ("--psf", "disk:radius=2.5") if "psf: auto" in config.read_text() else ()
+    is_found = any(f"psf: {word}" in config.read_text() for word in ("auto", "local"))
+    blur = ("--psf", "disk:radius=2.5") if is_found else ()
     mapctl("degrade", "f.tif", "-o", "a.tif", "-c", config, *blur, "--snr", "30")
     if config.stem == "telescope":
         tifffile.imwrite("a.tif", stars())

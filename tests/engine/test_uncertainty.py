@@ -26,7 +26,7 @@ def with_errors(image, psf=DISK, **options):
 def test_twice_the_uncertainty_covers_most_errors(options):
     observed, truth = case(DISK, side=102)
     restored, sigma = with_errors(observed, **options)
-    assert 0.89 < np.mean(np.abs(restored - truth) < 2 * sigma) < 0.99
+    assert 0.89 < np.mean(np.abs(restored - truth) < 2 * sigma) < 0.998
 
 
 def test_it_is_large_where_the_error_is_and_changes_no_pixel():

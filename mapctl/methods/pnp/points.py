@@ -95,7 +95,7 @@ class Points:
         # Under a bright point, what is left over is that point's noise and error, not the sky.
         variance = self.noise.variance(background + light)
         doubt = variance + (_UNEXPLAINED * smoothed(light, 2)) ** 2
-        scene = without_beads(scene, blur.psf, blur.extend(np.broadcast_to(variance, light.shape)))
+        scene = without_beads(scene, blur, blur.extend(np.broadcast_to(variance, light.shape)))
         light = blur(scene)
         share = np.minimum(sigma**2 / doubt, 1)
         if (left_out := either(tile.missing, tile.saturated)) is not None:
@@ -114,19 +114,23 @@ class Points:
         return tile.model.blur.extend(sky - np.sqrt(self.noise.variance(sky)))
 
     def with_flux_kept(self, tile: Tile, rest: Image, points: Image) -> tuple[Image, Image]:
-        """The scene and Hf, with the sky moved by up to the noise so that an aperture holds the
-        light that it held. The prior smooths the faintest stars away, and the split gives others
+        """The scene and Hf, with the sky moved by about the noise so that an aperture holds
+        the light that it held. The prior smooths the faintest stars away, and the split gives others
         some of the noise round them."""
         fitted = tile.model.blur(scene := rest + points)
         residual = tile.recorded - fitted
         if (left_out := either(tile.missing, tile.saturated)) is not None:
             residual[left_out] = 0
-        sigma = np.sqrt(self.noise.variance(smoothed(tile.recorded, 3)))
+        sky = self.noise.variance(smoothed(tile.model.blur.crop(rest), 3))
+        faint = residual * np.minimum(
+            sky / self.noise.variance(fitted), 1
+        )  # not a star's own noise
         passes, is_near = self.core.bit_length(), grown(tile.model.blur.crop(points) > 0, self.core)
-        shift = smoothed(residual, passes + (1 if self.is_starry else 2))
+        shift = smoothed(faint, passes + (1 if self.is_starry else 2))
         for _ in range(2):  # a finer one, which would mottle the empty sky
-            shift += smoothed((residual - shift) * is_near, passes)
-        shift = shift.clip(-sigma, sigma)
+            shift += smoothed((faint - shift) * is_near, passes)
+        shift = shift.clip(-np.sqrt(sky) / 2, np.sqrt(sky) / 2)
+        shift += smoothed(residual - shift, 5).clip(-np.sqrt(sky), np.sqrt(sky))
         return scene + tile.model.blur.extend(shift), fitted + shift
 
     def _background_under(self, rest: Image, brightness: Image, background: Image) -> Image:

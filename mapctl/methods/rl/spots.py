@@ -11,7 +11,6 @@ from mapctl.arrays import Image
 from mapctl.methods.shared.lucy import Lucy
 from mapctl.model.local import smoothed
 from mapctl.model.noise import Noise
-from mapctl.model.psf import core_width
 
 _DEVIATIONS = 3.5, 4.5  # of the matched filter's noise: from none of the residual to all of it
 _GAIN = 1.5  # on the residual. A sharp spot is many times higher, but so would its noise be.
@@ -24,9 +23,8 @@ def put_back_spots(lucy: Lucy, scene: Image, noise: Noise) -> None:
     del blurred
     if lucy.unusable is not None:
         residual[lucy.unusable] = 0
-    passes = core_width(blur.psf[:, blur.psf[0].max((1, 2)).argmax()], 0.5).bit_length() + 1
-    padded = np.pad(blur.psf, [(0, 0)] * 2 + [(2**passes,) * 2] * 2)
-    deviation *= float(np.linalg.norm(padded - smoothed(padded, passes)))
+    passes = blur.spot_width.bit_length() + 1
+    deviation *= blur.band_norm(0, passes)
     residual -= smoothed(residual, passes)
     shown = blur.crop(blur.adjoint(residual)) / deviation
     residual *= ((shown - _DEVIATIONS[0]) / (_DEVIATIONS[1] - _DEVIATIONS[0])).clip(0, 1)

@@ -10,6 +10,8 @@ from numpy.typing import DTypeLike
 
 from mapctl.arrays import Array, Image
 from mapctl.model import fourier
+from mapctl.model.local import smoothed
+from mapctl.model.psf import core_width
 from mapctl.model.windows import Edges
 
 Index: TypeAlias = tuple[EllipsisType | slice, ...]
@@ -92,6 +94,18 @@ class Operator(ABC):
     def peak(self) -> float:
         """The most of a point's light that one pixel gets, in the channel where that is least."""
         return float(self.psf.reshape(self.channels, -1).max(1).min())
+
+    @property
+    def spot_width(self) -> int:
+        """Of a point's image at half of its height, in the plane where it is brightest."""
+        planes = self.psf.reshape(-1, *self.psf.shape[-2:])
+        return core_width(planes[None, planes.max((1, 2)).argmax()], 0.5)
+
+    def band_norm(self, finer: int, coarser: int) -> float:
+        """Of a point's image after so many passes of `smoothed`, less that after more."""
+        padded = np.pad(self.psf, [(0, 0)] * (self.psf.ndim - 2) + [(2**coarser,) * 2] * 2)
+        band = smoothed(padded, finer) - smoothed(padded, coarser)
+        return float(np.sqrt(np.square(band).sum() / self.channels))
 
     def __call__(self, scene: Image) -> Image:
         canvas = self._placed(scene, self._scenes)

@@ -6,6 +6,7 @@ from scipy import ndimage, signal
 
 import mapctl
 from mapctl.methods.pnp.beads import without_beads
+from mapctl.model.operators.blur import Blur
 from mapctl.model.psf import analytic_psf
 from tests.scenes import quietly
 
@@ -36,7 +37,7 @@ def test_a_galaxy_stays_smooth_beside_stars():
     scene = 900 * np.exp(-np.hypot(y / 2, x / 3.5))
     scene[[15, 15, 80], [15, 80, 50]] = 1e5, 3e4, 6e4
     galaxy = quietly(exposed(scene), SEEING, noise="poisson")[33:64, 33:64] - 1000
-    peaks = (galaxy == ndimage.maximum_filter(galaxy, 3)) & (galaxy > 0.05 * galaxy.max())
+    peaks = (galaxy == ndimage.maximum_filter(galaxy, 3)) & (galaxy > 1.5 * 1000**0.5)
     assert peaks.sum() == 1
     assert galaxy.max() == pytest.approx(900, rel=0.5)
 
@@ -44,7 +45,7 @@ def test_a_galaxy_stays_smooth_beside_stars():
 def test_only_what_the_data_cannot_show_is_spread_and_no_light_is_lost():
     points = np.zeros((1, 64, 64), np.float32)
     points[0, [20, 44], [20, 44]] = 1e5, 300
-    spread = without_beads(points, SEEING, np.full_like(points, 1000))
+    spread = without_beads(points, Blur(SEEING, (64, 64)), np.full_like(points, 1000))
     assert spread[0, 20, 20] == 1e5
     assert spread[0, 44, 44] < 30
     assert spread.sum() == pytest.approx(points.sum())
