@@ -29,9 +29,9 @@ GAINS = {
     "still-life.wide.white.plain.told.512.1": 6.75,
     "terrace.mild.coarse.phone.told.256.1": 3.45,
     "portrait-a.mild.coarse.plain.unknown.256.1": 0.23,
-    "deep-field-a.mild.photon.plain.wrong.192.1": 6.81,
-    "deep-field-a.mild.photon.plain.told.192.1": 12.26,
-    "cluster-a.mild.photon.plain.unknown.256.1": 19.43,
+    "deep-field-a.mild.photon.plain.wrong.192.1": 4.60,
+    "deep-field-a.mild.photon.plain.told.192.1": 13.24,
+    "cluster-a.mild.photon.plain.unknown.256.1": 17.02,
     "reticulum.mild.photon.plain.told.64.1": 7.97,
     "reticulum.wide.photon.plain.wrong.64.1": 4.17,
 }

@@ -115,8 +115,8 @@ class Points:
 
     def with_flux_kept(self, tile: Tile, rest: Image, points: Image) -> tuple[Image, Image]:
         """The scene and Hf, with the sky moved by about the noise so that an aperture holds
-        the light that it held. The prior smooths the faintest stars away, and the split gives others
-        some of the noise round them."""
+        the light that it held. The prior smooths the faintest stars away, and the split gives
+        others some of the noise round them."""
         fitted = tile.model.blur(scene := rest + points)
         residual = tile.recorded - fitted
         if (left_out := either(tile.missing, tile.saturated)) is not None:
