@@ -1,6 +1,8 @@
 """Real FFTs over the spatial axes, which are the last ones."""
 
 from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -33,19 +35,22 @@ def transfer_function(kernel: Image, shape: Sequence[int], dtype: DTypeLike = np
     spectrum = kernel.astype(dtype)
     for axis in range(-1, -len(shape) - 1, -1):  # an axis at a time, so no empty row is transformed
         if axis == -2 and kernel.shape[axis] <= _FEW_ROWS:
-            spectrum = _waves(shape[axis], kernel.shape[axis]).astype(spectrum.dtype) @ spectrum
+            spectrum = _waves(shape[axis], kernel.shape[axis], spectrum.dtype) @ spectrum
             continue
         length, moved = kernel.shape[axis], np.moveaxis(spectrum, axis, 0)
         placed = np.zeros((shape[axis], *moved.shape[1:]), moved.dtype)
-        np.add.at(placed, (np.arange(length) - length // 2) % shape[axis], moved)
+        places = (np.arange(length) - length // 2) % shape[axis]
+        for first in range(0, length, shape[axis]):  # a kernel that is longer wraps round
+            placed[places[first : first + shape[axis]]] += moved[first : first + shape[axis]]
         spectrum = (fft.rfft if axis == -1 else fft.fft)(np.moveaxis(placed, 0, axis), axis=axis)
     return np.ascontiguousarray(spectrum)
 
 
-def _waves(length: int, taps: int) -> Array:
+@lru_cache(16)
+def _waves(length: int, taps: int, dtype: np.dtype[Any]) -> Array:
     """The columns of the DFT matrix that a centred kernel meets."""
     turns = np.outer(np.arange(length), np.arange(taps) - taps // 2) % length
-    return np.asarray(np.exp(-2j * np.pi / length * np.arange(length))[turns])
+    return np.asarray(np.exp(-2j * np.pi / length * np.arange(length))[turns], dtype)
 
 
 def frequencies(shape: Sequence[int]) -> tuple[Image, ...]:

@@ -161,7 +161,7 @@ class Spectrum:
                 ridge = np.diag(damping * np.diag(curvature) + 1)
                 move = np.linalg.solve(curvature + ridge, score)
                 move /= max(1, np.abs(move).max() / 1.5)
-                moved = parameters + np.pad(move[len(smooth) :], (0, count - moving))
+                moved = parameters + move[len(smooth) :] if moving else parameters
                 new_gain = self.gain(kernel_of(moved)) if moving else gain
                 new_smooth = smooth + move[: len(smooth)]
                 if (new_cost := self._cost(new_gain, new_smooth)) < cost:
@@ -188,18 +188,18 @@ class Spectrum:
         """The log posterior's gradient and expected curvature, for `smooth` and then the PSF."""
         scene, noise = spectra_of(smooth, self._terms, self._noise)
         model = gain * scene + noise
-        slopes = np.vstack(
-            [
-                self._terms[:-KNOTS] * (gain * scene / model),
-                self._terms[-KNOTS:] * (noise / model),
-                *(change * scene / model for change in changes),
-            ]
-        )
-        score = self.weight * slopes @ surprise(self._power / model)
+        own, per_gain = len(smooth), scene / model
+        slopes = np.empty((own + len(changes), len(model)), np.float32)  # of the log of the model
+        np.multiply(self._terms[:-KNOTS], gain * per_gain, out=slopes[: own - KNOTS])
+        np.multiply(self._terms[-KNOTS:], noise / model, out=slopes[own - KNOTS : own])
+        for slope, change in zip(slopes[own:], changes, strict=True):
+            np.multiply(change, per_gain, out=slope)
+        score = self.weight * (slopes @ surprise(self._power / model))
         curvature = 0.85 * self.weight * (slopes @ slopes.T).astype(np.float64)
-        prior = np.pad(self._spread**-2, (0, len(changes)))
-        pull = prior * np.pad(smooth - self._usual, (0, len(changes)))
-        return score - pull, curvature + np.diag(prior)
+        score, prior = score.astype(np.float64), self._spread**-2
+        score[:own] -= prior * (smooth - self._usual)
+        curvature[:own, :own] += np.diag(prior)
+        return score, curvature
 
 
 def surprise(ratio: Image) -> Image:

@@ -36,11 +36,12 @@ def disk(spec: Spec) -> Image:
     y, x = _grid(spec, max(radius - 0.5, 0))
     if radius <= 0.5:
         return np.ones((1, 1))
-    kernel = np.zeros((y.size, x.size))
-    for offset in (np.arange(32) + 0.5) / 32 - 0.5:
-        chord = np.sqrt(np.maximum(radius**2 - (x + offset) ** 2, 0))
-        kernel += np.maximum(np.minimum(y + 0.5, chord) - np.maximum(y - 0.5, -chord), 0)
-    return kernel + kernel.T
+    half = y.size // 2
+    y, offsets = y[half:], (np.arange(32)[:, None] + 0.5) / 32 - 0.5
+    quarter = np.zeros((half + 1, half + 1))
+    for chord in np.sqrt(np.maximum(radius**2 - (x[:, half:] + offsets) ** 2, 0)):
+        quarter += np.maximum(np.minimum(y + 0.5, chord) - np.maximum(y - 0.5, -chord), 0)
+    return np.pad(quarter + quarter.T, (half, 0), "reflect")
 
 
 def motion(spec: Spec) -> Image:

@@ -191,6 +191,8 @@ class Operator(ABC):
         for axis, (frame, (before, after)) in enumerate(
             zip(self.frame_slices, self.margins, strict=True)
         ):
+            if "reflect" not in self.edges[axis]:
+                continue
             mirrored = np.pad(np.arange(frame.start, frame.stop), (before, after), "symmetric")
             rest = (slice(None),) * (len(self.frame_slices) - 1 - axis)
             sides = (
