@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -71,37 +72,31 @@ def write_stacks(folder):
     tifffile.imwrite(folder / "cells.ome.tif", cells, description=OME, metadata=None)
 
 
-def write_soft_subjects(folder):
-    make_soft_subjects(folder, side=64)
-    shutil.copytree(ROOT / "configs", folder / "configs")
-
-
-# These pages have only plain commands, which are quicker in this process than in a shell.
-IN_PROCESS = {
+MORE_FILES = {
+    WALKTHROUGHS.name: partial(make_inputs, side=128),
     "across-the-frame.md": write_photographs,
     "volumes.md": write_stacks,
-    "missed-focus.md": write_soft_subjects,
+    "missed-focus.md": partial(make_soft_subjects, side=64),
 }
-IN_A_SHELL = [page for page in PAGES if blocks(page, "sh") and page.name not in IN_PROCESS]
+SCRIPTS = {page.name: script for page in PAGES if (script := "".join(blocks(page, "sh")))}
+# Plain commands are quicker in this process than in a shell.
+IN_A_SHELL = [name for name, script in SCRIPTS.items() if re.search(r"[|<>$*&;\\]", script)]
 
 
-@pytest.mark.parametrize("name", IN_PROCESS)
-def test_the_commands_for_fields_and_stacks_run_in_order(name, mapctl, tmp_path):  # noqa: F811
-    IN_PROCESS[name](tmp_path)
-    lines = "".join(blocks(ROOT / "docs" / "guides" / name, "sh")).splitlines()
-    assert lines
-    for line in lines:
+@pytest.mark.parametrize("name", [name for name in SCRIPTS if name not in IN_A_SHELL])
+def test_the_commands_on_a_page_run_in_order(name, mapctl, desk):  # noqa: F811
+    if name in MORE_FILES:
+        MORE_FILES[name](desk)
+    for line in SCRIPTS[name].splitlines():
         program, *words = shlex.split(line, comments=True)
         ran = mapctl(*words)
         assert (program, ran.status) == ("mapctl", 0), ran.err
-        assert (tmp_path / words[words.index("-o") + 1]).exists()
+        assert "-o" not in words or (desk / words[words.index("-o") + 1]).exists()
 
 
-@pytest.mark.parametrize("page", IN_A_SHELL, ids=lambda page: page.name)
-def test_the_commands_on_a_page_run_in_order(page, desk):
-    if page.name == WALKTHROUGHS.name:
-        make_inputs(desk, side=128)
-    script = "set -euxo pipefail\n" + "".join(blocks(page, "sh"))
+@pytest.mark.parametrize("name", IN_A_SHELL)
+def test_the_pipes_on_a_page_run_in_a_shell(name, desk):
+    script = "set -euxo pipefail\n" + SCRIPTS[name]
     ran = subprocess.run(
         ["bash", "-c", script], cwd=desk, env=with_mapctl_on_path(), capture_output=True, text=True
     )

@@ -22,14 +22,14 @@ def prepare() -> None:
         return
     # The cores go to tiles and to images, so the libraries must start no threads of their own.
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-    _keep_freed_memory()
+    keep_freed_memory()
     gc.disable()  # or the collector would search all that is loaded, and find no garbage
     importlib.import_module("scipy.fft")
     gc.freeze()
     gc.enable()
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """glibc would give each tile's arrays back to the kernel, and fault them in for the next."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_MMAP_THRESHOLD, 32 << 20)
