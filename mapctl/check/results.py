@@ -12,6 +12,7 @@ from mapctl.check.critic import criticised
 from mapctl.check.faults import CELL, Faults, Tolerance, find_faults, roughness_gain, spread
 from mapctl.check.residuals import Sample, fitted_to, residual_of, stated_excess
 from mapctl.check.verdict import Verdict
+from mapctl.identify.noise.floor import quantisation_noise
 from mapctl.inputs.recording import Recording
 from mapctl.methods.interface import Estimates, Solution, Tile
 from mapctl.model.holes import either
@@ -68,6 +69,7 @@ def tolerance_for(tile: Tile, estimates: Estimates, recording: Recording) -> Tol
     smoothing = max(estimates.settings.strength, 1) ** 2  # the user asked for it
     gain = roughness_gain(*GRID)
     residual = smoothing * _MARGIN * variance * spectrum.mean() * estimates.edge_noise + unseen
+    residual += quantisation_noise(recording.picture, estimates.units)
     roughness = gain.mean() * (variance * spectrum.mean(gain) + 0.05 * unseen)
     residual, roughness = residual.astype(np.float32), roughness.astype(np.float32)
     is_toned = recording.picture.quantisation > 0

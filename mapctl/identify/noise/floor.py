@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mapctl.arrays import Image
+from mapctl.inputs.picture import Picture
 from mapctl.inputs.problem import Frame
 from mapctl.methods.interface import Tile
 from mapctl.model.local import smoothed, steepness
@@ -33,6 +34,11 @@ def with_hidden_error(
         return misfit
     gradient = np.mean([steepness(smoothed(tile.recorded)).mean() for tile in samples])
     gradient *= min(frame.operator.norm / _THIN, 1) ** 2
-    rounding = (picture.quantisation / picture.scale / units.user) ** 2 / 12
     hidden = sum(np.minimum(share**2 * gradient, _MOST_HIDDEN * misfit) for share in shares)
-    return np.asarray(np.maximum(misfit, rounding + hidden - noise))
+    return np.asarray(np.maximum(misfit, quantisation_noise(picture, units) + hidden - noise))
+
+
+def quantisation_noise(picture: Picture, units: Units) -> float:
+    """The variance that a JPEG's rounding adds where there is detail. Plain blocks, in which the
+    noise is measured, show none of it."""
+    return (picture.quantisation / picture.scale / units.user) ** 2 / 12
