@@ -33,10 +33,8 @@ from mapctl.inputs.recording import Recording
 from mapctl.inputs.setup import Setup
 from mapctl.methods.interface import Estimates, Plan
 from mapctl.methods.table import plan_for
-from mapctl.model.operators.convolution import Convolution
 from mapctl.model.windows import Placement, region_window, whole
 
-_FIELD_BYTES = 50  # for each sample: the transforms of a PSF that changes across a tile
 _NOT_FINITE = (
     "the result is not finite. Check --psf and --response, or raise --noise or --strength."
 )
@@ -156,7 +154,7 @@ def _placements(
         max(estimates.shape) if plan.reach is None else plan.reach,
         [taps - 1 + plan.slack for taps in convolution.support],
         str(settings.boundary),
-        plan.bytes_per_sample + _FIELD_BYTES * (type(convolution) is not Convolution),
+        plan.bytes_per_sample + convolution.bytes_per_sample,
         memory,
         width=0 if plan.reach is None else settings.tile,
         grid=plan.grid,

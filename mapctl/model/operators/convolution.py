@@ -16,10 +16,14 @@ from mapctl.model.psf import core_width, extent, half_width
 from mapctl.model.windows import Edges
 
 
+VARYING_BYTES = 50  # for each sample: the transforms of a PSF that changes across a tile
+
+
 class Convolution:
     """Convolution with one kernel, or with one for each channel. The channel axis comes first."""
 
     is_invariant = True  # whether the PSF is the same all over the image
+    bytes_per_sample = 0  # that it needs on a tile, besides what a method allows for a convolution
 
     def __init__(self, kernels: Image) -> None:
         self.kernels, self.channels, self.support = kernels, len(kernels), kernels.shape[1:]

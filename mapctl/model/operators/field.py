@@ -8,7 +8,7 @@ import numpy as np
 
 from mapctl.arrays import Image, Window
 from mapctl.model.operators.cells import Cells, typical
-from mapctl.model.operators.convolution import Convolution
+from mapctl.model.operators.convolution import VARYING_BYTES, Convolution
 from mapctl.model.operators.field_blur import FieldBlur
 from mapctl.model.psf import core_width, extent
 from mapctl.model.windows import Edges
@@ -19,6 +19,7 @@ class Field(Convolution):
     serves to plan a restoration, and not to make it."""
 
     is_invariant = False
+    bytes_per_sample = VARYING_BYTES
 
     def __init__(self, cells: Cells) -> None:
         super().__init__(typical(cells.kernels))

@@ -12,7 +12,7 @@ from scipy import fft
 from mapctl.arrays import Array, Image
 from mapctl.model import fourier
 from mapctl.model.operators.blur import Blur
-from mapctl.model.operators.convolution import Convolution
+from mapctl.model.operators.convolution import VARYING_BYTES, Convolution
 from mapctl.model.resampling import weights
 from mapctl.model.windows import Edges
 
@@ -20,6 +20,8 @@ from mapctl.model.windows import Edges
 class Layers(Convolution):
     """The kernels lie evenly from the first plane to the last. As one convolution, it is their
     mean."""
+
+    bytes_per_sample = VARYING_BYTES
 
     def __init__(self, layers: Image, planes: int) -> None:
         super().__init__(layers.mean(0, keepdims=True))

@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike
 from mapctl.arrays import Array, Image
 from mapctl.model import fourier
 from mapctl.model.local import binned
-from mapctl.model.operators.convolution import Convolution
+from mapctl.model.operators.convolution import VARYING_BYTES, Convolution
 from mapctl.model.operators.covariances import Covariances
 from mapctl.model.operators.operator import Filter, Gains, Operator
 from mapctl.model.resampling import tent
@@ -40,6 +40,7 @@ class Mapped(Convolution):
     part of the image may hold something sharp."""
 
     is_invariant = False
+    bytes_per_sample = VARYING_BYTES
 
     def __init__(self, covariances: Covariances) -> None:
         super().__init__(_point(covariances))
