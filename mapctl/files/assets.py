@@ -41,8 +41,13 @@ def parts_of(image: ImageFile, has_depth: bool) -> Sequence[Plane | Stack]:
 
 
 def pictures_to_restore(image: ImageFile, setup: Setup) -> tuple[list[Picture], list[str]]:
-    """Each of `parts_of` the image with its variance, and any warning of that."""
-    parts = parts_of(image, setup.has_depth)
+    return with_variances(image, parts_of(image, setup.has_depth), setup)
+
+
+def with_variances(
+    image: ImageFile, parts: Sequence[Plane | Stack], setup: Setup
+) -> tuple[list[Picture], list[str]]:
+    """The pictures of an image's parts, each with its variance, and any warning of that."""
     variances, warnings = variances_of(image, parts, setup)
     pairs = zip(map(picture_of, parts), variances, strict=True)
     return [replace(picture, variance=variance) for picture, variance in pairs], warnings

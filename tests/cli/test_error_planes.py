@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 from astropy.io import fits
+from scipy import ndimage
 
+from mapctl.identify.psf.kernels import widths
 from tests.cli.harness import FAST, picture
 
 SKY = picture(shape=(48, 48)).astype("f4")
@@ -32,3 +34,20 @@ def test_outside_a_region_the_errors_stay_and_none_ignores_the_flags(mapctl, sur
     is_kept = np.isclose(fits.getdata("b.fits", "IVAR"), 300.0**-2, atol=0)
     assert is_kept[32:].all() and not is_kept[:32, :32].any()
     assert fits.getdata("b.fits", "SCI")[21, 21] > 1e5
+
+
+def test_the_estimators_leave_out_flagged_pixels(mapctl):
+    stars = np.zeros((96, 160))
+    stars[16::32, 16::32] = 1e4
+    flags = np.zeros(stars.shape, "i2")
+    flags[:, :64] = 1  # a part that was smoothed over, and has cosmic rays
+    light = np.where(
+        flags, ndimage.gaussian_filter(stars, 0.8), ndimage.gaussian_filter(stars, 1.5)
+    )
+    sky = np.random.default_rng(0).normal(100 + light, np.where(flags, 0.5, 2)).astype("f4")
+    units = fits.ImageHDU(sky, name="SCI"), fits.ImageHDU(flags, name="DQ")
+    fits.HDUList([fits.PrimaryHDU(), *units]).writeto("a.fits")
+    assert mapctl("estimate-psf", "a.fits", "--model", "stars", "-o", "psf.npy").status == 0
+    assert widths(np.load("psf.npy")) == pytest.approx((1.5, 1.5), abs=0.1)
+    [noise] = mapctl("estimate-noise", "a.fits", "--json").objects
+    assert noise["sigma"] == pytest.approx(2, rel=0.1)

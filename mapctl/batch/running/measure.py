@@ -12,7 +12,7 @@ from mapctl.batch.running.opening import open_input
 from mapctl.batch.running.work import explained
 from mapctl.batch.task import Task
 from mapctl.errors import ImageError
-from mapctl.files.assets import picture_of
+from mapctl.files.assets import picture_of, with_variances
 from mapctl.files.images.formats import by_extension
 from mapctl.files.images.inputs import ImageFile
 from mapctl.files.images.stacks import stacks_of
@@ -32,10 +32,8 @@ def noise_in(task: Task, path: str) -> dict[str, Any]:
     try:
         with open_input(path, task.settings) as image:
             image.memory = task.budget.whole.room // 2
-            planes = [
-                estimate_noise(one, task.setup.for_plane(one))
-                for one in map(picture_of, image.planes)
-            ]
+            pictures, _ = with_variances(image, image.planes, task.setup)
+            planes = [estimate_noise(one, task.setup.for_plane(one)) for one in pictures]
             volumes = _volumes(image) if task.setup.noise.kind == "poisson" else []
             cameras = _cameras(volumes, task) if volumes else []
     except Exception as error:
@@ -97,7 +95,7 @@ def psf_of(task: Task, paths: Sequence[str]) -> "PsfEstimate":
                 image.memory = min(image.memory, room)
             if image.memory <= room:
                 room -= image.memory
-                pictures += map(picture_of, image.whole_planes)
+                pictures += with_variances(image, image.whole_planes, task.setup)[0]
                 volumes += _volumes(image) if has_depth else []
         try:
             return _psf_in(pictures, volumes, task)
