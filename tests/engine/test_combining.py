@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import mapctl
 from mapctl.engine.restore import Extras
@@ -47,6 +48,17 @@ def test_a_passer_by_is_left_out_a_spoilt_frame_counts_little_and_threads_change
     assert listed[7]["weight"] < 0.2 * listed[1]["weight"]
     assert (listed[1]["y"], listed[1]["x"]) == pytest.approx(SHIFTS[1], abs=0.1)
     np.testing.assert_array_equal(combined(frames, resources=Resources(3))[0], result)
+
+
+def test_a_flare_that_moves_between_frames_leaves_no_speck():
+    shakes = [f"motion:length=13,angle={angle}" for angle in (0, 90, 45)]
+    psfs = [analytic_psf(text) for text in ("gaussian:sigma=0.8", *shakes)]
+    frames = [frame(photograph(128), psf=psf, seed=n) for n, psf in enumerate(psfs)]
+    y, x = np.indices(frames[0].shape)
+    places = (40, 40), (55, 45), (35, 60), (60, 65)
+    flares = [60 * np.exp(-((y - row) ** 2 + (x - column) ** 2) / 128) for row, column in places]
+    left = combined(np.add(frames, flares), psfs)[0] - combined(frames, psfs)[0]
+    assert np.abs(left - ndimage.gaussian_filter(left, 2)).max() < 20
 
 
 def test_small_tiles_leave_no_seam():

@@ -132,7 +132,7 @@ def _fitted(
     steep = _STEEPER * float(steepness(middle).mean()) + min(m.variance for m in models) / 100
     scene, expected = fourier.forward(middle, shape), [middle] * len(views)
     transfers = [model.transfer(shape) for model in models]
-    # Under unlike blurs the median is like no frame, and cannot stand in for one.
+    # Under unlike blurs the median is like no frame, and cannot stand in for what one lacks.
     is_like, anywhere = not are_diverse(models), np.any(known, 0)
     weights = [np.where(seen, np.float32(1), _STAND_IN * is_like) * anywhere for seen in known]
     for doubt in DOUBTS:
@@ -152,8 +152,8 @@ def _fitted(
         # take up all the errors of the others round it.
         terms = [
             Term.of(
-                np.where(kept[n], view.values, np.where(known[n], expected[n] + usual, middle)),
-                weights[n] if is_like or doubt != DOUBTS[0] else kept[n].astype(np.float32),
+                np.where(known[n], _mended(view, expected[n] + usual, known[n], kept[n]), middle),
+                weights[n],
                 transfers[n],
                 1 / models[n].variance,
             )
@@ -169,6 +169,14 @@ def _fitted(
     start = fourier.forward(start, start.shape[1:])
     fine = improved(start, terms, steep / grid.factor, _FINE_STEPS)
     return replace(reference, fine_scene=fine), kept, terms
+
+
+def _mended(view: View, expected: Image, known: Mask, kept: Mask) -> Image:
+    """With the expected light where it is rejected, moved to meet the light round it. A step at
+    the rim would be sharpened into a speck."""
+    rejected = np.broadcast_to(known & ~kept, expected.shape)
+    deviation = filled((view.values - expected) * known, rejected)
+    return np.where(kept, view.values, expected + deviation)
 
 
 def _usable(view: View, inner: Mask, blown: Mask) -> Mask:
