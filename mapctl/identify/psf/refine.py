@@ -78,7 +78,7 @@ def _refined(patches: Sequence[GreyPatch], text: str, kernel: Image) -> Candidat
     parameters = parameters_of(text)
     stars = fit_stars(patches)
     is_crowded = is_skewed([Patch(patch.light) for patch in patches])
-    if stars and (stars.is_field or (is_crowded and stars.count >= _FEWEST_STARS)):
+    if stars and stars.count >= _FEWEST_STARS and (stars.stand_alone or is_crowded):
         return shape_like(text, stars.candidate.kernel) if parameters else stars.candidate
     if not parameters:
         from mapctl.identify.blind.refine import refined_kernel

@@ -30,9 +30,14 @@ class Stars:
     noise: float  # in the kernel, as a share of its norm
 
     @property
-    def is_field(self) -> bool:
+    def stand_alone(self) -> bool:
         """Whether the picture is mostly such points on an empty ground."""
-        return self.count >= 5 and self.share >= 0.5 and self.lit < 0.3
+        return self.share >= 0.5 and self.lit < 0.3
+
+    @property
+    def is_field(self) -> bool:
+        """Whether there are also so many that it cannot be chance."""
+        return self.stand_alone and self.count >= 5
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,11 @@ from scipy import ndimage
 
 import mapctl
 from mapctl.errors import UsageError
+from mapctl.identify.psf.refine import with_refined_psf
+from mapctl.inputs.picture import Picture
+from mapctl.inputs.setup import Setup
 from mapctl.model.psf import analytic_psf
+from mapctl.settings.merge import settings_for
 from tests.scenes import SHAKE, blurred, case, gain, noisy, photograph, quietly, star_field
 
 
@@ -42,6 +46,16 @@ def test_among_stars_a_shape_is_fitted_to_the_stars():
     observed = np.random.default_rng(0).poisson(frame).astype(np.float32)
     refined = quietly(observed, "gaussian:sigma=2", refine=True, noise="poisson")
     assert gain(refined, observed, truth) > 5
+
+
+def test_three_stars_on_an_empty_sky_are_enough_to_fit_a_shape_to():
+    sky = np.full((240, 240), 100.0)
+    sky[[50, 120, 190], [60, 180, 90]] += 4e3, 7e3, 1e4
+    observed = noisy(blurred(sky, analytic_psf("moffat:fwhm=4"))[0], 5)
+    setup = Setup.of(settings_for("restore", {"psf": "moffat:fwhm=5", "refine": True}))
+    found = with_refined_psf(Picture.of(observed), setup).psf_found
+    assert found["model"] == "moffat"
+    assert found["parameters"]["fwhm"] == pytest.approx(4, rel=0.1)
 
 
 def test_a_blank_picture_keeps_the_stated_psf():
