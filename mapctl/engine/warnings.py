@@ -65,7 +65,8 @@ def _advice(verdict: Verdict, recording: Recording, estimates: Estimates) -> str
     if recording.setup.covariances is not None:
         return "Try --psf auto, with --region or --only round the subject."
     if recording.setup.is_psf_fitted:
-        flag = f"--psf local, {'' if recording.setup.settings.grid else '--grid auto, '}--region"
+        flag = "--psf local, " * (not estimates.is_peaky)  # its network knows no stars
+        flag += "--grid auto, " * (not recording.setup.settings.grid) + "--region"
         return f"The blur may differ across the picture. Try {flag}, or another --psf or --model."
     if not estimates.convolution.is_invariant:
         return "Check that the PSFs are in row order, or try --psf auto --grid auto."

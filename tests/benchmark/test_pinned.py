@@ -32,6 +32,7 @@ GAINS = {
     "deep-field-a.mild.photon.plain.wrong.192.1": 4.60,
     "deep-field-a.mild.photon.plain.told.192.1": 13.24,
     "cluster-a.mild.photon.plain.unknown.256.1": 17.02,
+    "spiral-a.mild.photon.plain.unknown.288.5": 13.60,
     "reticulum.mild.photon.plain.told.64.1": 7.97,
     "reticulum.wide.photon.plain.wrong.64.1": 4.17,
 }

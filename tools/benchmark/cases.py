@@ -12,7 +12,7 @@ from tools.benchmark.scenes.catalogue import HALVES, SCENES, Scene
 
 _PICTURES = "photograph facade texture face print night"
 KINDS = {
-    "scene": (*_PICTURES.split(), "stars", "stack", "added"),
+    "scene": (*_PICTURES.split(), "stars", "galaxy", "stack", "added"),
     "blur": ("sharp", "mild", "long", "wide", "varying"),
     "noise": ("white", "photon", "coarse"),
     "processing": ("plain", "film", "phone", "jpeg"),
@@ -91,6 +91,7 @@ _PLAN = (
     _Series("stack", "mild wide", "photon", "plain", "told", 64, times=4),
     _Series("stack", "mild wide", "photon", "plain", "wrong", 64, times=2),
     _Series("photograph face night", "long", "coarse photon", "phone", "unknown", 384),
+    _Series("galaxy", "mild", "photon", "plain", "unknown", 288, times=10),
 )
 _FOR_EACH_ADDED = (
     ("mild", "white", "plain", "told", 256),

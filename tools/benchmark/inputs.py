@@ -31,7 +31,7 @@ def make(case: Case) -> Trial:
 
 
 def _picture(case: Case, rng: Generator) -> Trial:
-    is_sky, is_blind = case.scene.kind == "stars", case.psf == "unknown"
+    is_sky, is_blind = case.scene.is_sky, case.psf == "unknown"
     flags: tuple[str, ...] = ("--model", "stars") if is_sky and is_blind else ()
     if case.blur == "varying":
         kernel_at = blurs.field("sky" if is_sky else rng.choice(["lens", "tilt", "turn"]), rng)
@@ -40,8 +40,9 @@ def _picture(case: Case, rng: Generator) -> Trial:
     else:
         true, wrong = _seeing(rng) if is_sky else blurs.kernels(case.blur, rng)
         told = wrong if case.psf == "wrong" else true
-        if is_blind and case.blur == "sharp" and rng.random() < 0.5:
-            flags += ("--grid", "auto")  # as the config for a shaken photograph has it
+        may_seem_to_vary = case.scene.kind == "galaxy" or case.blur == "sharp"
+        if is_blind and may_seem_to_vary and (is_sky or rng.random() < 0.5):
+            flags += ("--grid", "auto")  # as the configs for a photograph and a telescope have it
     reach = len(true) // 2
     scene = _scene(case, rng, case.side + 2 * reach)
     sharp = scene[reach : reach + case.side, reach : reach + case.side]
@@ -62,7 +63,7 @@ def _seeing(rng: Generator) -> tuple[Array, Array]:
 
 
 def _scene(case: Case, rng: Generator, side: int) -> Array:
-    if case.scene.kind == "stars":
+    if case.scene.is_sky:
         return case.scene.draw(rng, side)
     # Colour takes longer, so half of the plain pictures go without.
     is_grey = case.processing == "film" or (case.processing == "plain" and rng.random() < 0.5)

@@ -36,7 +36,7 @@ def _levels(values: Array, truth: Array, case: Case) -> Array:
     """On one scale for input, result and truth. A stack shows its maxima over Z, and over Y."""
     if case.scene.kind == "stack":
         values = np.vstack([values.max(0), values.max(1).repeat(2, 0)])
-    if case.scene.kind in ("stars", "stack") or case.processing == "film":
+    if case.scene.is_counted or case.processing == "film":
         low, high = np.percentile(truth, [0.1, 99.8])
         share = (values - low) / max(high - low, 1e-6)
         return 255 * share if case.processing == "film" else to_srgb(0.01 + share)

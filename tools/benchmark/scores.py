@@ -16,7 +16,7 @@ def psnr(picture: Array, case: Case, trial: Trial) -> float:
     A blind result may lie anywhere, so it is compared at its best shift, less a border.
     """
     truth, white = trial.recording.truth, trial.recording.white
-    is_counted = case.scene.kind in ("stars", "stack")
+    is_counted = case.scene.is_counted
     if is_counted:
         sigma = (0.4, 1, 1)[-truth.ndim :]
         picture, truth = (

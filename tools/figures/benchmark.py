@@ -17,7 +17,7 @@ ROWS = {  # the kinds of case in each
     "No PSF, mild": f"{PICTURES} unknown mild",
     "No PSF, long or wide": f"{PICTURES} unknown long wide",
     "No PSF, varying": f"{PICTURES} unknown varying",
-    "Stars": "stars",
+    "Stars and galaxies": "stars galaxy",
     "Stacks": "stack",
 }
 

@@ -126,7 +126,8 @@ def main() -> None:
     parser.add_argument("--photographs", type=Path, help="a folder of further sharp pictures")
     arguments, rng = parser.parse_args(), np.random.default_rng(0)
     torch.manual_seed(0)
-    scenes = [scene for scene in SCENES if scene.half == "tuning" and scene.kind != "stack"]
+    scenes = [scene for scene in SCENES if scene.half == "tuning"]
+    scenes = [scene for scene in scenes if scene.kind not in ("stack", "galaxy")]
     if arguments.photographs:
         paths = sorted(p for p in arguments.photographs.rglob("*") if p.suffix in (".jpg", ".png"))
         chosen = rng.permutation(paths)[: 2 * len(scenes)]

@@ -53,7 +53,7 @@ def choose_field(
     """The field of a model, or of any for `auto`. None if one PSF explains the picture as well."""
     if one.candidate.model == "stars":
         side = int(np.clip(math.sqrt(math.prod(shape) / 30), 96, 512))
-        return star_field(sample(side, 1), one.confidence)
+        return star_field(sample(side, 1), 2 * side / math.hypot(*shape), one.confidence)
     coarsest = max(min(shape) // (2 * SIDE), 1)
     factors = {min(math.ceil(extent(one.candidate.kernel) / _WIDEST), coarsest)}
     if one.candidate.model in ("none", "gaussian"):

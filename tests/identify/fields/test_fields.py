@@ -17,6 +17,8 @@ from mapctl.settings.merge import settings_for
 from tests.fields import grid_of, soft_corners, spread, tilted, turning
 from tests.identify.psf.scenes import likeness
 from tests.scenes import noisy, photograph, star_field
+from tools.benchmark.cases import all_cases
+from tools.benchmark.inputs import make
 
 SCENE = photograph(320)
 SHARP = Choice(Candidate.drawn("none", np.ones((1, 1))), 1.0, "sharp")
@@ -67,6 +69,12 @@ def test_stars_give_a_field_only_if_they_change_shape(is_varying):
     sky = spread(star_field(480, 350) * 8, grid_of(text_at, 1, 6))
     _, cells, _ = field_in([noisy(sky, 3)], single(text_at(0, 0), "stars"), model="stars")
     assert least_likeness(cells, text_at) > 0.97 if is_varying else cells is None
+
+
+def test_a_galaxys_knots_are_not_taken_for_stars_that_change_shape():
+    [case] = [c for c in all_cases() if c.name == "spiral-a.mild.photon.plain.unknown.288.5"]
+    image = make(case).recording.samples
+    assert field_in([image], single("moffat:fwhm=3.5", "stars"), model="stars")[1] is None
 
 
 def test_a_slight_softness_of_the_corners_is_found_from_the_blur_map(monkeypatch):

@@ -34,6 +34,15 @@ class Scene:
     def is_real(self) -> bool:
         return isinstance(self.draw, Photograph)
 
+    @property
+    def is_sky(self) -> bool:
+        return self.kind in ("stars", "galaxy")
+
+    @property
+    def is_counted(self) -> bool:
+        """Whether it is drawn in photons."""
+        return self.is_sky or self.kind == "stack"
+
 
 _TUNING: dict[str, dict[str, Painter]] = {
     "photograph": {
@@ -62,6 +71,7 @@ _TUNING: dict[str, dict[str, Painter]] = {
         "cluster-a": partial(skies.sky, stars=220, galaxies=4),
         "deep-field-a": partial(skies.sky, stars=25, galaxies=25),
     },
+    "galaxy": {"spiral-a": skies.spiral},
     "stack": {"reticulum": specimens.reticulum},
 }
 _REPORTING: dict[str, dict[str, Painter]] = {
@@ -85,6 +95,7 @@ _REPORTING: dict[str, dict[str, Painter]] = {
         "cluster-b": partial(skies.sky, stars=150, galaxies=6),
         "deep-field-b": partial(skies.sky, stars=18, galaxies=30),
     },
+    "galaxy": {"spiral-b": skies.spiral},
     "stack": {"coils": specimens.coils},
 }
 SCENES = [

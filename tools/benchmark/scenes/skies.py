@@ -20,3 +20,20 @@ def sky(rng: Generator, side: int, stars: int, galaxies: int) -> Array:
         arms = 1 + rng.random() * np.cos(2 * np.angle(place) - 5 * np.log(radius))
         light += rng.uniform(150, 1200) * (arms * np.exp(-radius) + 12 * np.exp(-5 * radius**0.5))
     return light
+
+
+def spiral(rng: Generator, side: int) -> Array:
+    """One galaxy fills the frame. Its arms hold knots that are a little wider than its few stars,
+    and wider on one side, so that they could pass for stars under a changing PSF."""
+    y, x = np.mgrid[:side, :side]
+    place = (x + 1j * y - side * complex(*rng.uniform(0.45, 0.55, 2))) / (0.18 * side)
+    radius, turn = np.abs(place) + 0.05, np.exp(2j * np.pi * rng.random())
+    arms = (1 + np.cos(2 * np.angle(place * turn) - 5 * np.log(radius))) ** 2 / 4
+    light = 100 + 1500 * (0.4 + arms) * np.exp(-radius) + 4e4 * np.exp(-7 * radius**0.5)
+    chance = (arms * np.exp(-radius / 3)).ravel()
+    for at in rng.choice(side**2, 250, p=chance / chance.sum()):
+        width = rng.uniform(0.8, 1.2) * np.clip(1.3 + 0.4 * (place.flat[at] * turn).real, 0.4, None)
+        spot = np.exp(-((y - y.flat[at]) ** 2 + (x - x.flat[at]) ** 2) / (2 * width**2))
+        light += min(5000 * (1 + rng.pareto(1.5)), 5e4) * spot / spot.sum()
+    np.add.at(light, tuple(rng.integers(20, side - 20, (2, 5))), rng.uniform(3e4, 2e5, 5))
+    return light
