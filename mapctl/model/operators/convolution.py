@@ -15,7 +15,6 @@ from mapctl.model.operators.operator import Operator
 from mapctl.model.psf import core_width, extent, half_width
 from mapctl.model.windows import Edges
 
-
 VARYING_BYTES = 50  # for each sample: the transforms of a PSF that changes across a tile
 
 
