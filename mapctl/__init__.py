@@ -10,7 +10,7 @@ TYPE_CHECKING = False  # importing `typing` would slow `mapctl --help`
 if TYPE_CHECKING:
     from mapctl.api import degrade, estimate_noise, estimate_psf, residual, restore
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = ["MapctlError", "degrade", "estimate_noise", "estimate_psf", "residual", "restore"]
 
 

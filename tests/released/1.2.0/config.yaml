@@ -1,0 +1,9 @@
+version: 1
+psf: gaussian:sigma=1
+working-scale: 1
+no-fallback: true
+variance: none
+series: 1
+preset: fast
+strength: 1.5
+recursive: true
