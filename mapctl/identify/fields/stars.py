@@ -1,7 +1,7 @@
 """A field from stars: each pixel of the PSF is a polynomial in the place (Bertin, 2011).
 
-Its degree is the one that best predicts the stars of each patch from those of the patches that do
-not overlap it, and so share none of them.
+Its degree is the one that best predicts the stars of each patch from those of the patches that
+overlap it little, and so share few of them.
 """
 
 from collections.abc import Sequence
@@ -17,6 +17,8 @@ from mapctl.model.psf import stacked, trimmed
 _TERMS = (1, 3, 6)  # of a polynomial of each degree
 _PATCHES_A_TERM = 2
 _BETTER = 0.9  # a higher degree must leave less than this share of the error
+# Of two patches' area. More finds fields in a galaxy's knots, and less misses true ones.
+_MOST_SHARED = 0.35
 _UNLIKE = 0.15  # how far one star differs from the PSF, as a share of its norm, without any noise
 _FAINT = 0.005  # of a kernel's usual brightness. Fainter light is what the patches' noise leaves.
 
@@ -25,14 +27,15 @@ def star_field(samples: Sequence[Sample], side: float, confidence: float) -> Fou
     """None if the stars are alike all over the frame, or are too few to tell. `side` is that of a
     patch, in the units of a `Place`."""
     found = [(one.place, stars) for one in samples if (stars := fit_stars([one.view]))]
-    # Among unlike objects, such as a galaxy's knots, the narrowest need not be points.
-    found = [(place, stars) for place, stars in found if stars.stand_alone]
+    # A lone source may be a galaxy, and so may the narrowest among many unlike objects.
+    found = [(place, stars) for place, stars in found if stars.count > 1 and stars.stand_alone]
     if len(found) < _PATCHES_A_TERM * _TERMS[1]:
         return None
     kernels = stacked([stars.candidate.kernel for _, stars in found])
     pixels, terms = kernels.reshape(len(found), -1), np.array([_terms(p) for p, _ in found])
     weights = np.array([1 / (stars.noise**2 + _UNLIKE**2 / stars.count) for _, stars in found])
-    is_apart = np.abs(terms[:, None, 1:3] - terms[:, 1:3]).max(2) >= side
+    places = np.array([place for place, _ in found])
+    is_apart = (1 - np.abs(places[:, None] - places) / side).clip(0).prod(2) <= _MOST_SHARED
     best, least = np.zeros((1, 1)), np.inf
     for count in _TERMS:
         if len(found) >= _PATCHES_A_TERM * count:
