@@ -38,5 +38,8 @@ def table(request: Request) -> Table:
     groups = {
         name: selected(all_cases(), "reporting", kinds.split()) for name, kinds in ROWS.items()
     }
+    real = [case for case in selected(all_cases(), "reporting", ()) if case.scene.is_real]
+    groups["Real scenes, PSF told"] = [case for case in real if case.psf == "told"]
+    groups["Real scenes, no PSF"] = [case for case in real if case.psf == "unknown"]
     headings = ["Kind", "Cases", "Mean gain", "Worst", "Made worse", "Of those, unwarned"]
     return [headings, *(row(name, cases, run) for name, cases in groups.items())]
