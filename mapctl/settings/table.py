@@ -70,6 +70,12 @@ def key_of(name: str) -> str:
     return name.replace("_", "-")
 
 
+def default_config() -> dict[str, Any]:
+    """Every option at its default, as a config would give it."""
+    defaults = Settings()
+    return {key_of(name): getattr(defaults, name) for name in OPTIONS}
+
+
 def file_in(option: Option, value: str) -> str | None:
     """The file that one value of an option names, if it names one."""
     if option.names == "curve":

@@ -16,7 +16,7 @@ from mapctl.batch.records.results import RESULTS, result_of
 from mapctl.batch.records.strict_json import to_json
 from mapctl.files.atomic import atomic_write
 from mapctl.settings.spec import MICROSCOPES, PSF_SHAPES
-from mapctl.settings.table import OPTIONS, Settings, key_of
+from mapctl.settings.table import OPTIONS, default_config
 from mapctl.view.details import Details
 from mapctl.view.encoding import MOST_PICTURED, Allowance
 from mapctl.view.runs import Json, Run
@@ -84,8 +84,7 @@ def _row(image: Json) -> Json:
 
 def _flags(config: Json) -> list[str]:
     """The settings that are not at their defaults, as they would be typed."""
-    defaults = {key_of(name): getattr(Settings(), name) for name in OPTIONS}
-    defaults |= {"boundary": "unknown", "solver": "newton", "prior": "learned"}
+    defaults = default_config() | {"boundary": "unknown", "solver": "newton", "prior": "learned"}
     flags = []
     for key, value in config.items():
         if value in (None, [], ()) or (value == defaults.get(key) and key not in _ALWAYS_LISTED):

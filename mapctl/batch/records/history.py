@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from mapctl import __version__
 from mapctl.engine.outcome import Outcome
-from mapctl.settings.table import OPTIONS, Settings, key_of
+from mapctl.settings.table import Settings, default_config
 
 _LONGEST = 200  # characters of a line. A kernel that is written out has far more.
 _MOST_FINDINGS = 16  # lines. A file may have thousands of planes.
@@ -17,8 +17,7 @@ _MOST_FINDINGS = 16  # lines. A file may have thousands of planes.
 
 def history_of(command: str, settings: Settings, role: str) -> tuple[str, ...]:
     """The release and the command, then the method and each setting that is not at its default."""
-    usual = {key_of(name): getattr(Settings(), name) for name in OPTIONS}
-    usual |= {"method": None, "strict": settings.strict}
+    usual = default_config() | {"method": None, "strict": settings.strict}
     stated = settings.with_paths(os.path.basename).as_config(command)
     lines = [f"{key}: {json.dumps(value)}" for key, value in stated.items() if value != usual[key]]
     title = f"mapctl {__version__} {command}" + f" --{role}" * (role != "output")
