@@ -1,5 +1,8 @@
 """The errors a user can meet. Each carries its exit status and reads as one line."""
 
+import shlex
+import sys
+
 
 class MapctlError(Exception):
     """Base of every error that mapctl raises on purpose."""
@@ -21,3 +24,8 @@ class BusyError(MapctlError):
     """Another run holds the output folder."""
 
     exit_status = 75
+
+
+def how_to_install(requirement: str) -> str:
+    """The command names this Python, since under pipx a bare `pip` belongs to another."""
+    return f'Run: {shlex.quote(sys.executable)} -m pip install "{requirement}"'

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mapctl.bench import cappellini, davarian, hunt, trussell
 from mapctl.bench.claims import Experiment, Plot
-from mapctl.errors import UsageError
+from mapctl.errors import UsageError, how_to_install
 from mapctl.files.atomic import atomic_write, write_error
 
 _MARKED = 20  # a series of more points than this is a plain line
@@ -19,7 +19,7 @@ def experiments() -> Iterator[Experiment]:
 
 def check_plots(folder: Path) -> None:
     if find_spec("matplotlib") is None:
-        raise UsageError("--plots needs matplotlib. Install mapctl with its 'plots' extra.")
+        raise UsageError("--plots needs mapctl's 'plots' extra. " + how_to_install("mapctl[plots]"))
     if folder.exists() and not folder.is_dir():
         raise UsageError(f"{folder}: not a folder. Give --plots a folder, which need not exist.")
 

@@ -18,7 +18,7 @@ from mapctl.batch.budget import MB, Cluster, Share
 from mapctl.batch.job import Job, PutOff, Result
 from mapctl.batch.running.work import do_job, refused
 from mapctl.batch.task import Task
-from mapctl.errors import ImageError, UsageError
+from mapctl.errors import ImageError, UsageError, how_to_install
 from mapctl.files.images.source import one_line
 
 CONNECT_SECONDS = 5.0  # longer suits a slow network, and delays the error for a wrong address
@@ -36,7 +36,7 @@ def connected(address: str) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise UsageError(
-            "--scheduler needs Dask. Install mapctl with its 'cluster' extra."
+            "--scheduler needs mapctl's 'cluster' extra. " + how_to_install("mapctl[cluster]")
         ) from None
     # These would print the traceback of a fault that is reported here in one line.
     for name in ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio"):

@@ -6,6 +6,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import BinaryIO
 
+from mapctl.errors import how_to_install
 from mapctl.files.images.pages import Document
 from mapctl.files.images.source import FormatError, Source
 
@@ -55,7 +56,7 @@ class Format:
                 raise
             raise FormatError(
                 f"{self.title} needs mapctl's '{self.extra}' extra. "
-                f'Run: pip install "mapctl[{self.extra}]"'
+                + how_to_install(f"mapctl[{self.extra}]")
             ) from error
 
     def read(self, source: Source, axes: str | None = None) -> Document:

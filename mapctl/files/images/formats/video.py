@@ -10,6 +10,7 @@ import imageio.v3
 import numpy as np
 
 from mapctl.arrays import Array
+from mapctl.errors import how_to_install
 from mapctl.files.images.pages import Document, Page, Series, check_plane_count
 from mapctl.files.images.source import FormatError, Source, damaged, truncated
 from mapctl.model.samples import Samples
@@ -47,7 +48,7 @@ class _Player:
 def read(source: Source) -> Document:
     plugin = next((name for name, library in _PLUGINS.items() if find_spec(library)), None)
     if plugin is None:
-        raise FormatError('a video needs imageio\'s plug-in. Run: pip install "imageio[pyav]"')
+        raise FormatError("a video needs imageio's plug-in. " + how_to_install("imageio[pyav]"))
     player = source.owning(_Player(str(source.named()), plugin))
     count, shape = 0, (0, 0, 0)
     try:

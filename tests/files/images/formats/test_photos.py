@@ -207,5 +207,7 @@ def test_zeros_in_place_of_the_end_are_damage_and_zeros_after_it_are_not(name):
 def test_a_missing_extra_gives_the_line_that_installs_it(monkeypatch, name, library, extra):
     monkeypatch.delitem(sys.modules, f"mapctl.files.images.formats.photos.{extra}", raising=False)
     monkeypatch.setitem(sys.modules, library, None)
-    with pytest.raises(ImageError, match=rf'pip install "mapctl\[{extra}\]"'):
+    monkeypatch.setattr(sys, "executable", "/my tools/python")
+    command = rf"""Run: '/my tools/python' -m pip install "mapctl\[{extra}\]"$"""
+    with pytest.raises(ImageError, match=command):
         planes(SAMPLES[name]())
